@@ -1,0 +1,66 @@
+"""What the stages hand on. H x W is the primary image after roi and binning, and h x w its 8x8 cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+LEVELS_PER_GREY = 128
+NO_LEVEL = 65535
+HALF_CONFIDENCE_SIGMA = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class AlignedFrames:
+    """The primary camera's fringes as they would look had the texture stood still at `stamp`."""
+
+    stamp: float
+    first_step: int  # n of the first fringe, Fn
+    fringes: np.ndarray  # (N, H, W) uint16, linear, LEVELS_PER_GREY to a grey level, or NO_LEVEL
+    flow: np.ndarray  # (h, w, 2) float32, the surface's motion in pixels per frame
+    shift: np.ndarray  # (h, w, 2) float32, the motion that was taken out: the flow only where it helped
+    speckle: np.ndarray  # (H, W) float32, the primary camera's speckle frame; empty without one
+    speckle_lag: float  # frames from the stamp to the speckle frame
+    secondary: np.ndarray  # (M, height, width) as recorded: its speckle frame, else its fringes; or empty
+    saturated_share: float
+    problem: str  # why these frames cannot give a cloud; empty when they can
+
+
+@dataclass(frozen=True, eq=False)
+class PhaseMap:
+    """The wrapped phase at `stamp`, with what unwrapping needs from both cameras."""
+
+    stamp: float
+    phase: np.ndarray  # (H, W) float32, radians from -pi to pi, NaN where unusable
+    sigma: np.ndarray  # (H, W) float32, its predicted error in radians
+    modulation: np.ndarray  # (H, W) float32, the fringe amplitude in grey levels
+    intensity: np.ndarray  # (H, W) uint8, the scene without fringes
+    rate: np.ndarray  # (h, w) float32, radians per frame along `shift`
+    flow: np.ndarray  # as in AlignedFrames
+    shift: np.ndarray
+    speckle: np.ndarray
+    speckle_lag: float
+    secondary: np.ndarray  # (M, height, width) float32: its speckle frame, else B cos and B sin; or empty
+    saturated_share: float
+    fast_share: float
+    problem: str
+
+
+@dataclass(frozen=True, eq=False)
+class Cloud:
+    """The surface at `stamp`, on the primary camera's pixel grid and in its optical frame."""
+
+    stamp: float  # seconds
+    xyz: np.ndarray  # (H, W, 3) float32, metres, NaN where there is no point
+    intensity: np.ndarray  # (H, W) uint8
+    sigma: np.ndarray  # (H, W) float32, each point's predicted error in metres, NaN where there is none
+    velocity: np.ndarray | None = None  # (H, W, 3) float32, metres per second, when asked for
+    valid_share: float = 0.0  # of all pixels
+    saturated_share: float = 0.0  # of all pixels
+    fast_share: float = 0.0  # of the lit pixels: those that move near the limit or beyond it
+    warning: str = ""  # why points were dropped, when a user should hear of it
+    problem: str = ""  # why the cloud has no points at all
+
+    @property
+    def confidence(self) -> np.ndarray:
+        """(H, W) float32: 0 without a point, 0.5 at a predicted error of 0.1 mm, and 1 at none."""
+        return np.nan_to_num(HALF_CONFIDENCE_SIGMA / (HALF_CONFIDENCE_SIGMA + self.sigma), copy=False)
