@@ -1,0 +1,17 @@
+WITH_ENV := scripts/with-env
+
+.PHONY: demo test lint clean
+
+demo:  ## Scan a moving scene with the four nodes, and save a picture in out/demo
+	@$(WITH_ENV) python -m rpsp_ros.nodes.trials demo $(ARGS)
+
+test:
+	@$(WITH_ENV) python -m pytest $(ARGS)
+
+lint:
+	@$(WITH_ENV) ruff format --check .
+	@$(WITH_ENV) ruff check .
+	@$(WITH_ENV) env -u PYTHONPATH mypy
+
+clean:
+	rm -rf .env .venv
