@@ -1,0 +1,1 @@
+"""The `rpsp` command: one module per subcommand."""

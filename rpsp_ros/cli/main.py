@@ -1,0 +1,55 @@
+"""Dispatches to one module per command, which has `add_arguments(parser)` and `run(args) -> int`."""
+
+import argparse
+import importlib
+import os
+import re
+import sys
+
+from rpsp_ros.core import InputError
+
+# Only the chosen command's module is imported, so that --help is quick and extras stay optional.
+COMMANDS = {
+    "reconstruct": "turn a capture folder or a bag into point clouds",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def _parse_optional(self, arg_string: str):  # type: ignore[no-untyped-def]  # noqa: ANN202
+        # argparse takes a list that begins with a minus sign, such as -0.1,0,0.5, for an option.
+        return None if re.match(r"-\.?\d", arg_string) else super()._parse_optional(arg_string)
+
+
+def main(argv: list[str] | None = None) -> int:
+    """Runs `rpsp` and returns its exit code."""
+    argv = sys.argv[1:] if argv is None else argv
+    parser = _Parser(
+        prog="rpsp",
+        description="3D scanning of moving things with a projector and two cameras.",
+        epilog="rpsp COMMAND --help describes a command.",
+    )
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    try:
+        for name, summary in COMMANDS.items():
+            command = commands.add_parser(name, help=summary)
+            if argv[:1] == [name]:
+                module = importlib.import_module(f"{__package__}.{name.replace('-', '_')}")
+                command.description = module.__doc__
+                module.add_arguments(command)
+        args = parser.parse_args(argv or ["--help"])
+        return module.run(args)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # else Python complains at exit
+        return 141
+    except (InputError, OSError) as error:
+        return _fail(str(error))
+    except MemoryError:
+        return _fail("out of memory")
+    except KeyboardInterrupt:
+        print("rpsp: interrupted", file=sys.stderr)
+        return 130
+
+
+def _fail(message: str) -> int:
+    print(f"rpsp: error: {message}", file=sys.stderr)
+    return 1

@@ -1,0 +1,71 @@
+"""Options that several commands share."""
+
+import argparse
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any
+
+from rpsp_ros.core import Sequence, Settings
+from rpsp_ros.io import Capture, open_capture, read_rig, read_sequence
+from rpsp_ros.io.values import parse_number
+
+
+def add_force(parser: argparse.ArgumentParser) -> None:
+    """--force, to be passed on as `overwrite`."""
+    parser.add_argument("--force", action="store_true", help="overwrite existing results")
+
+
+def number_list(count: int, kind: type = float) -> Callable[[str], tuple[Any, ...]]:
+    """An argparse type for `count` numbers between commas, or a size such as 1280x800."""
+
+    def parse(text: str) -> tuple[Any, ...]:
+        values = [parse_number(part) for part in text.lower().replace("x", " ").replace(",", " ").split()]
+        if len(values) != count or any(v is None or abs(v) > 1e15 or kind(v) != v for v in values):
+            noun = "whole numbers" if kind is int else "numbers"
+            raise argparse.ArgumentTypeError(f"{text!r} must be {count} {noun} with commas between them")
+        return tuple(kind(value) for value in values)
+
+    return parse
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    """One option for each field of Settings."""
+    group = parser.add_argument_group("scanner settings")
+    for item in fields(Settings):
+        default, text = item.default, item.metadata["description"]
+        options: dict[str, Any] = {"type": type(default), "choices": item.metadata.get("choices")}
+        if isinstance(default, bool):
+            options = {"action": argparse.BooleanOptionalAction}
+        elif isinstance(default, tuple):
+            options = {"type": number_list(len(default), type(default[0]))}
+            default = ",".join(map(str, default))
+        elif isinstance(default, int | float):
+            options["metavar"] = "N"
+        notes = ["{:g} to {:g}".format(*item.metadata["range"])] if "range" in item.metadata else []
+        notes += [f"default: {default}"] if default != "" else []
+        text += f" ({'; '.join(notes)})" if notes else ""
+        group.add_argument(f"--{item.name.replace('_', '-')}", help=text.replace("%", "%%"), **options)
+
+
+def settings_from(args: argparse.Namespace, sequence: Sequence) -> Settings:
+    """The settings that `add_settings` parsed. Without --order, a short cycle lowers the default order."""
+    given = {item.name: getattr(args, item.name) for item in fields(Settings)}
+    chosen = {name: value for name, value in given.items() if value is not None}
+    return Settings(**{"order": min(Settings().order, sequence.max_order), **chosen})
+
+
+def add_capture(parser: argparse.ArgumentParser) -> None:
+    """The CAPTURE argument, and the options that say how to read it."""
+    parser.add_argument("capture", metavar="CAPTURE", help="a capture folder or a rosbag2 bag")
+    group = parser.add_argument_group("input")
+    group.add_argument("--rig", metavar="FILE", help="a rig file to use instead of the capture's own")
+    group.add_argument(
+        "--sequence", metavar="FILE", help="a capture.yaml to use instead of the capture's own"
+    )
+
+
+def capture_from(args: argparse.Namespace) -> Capture:
+    """The capture that `add_capture` parsed."""
+    rig = read_rig(args.rig) if args.rig else None
+    sequence = read_sequence(args.sequence) if args.sequence else None
+    return open_capture(args.capture, rig, sequence)

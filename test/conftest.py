@@ -1,0 +1,21 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# The same examples on every run, and no verdict that depends on how busy the machine is.
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of real captures and calibrations, which belong to others and are not in the repository."""
+    folder = os.environ.get("RPSP_TEST_DATA")
+    if not folder:
+        pytest.skip("needs the real data: set RPSP_TEST_DATA to its folder")
+    assert Path(folder, "captures").is_dir(), f"RPSP_TEST_DATA={folder} holds no captures folder"
+    return Path(folder).resolve()
