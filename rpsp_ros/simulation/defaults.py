@@ -1,0 +1,61 @@
+"""The virtual rig, which is like the paper's, and the patterns that it shows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..core import Device, Rig, Sequence
+from ..core.sequence import FRINGES, PAPER_CYCLE, SPECKLE, UNIFORM
+
+WORKING_DISTANCE = 0.5  # metres
+_SPECKLE_GRAIN = 4  # projector pixels
+
+
+def _aimed(device: Device, position: tuple[float, float, float]) -> Device:
+    """The device at `position`, looking at the middle of the working volume."""
+    forward = np.subtract((0, 0, WORKING_DISTANCE), position)
+    right = np.cross((0, 1, 0), forward)
+    axes = np.array([right, np.cross(forward, right), forward])
+    rotation = axes / np.linalg.norm(axes, axis=1, keepdims=True)
+    return replace(device, R=rotation, t=-rotation @ position)
+
+
+def _device(size: tuple[int, int], focal: float, centre: tuple[float, float], *distortion: float) -> Device:
+    return Device(
+        size, np.array([[focal, 0, centre[0]], [0, focal, centre[1]], [0, 0, 1]]), np.array(distortion)
+    )
+
+
+def default_rig(binning: int = 1) -> Rig:
+    """Two toed-in 816x624 cameras and a projector that fills them; `binning` gives smaller, quicker images."""
+    primary = _device((816, 624), 890.0, (409.1, 313.4), -0.1, 0.08, 0.0003, -0.0004, 0.0)
+    secondary = _device((816, 624), 886.0, (405.2, 309.7), -0.12, 0.1, -0.0004, 0.0002, 0.0)
+    projector = _device((1600, 1200), 1520.0, (802.0, 597.0), 0.025, -0.02, 0.0002, 0.0001, 0.0)
+    whole = (0, 0, 0, 0)
+    return Rig(
+        primary.windowed(whole, binning),
+        _aimed(projector, (0.172, -0.008, 0.008)),
+        _aimed(secondary, (0.082, 0.003, 0.0)).windowed(whole, binning),
+    )
+
+
+def default_sequence(fringes_only: bool = False) -> Sequence:
+    """The paper's 11 patterns at 454 frames a second, or its four fringes alone."""
+    return Sequence(FRINGES if fringes_only else PAPER_CYCLE, 32.0, 454.0, (0.38, 0.66))
+
+
+def pattern_image(pattern: str, size: tuple[int, int], period: float) -> np.ndarray:
+    """What the virtual projector shows for a pattern of the cycle, from 0 to 1."""
+    width, height = size
+    if pattern == UNIFORM:
+        return np.ones((height, width), np.float32)
+    if pattern == SPECKLE:
+        grains = np.random.default_rng(0).random((height // _SPECKLE_GRAIN + 1, width // _SPECKLE_GRAIN + 1))
+        return np.kron(grains < 0.5, np.ones((_SPECKLE_GRAIN,) * 2, np.float32))[:height, :width]
+    return fringe_image(size, period, FRINGES.index(pattern) * np.pi / 2)
+
+
+def fringe_image(size: tuple[int, int], period: float, shift: float) -> np.ndarray:
+    """Upright fringes from 0 to 1, `shift` radians on from F0."""
+    row = 0.5 + 0.5 * np.cos(2 * np.pi * np.arange(size[0]) / period - shift)
+    return np.tile(row.astype(np.float32), (size[1], 1))
