@@ -1,0 +1,91 @@
+"""Writes what the projector must show: scan/ holds the cycle, calibration/ the frames of one board pose
+with their poses.yaml, and flash/ both, packed for a LightCrafter 4500."""
+
+import argparse
+import re
+from pathlib import Path
+
+import numpy as np
+
+from rpsp_ros.calibration.board import KINDS, Board
+from rpsp_ros.calibration.plan import Plan, default_groups, read_plan, write_plan
+from rpsp_ros.core import InputError, Sequence
+from rpsp_ros.core.sequence import PAPER_CYCLE
+from rpsp_ros.devices.patterns import LIGHTCRAFTER, Grid, calibration_images, flash_images, scan_images
+from rpsp_ros.io import check_new, write_image
+
+from .options import add_force, number_list
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--out", required=True, metavar="DIR", type=Path, help="the folder to write")
+    parser.add_argument(
+        "--size",
+        type=number_list(2, int),
+        metavar="WxH",
+        help="size of a projector with square pixels (default: a LightCrafter 4500, counted as 1824x1140)",
+    )
+    parser.add_argument(
+        "--bits",
+        type=int,
+        choices=(1, 8),
+        help="1 for pulse-width fringes that need slight defocus, 8 for sinusoids "
+        "(default: 1 on the LightCrafter, else 8)",
+    )
+    parser.add_argument(
+        "--period", type=float, help="fringe period in pixels (default: 72 on the LightCrafter, else 36)"
+    )
+    parser.add_argument("--cycle", default=",".join(PAPER_CYCLE), help="the patterns (default: %(default)s)")
+    board = parser.add_argument_group("the calibration board, for poses.yaml")
+    board.add_argument("--board", choices=KINDS, default=KINDS[0], help="its kind (default: %(default)s)")
+    board.add_argument(
+        "--corners",
+        type=number_list(2, int),
+        default="13x9",
+        metavar="NxM",
+        help="inner corners or circles (default: %(default)s)",
+    )
+    board.add_argument(
+        "--spacing", type=float, default=0.015, help="metres between them (default: %(default)s)"
+    )
+    add_force(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    grid = LIGHTCRAFTER if args.size is None else Grid(args.size)
+    bits = args.bits or (1 if grid.diamond else 8)
+    period = 36.0 * grid.pitch if args.period is None else args.period
+    cycle = tuple(re.findall(r"[^\s,\[\]]+", args.cycle.upper()))
+    sliding = Sequence(cycle, period, frame_rate=1.0, depth_range=(0.1, 1.0)).sliding  # checks both
+    plan = Plan(grid.size, Board(args.board, args.corners, args.spacing), default_groups(grid.size))
+    plan_file = args.out / "calibration" / "poses.yaml"
+    check_new(args.out, args.force)
+    if any(plan_file.parent.glob("*/primary")) and plan_file.exists() and read_plan(plan_file) != plan:
+        raise InputError(f"{plan_file}: describes the poses beside it; choose another --out")
+
+    scan = scan_images(cycle, period, grid, bits)
+    calibration = list(calibration_images(plan, grid, 1 if grid.diamond else bits))
+    _write_series(args.out / "scan", [scan[name] for name in cycle], ".png")
+    _write_series(args.out / "calibration", calibration, ".png")
+    flash = flash_images(scan, bits, calibration) if grid.diamond else []
+    _write_series(args.out / "flash", flash, ".bmp")
+    write_plan(plan_file, plan, overwrite=True)
+
+    print(f"{args.out / 'scan'}: cycle {' '.join(cycle)}, period {period:g}, {bits}-bit")
+    print(
+        f"{plan_file.parent}: {plan.frame_count} frames for a {plan.board}, {args.spacing * 1e3:g} mm apart"
+    )
+    if flash:
+        print(f"{args.out / 'flash'}: {len(flash)} images to store in the LightCrafter, in this order")
+    elif sliding:
+        print("Fringes alone do not show where they begin: make every 128th frame black, from the first on.")
+    return 0
+
+
+def _write_series(folder: Path, images: list[np.ndarray], suffix: str) -> None:
+    for number, image in enumerate(images):
+        write_image(folder / f"{number:04d}{suffix}", image, overwrite=True)
+    # What is left of a longer series would be shown as part of this one.
+    for path in folder.glob(f"{'[0-9]' * 4}{suffix}"):
+        if int(path.stem) >= len(images):
+            path.unlink()
