@@ -27,7 +27,7 @@ def _device(size: tuple[int, int], focal: float, centre: tuple[float, float], *d
 
 
 def default_rig(binning: int = 1) -> Rig:
-    """Two toed-in 816x624 cameras and a projector that fills them; `binning` gives smaller, quicker images."""
+    """Two toed-in 816x624 cameras and a projector that fills them; `binning` makes images smaller."""
     primary = _device((816, 624), 890.0, (409.1, 313.4), -0.1, 0.08, 0.0003, -0.0004, 0.0)
     secondary = _device((816, 624), 886.0, (405.2, 309.7), -0.12, 0.1, -0.0004, 0.0002, 0.0)
     projector = _device((1600, 1200), 1520.0, (802.0, 597.0), 0.025, -0.02, 0.0002, 0.0001, 0.0)

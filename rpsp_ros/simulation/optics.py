@@ -21,11 +21,11 @@ def _blurred(image: np.ndarray, sigma: float) -> np.ndarray:
 class Optics:
     """Levels are 8-bit grey levels. `noise` scales shot and read noise alike, and 0 turns both off."""
 
-    lens_blur: float = 0.7  # Gaussian sigma in camera pixels, on top of the pixel's own area
+    lens_blur: float = 0.6  # Gaussian sigma in camera pixels, on top of the pixel's own area
     projector_blur: float = 1.0  # Gaussian sigma in projector pixels
-    exposure: float = 0.7  # share of the frame time, which sets the motion blur
-    brightness: float = 160.0  # level of a perfect white that faces the projector at 0.5 m
-    ambient: float = 12.0  # level of a perfect white in the room's light alone
+    exposure: float = 0.3  # share of the frame time, which sets the motion blur
+    brightness: float = 165.0  # level of a perfect white that faces the projector at 0.5 m
+    ambient: float = 20.0  # level of a perfect white in the room's light alone
     black_level: float = 2.0
     noise: float = 1.0
     read_noise: float = 0.3  # sigma

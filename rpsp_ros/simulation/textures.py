@@ -1,7 +1,7 @@
 """What is printed on a body."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import cv2
 import numpy as np
@@ -53,7 +53,7 @@ def plain(reflectance: float = WHITE) -> Texture:
     return Texture(np.full((1, 1), reflectance))
 
 
-def markers(pitch: float = 0.014, diameter: float = 0.0075) -> Texture:
+def markers(pitch: float = 0.015, diameter: float = 0.008) -> Texture:
     """Dark dots on white, in a square grid."""
     side = 256
     axis = (np.arange(side) + 0.5) / side - 0.5
@@ -61,6 +61,7 @@ def markers(pitch: float = 0.014, diameter: float = 0.0075) -> Texture:
     return Texture(WHITE + (DARK - WHITE) * inside, (pitch, pitch))
 
 
+@lru_cache(maxsize=8)
 def blotches(grain: float = 0.008, seed: int = 0) -> Texture:
     """An irregular print with sharp edges, whose patches are about `grain` metres across."""
     side, per_grain = 1024, 32
