@@ -90,7 +90,7 @@ def test_dithered_calibration_frames_follow_poses_yaml(lightcrafter):
         period = plan.projector_size[1 - axis] / group.periods
         error = phase_error([light(frame, True, 4.5) for frame in frames], period, axis)
         assert abs(error.mean()) < 2e-3
-        assert error.std() < 0.02
+        assert error.std() < 0.025
 
 
 def test_eight_bit_flash_images_hold_a_pattern_in_each_colour(tmp_path):

@@ -36,7 +36,8 @@ def scan_images(cycle: tuple[str, ...], period: float, grid: Grid, bits: int = 8
 def calibration_images(plan: Plan, grid: Grid, bits: int = 8) -> Iterator[np.ndarray]:
     """The frames of one pose. At one bit they are dithered, so that they run at the scan's exposure."""
     x, y = grid.coordinates()
-    thresholds = _dither_thresholds(x.shape)
+    # Irrational steps give each row and column all thresholds. Error diffusion would move the fringes.
+    thresholds = (x / grid.pitch * 2**0.5 + y * (5**0.5 - 1) / 2) % 1
     for pattern in plan.patterns():
         yield _grey(pattern[y, x] / 255 > thresholds) if bits == 1 else pattern[y, x]
 
@@ -50,12 +51,3 @@ def _speckle(size: tuple[int, int], period: float) -> np.ndarray:
     noise = np.random.default_rng(0).standard_normal(size[::-1], dtype=np.float32)
     grain = float(np.clip(period / 16, 1, 8))
     return cv2.GaussianBlur(noise, (0, 0), grain) > cv2.GaussianBlur(noise, (0, 0), 3 * grain)
-
-
-def _dither_thresholds(shape: tuple[int, ...]) -> np.ndarray:
-    """Bayer's ordered dither, which unlike error diffusion does not move the fringes."""
-    order = np.zeros((1, 1))
-    for _ in range(4):
-        order = np.block([[4 * order, 4 * order + 2], [4 * order + 3, 4 * order + 1]])
-    row, column = np.indices(shape)
-    return (order[row % len(order), column % len(order)] + 0.5) / order.size
