@@ -64,6 +64,21 @@ def group_frames(
             yield frame_set
 
 
+def regroup(frame_sets: Iterable[FrameSet], sequence: Sequence, settings: Settings) -> Iterator[FrameSet]:
+    """Sliding windows of any length, cut anew to the settings' length and stride. Whole cycles pass as they are."""
+    grouper, previous = FrameGrouper(sequence, settings), range(0)
+    for frame_set in frame_sets:
+        frames = frame_set.frames
+        if not sequence.sliding or (len(frames) == grouper.length and settings.stride == 1):
+            yield frame_set
+            continue
+        moved_on = bool(frames and previous) and frames[0].index > previous[0]
+        for frame in frames:
+            if not (moved_on and frame.index in previous) and (window := grouper.add(frame)) is not None:
+                yield window
+        previous = range(frames[0].index, frames[-1].index + 1) if frames else range(0)
+
+
 def middle_stamp(frame_set: FrameSet, sequence: Sequence, settings: Settings) -> float:
     """The instant that the set's cloud shows: the middle of its window of fringes."""
     stamps = [frame_set.frames[position].stamp for position in fringe_window(sequence, settings.window)]

@@ -1,8 +1,14 @@
-"""What the stages hand on. H x W is the primary image after roi and binning, and h x w its 8x8 cells."""
+"""What the stages hand on.
+
+H x W is the primary image after roi and binning, and h x w its 8x8 cells. Between the stages, H and W are
+rounded up to whole cells.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
+
+from .errors import InputError
 
 LEVELS_PER_GREY = 128
 NO_LEVEL = 65535
@@ -64,3 +70,12 @@ class Cloud:
     def confidence(self) -> np.ndarray:
         """(H, W) float32: 0 without a point, 0.5 at a predicted error of 0.1 mm, and 1 at none."""
         return np.nan_to_num(HALF_CONFIDENCE_SIGMA / (HALF_CONFIDENCE_SIGMA + self.sigma), copy=False)
+
+
+def check_array(name: str, array: np.ndarray, shape: tuple[int, ...], *dtypes: type) -> None:
+    """Kernels check no bounds, so a stage checks what it is handed."""
+    if array.shape != shape or array.dtype not in dtypes:
+        raise InputError(
+            f"{name} is {array.dtype} of shape {array.shape}, and the rig and settings need "
+            f"{np.dtype(dtypes[0])} of shape {shape}"
+        )

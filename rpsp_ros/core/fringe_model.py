@@ -1,0 +1,86 @@
+"""I-BSC, retuned for the rate at which a moving surface really runs through the fringes.
+
+A pixel's samples are A + C cos(step t) + S sin(step t), with t counted from the middle of the window.
+On a still surface the step is pi/2, and a least-squares fit with I-BSC's frame weights is I-BSC itself.
+Motion changes the step, so the fit is tabulated for every step, and is also made blind to what a small
+misalignment adds: a drift of A and of the amplitude.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from .bsc import frame_weights
+
+STEPS = 2048  # table rows, evenly spaced in cos(step)
+MAX_RATE = 1.1  # radians per frame; at pi/2 the motion cancels the phase shift altogether
+_TABLE_LIMIT = math.sin(MAX_RATE + 0.15)
+ROWS_PER_COSINE = (STEPS - 1) / (2 * _TABLE_LIMIT)
+
+# What each row of a table holds, one number per frame.
+COSINE, SINE, MEAN = 0, 1, 2  # filters for C, S and A
+DRIFT = 3  # the filter for A's change per frame
+COSINE_BEND, SINE_BEND = 4, 5  # filters for how far acceleration has moved C and S
+UNIT_COSINE, UNIT_SINE = 6, 7  # with the constant, an orthonormal basis of the model
+WAVE_COSINE, WAVE_SINE = 8, 9  # cos(step t) and sin(step t)
+
+# The usual size of each disturbance, in units of the noise. Larger buys immunity at the price of noise.
+_DRIFT, _AMPLITUDE_DRIFT, _CURVED_DRIFT, _SECOND_HARMONIC = 0.7, 0.7, 0.1, 2.0
+_WANTED = 1e3
+_WEIGHT_POWER = 0.5
+
+
+def steps() -> np.ndarray:
+    """The step of each table row, in radians per frame."""
+    return np.arccos(np.linspace(-_TABLE_LIMIT, _TABLE_LIMIT, STEPS))
+
+
+def _filters(terms: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
+    """The best linear estimates (STEPS, terms, frames) of terms whose coefficients have unit variance."""
+    design = np.stack(np.broadcast_arrays(*terms), axis=1)
+    weighted = design * weights
+    return np.linalg.solve(weighted @ design.transpose(0, 2, 1) + np.eye(len(terms)), weighted)
+
+
+def _unit(rows: np.ndarray) -> np.ndarray:
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+@cache
+def fringe_table(count: int) -> np.ndarray:
+    """(STEPS, 10, count) float32, for a window of `count` fringes."""
+    t = np.arange(count) - (count - 1) / 2
+    angle = steps()[:, None] * t
+    cosine, sine = np.cos(angle), np.sin(angle)
+    weights = frame_weights(count - 4) ** _WEIGHT_POWER
+    weights /= weights.mean()
+    model = [_WANTED * cosine, _WANTED * sine, _WANTED * np.ones(count)]
+    disturbances = [
+        _AMPLITUDE_DRIFT * t * cosine,
+        _AMPLITUDE_DRIFT * t * sine,
+        _CURVED_DRIFT * t**2,
+        _SECOND_HARMONIC * np.cos(2 * angle),
+        _SECOND_HARMONIC * np.sin(2 * angle),
+    ]
+    fit = _WANTED * _filters([*model, _DRIFT * t, *disturbances], weights)
+    drift = _WANTED * _filters([_WANTED * t, *model, *disturbances], np.ones(count))[:, 0]
+
+    # A phase that bends as t squared moves the fit by the filter's second moment; a flatter fit moves more.
+    bent = [t**2 * cosine, t**2 * sine]
+    moment = sum(np.sum(fit[:, part] * bent[part], axis=1) for part in (COSINE, SINE)) / 2
+    bend = _filters([*bent, *model, _DRIFT * t, *disturbances], np.ones(count))[:, :2]
+    gain = sum(np.sum(bend[:, part] * bent[part], axis=1) for part in (COSINE, SINE)) / 2
+    bend *= (moment / np.maximum(gain, 0.3))[:, None, None]
+
+    basis = [_unit(cosine - cosine.mean(axis=1, keepdims=True)), _unit(sine)]
+    rows = [fit[:, 0], fit[:, 1], fit[:, 2], drift, bend[:, 0], bend[:, 1], *basis, cosine, sine]
+    return np.stack(rows, axis=1).astype(np.float32)
+
+
+def harmonics(gamma: float) -> tuple[float, ...]:
+    """Harmonics 2, 3 and 4 of a full-range sinusoid shown with this gamma, as shares of the fundamental."""
+    if gamma == 1:
+        return 0.0, 0.0, 0.0
+    spectrum = np.fft.rfft((0.5 + 0.5 * np.cos(np.arange(256) * math.pi / 128)) ** gamma).real
+    return tuple(float(value) for value in spectrum[2:5] / spectrum[1])

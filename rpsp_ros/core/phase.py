@@ -1,0 +1,126 @@
+"""The second stage: aligned fringes to wrapped phase."""
+
+import cv2
+import numpy as np
+
+from . import bsc
+from .buffers import BufferPool
+from .cell_fit import NOISE_OFFSET
+from .depth_edges import drop_flying_pixels
+from .fringe_model import MAX_RATE, harmonics
+from .geometry import rising_direction
+from .levels import CELL, grid_shape, read_only
+from .phase_errors import correct_phase, typical_noise
+from .results import AlignedFrames, PhaseMap, check_array
+from .rig import Rig
+from .secondary import SecondaryReader
+from .sequence import Sequence, step_direction
+from .settings import Settings
+from .texture_edges import estimate_blur, measure_lever, phase_gradient
+from .tuned_phase import BORDER, FringeFitter
+
+_NEAR_LIMIT = 0.85 * MAX_RATE
+_MAX_KINK = 0.06  # radians, on top of the noise
+_MAX_KINK_WITH_GHOSTS = 0.4
+_NOMINAL_NOISE = 1.0  # grey levels, for the methods that do not measure it
+
+
+class PhaseSolver:
+    def __init__(self, rig: Rig, sequence: Sequence, settings: Settings, pool: BufferPool) -> None:
+        camera = rig.primary.windowed(settings.roi, settings.binning)
+        self._settings, self._pool, self._shape = settings, pool, grid_shape(camera)
+        self._direction = step_direction(sequence)
+        self._rising = rising_direction(rig, camera, sequence)
+        self._fitter = FringeFitter(settings.window, self._direction, harmonics(rig.projector.gamma), pool)
+        self._secondary = SecondaryReader(rig, sequence, settings, pool)
+
+    def solve(self, aligned: AlignedFrames) -> PhaseMap:
+        shape, take = self._shape, self._pool.take
+        check_array("fringes", aligned.fringes, (self._settings.window, *shape), np.uint16)
+        bordered = (shape[0] + 2 * BORDER, shape[1] + 2 * BORDER)
+        rough_phase = take("rough phase", bordered, border=np.nan)
+        phase, sigma, modulation = (take(name, shape) for name in ("phase", "phase sigma", "modulation"))
+        intensity = take("intensity", shape, np.uint8)
+
+        fringes, out = read_only(aligned.fringes), (rough_phase, sigma, modulation)
+        if self._settings.method == "rpsp":
+            rate, fast_share, problem = self._tuned(fringes, aligned.first_step, intensity, out)
+            max_kink = _MAX_KINK
+        else:
+            rate, fast_share, problem = self._as_published(fringes, aligned.first_step, intensity, out)
+            max_kink = _MAX_KINK_WITH_GHOSTS
+        drop_flying_pixels(rough_phase, sigma, max_kink, take("rough", bordered, np.uint8, border=0), phase)
+        return PhaseMap(
+            stamp=aligned.stamp,
+            phase=phase,
+            sigma=sigma,
+            modulation=modulation,
+            intensity=intensity,
+            rate=rate,
+            flow=aligned.flow,
+            shift=aligned.shift,
+            speckle=aligned.speckle,
+            speckle_lag=aligned.speckle_lag,
+            secondary=self._secondary.read(aligned),
+            saturated_share=aligned.saturated_share,
+            fast_share=fast_share,
+            problem=aligned.problem or problem,
+        )
+
+    def _tuned(
+        self, fringes: np.ndarray, first_step: int, intensity: np.ndarray, out: tuple[np.ndarray, ...]
+    ) -> tuple[np.ndarray, float, str]:
+        fit = self._fitter.fit(fringes, first_step, intensity)
+        gradient = phase_gradient(fit.maps)
+        lit = fit.power > (CELL * self._settings.min_modulation) ** 2 / 2
+        backwards = self._backwards(gradient, lit)
+        noise = typical_noise(fit, lit)
+
+        lever = self._pool.take("lever", fit.maps.shape[1:], border=0)
+        measure_lever(fit.maps, gradient, lever)
+        blur = estimate_blur(
+            fit.maps, lever, gradient, np.sqrt(noise * (64 + NOISE_OFFSET) / len(fringes) * 3)
+        )
+        trusted = (np.abs(fit.rate) < MAX_RATE) & ~backwards
+        correct_phase(fit, lever, blur, intensity, noise, trusted, self._settings.min_modulation, out)
+
+        fast = lit & ((np.abs(fit.rate) > _NEAR_LIMIT) | backwards)
+        return fit.rate, fast.sum() / max(lit.sum(), 1), _direction_problem(backwards, lit)
+
+    def _as_published(
+        self, fringes: np.ndarray, first_step: int, intensity: np.ndarray, out: tuple[np.ndarray, ...]
+    ) -> tuple[np.ndarray, float, str]:
+        rough_phase, sigma, modulation = out
+        order, phase = len(fringes) - 4, self._pool.take("plain phase", self._shape)
+        # The fit leaves the phase alone here. Its rate tells unwrapping where the speckle frame's surface is.
+        fit = self._fitter.fit(fringes, first_step, intensity)
+        lit = fit.power > (CELL * self._settings.min_modulation) ** 2 / 2
+        backwards = self._backwards(phase_gradient(fit.maps), lit)
+
+        filters = bsc.ibsc_filters(order, first_step, self._direction)
+        bsc.ibsc(fringes, filters, phase, modulation, intensity)
+        if self._settings.method == "pbsc":
+            starts = first_step + self._direction * np.arange(order + 1)
+            four_step = np.stack([bsc.ibsc_filters(0, start, self._direction) for start in starts])
+            bsc.pbsc(fringes, four_step, bsc.binomial(order).astype(np.float32), phase)
+        with np.errstate(divide="ignore"):
+            np.divide(_NOMINAL_NOISE * np.linalg.norm(filters[0]), modulation, out=sigma)
+        np.copyto(phase, np.nan, where=~(modulation > self._settings.min_modulation))
+        rough_phase[BORDER:-BORDER, BORDER:-BORDER] = phase
+        rate = cv2.medianBlur(cv2.medianBlur(np.where(lit, fit.rate, np.float32(0)), 5), 5)
+        fast = lit & (np.abs(rate) > _NEAR_LIMIT)
+        return rate, fast.sum() / max(lit.sum(), 1), _direction_problem(backwards, lit)
+
+    def _backwards(self, gradient: np.ndarray, lit: np.ndarray) -> np.ndarray:
+        """Cells whose phase falls where it must rise: motion past pi/2 per frame mirrors it."""
+        rise = gradient[..., 0] * self._rising[..., 0] + gradient[..., 1] * self._rising[..., 1]
+        return cv2.blur(np.sign(rise) * lit, (3, 3)) < -0.2
+
+
+def _direction_problem(backwards: np.ndarray, lit: np.ndarray) -> str:
+    if (backwards & lit).sum() <= 0.5 * lit.sum():
+        return ""
+    return (
+        "the fringes run the wrong way: the cycle's shift direction is reversed (try F0, F3, F2, F1), "
+        "or the scene moves far too fast"
+    )

@@ -1,0 +1,78 @@
+"""From the raw fit to the corrected phase, and a prediction of the error that is left."""
+
+import math
+
+import cv2
+import numpy as np
+
+from .cell_fit import NOISE_OFFSET
+from .compiled import lean_kernel
+from .lane_math import wrapped
+from .levels import CELL
+from .simd import absolute, load, maximum, sqrt, store, where
+from .tuned_phase import BORDER, MISFIT, MODULATION, PHASE, FringeFit
+
+_BEND_NEIGHBOURHOOD = (5, 5)  # cells
+_MIN_NOISE = 0.001  # variance per grey level, from quantisation alone
+_CHANCE_MISFIT = 3.0  # times the cell's noise; beyond it the model does not hold
+_EXCESS_LEAK = 1.5  # how much of an excess misfit ends up in the phase, against the same amount of noise
+_BLUR_LEFT = 0.12  # the share of the texture correction that may be wrong
+_MAX_PHASE_SIGMA = 0.25  # radians
+_MAX_MODEL_SIGMA = 0.05  # radians; where the model fails by more, the error cannot be predicted
+_NOISE, _GAIN, _BEND, _BLUR = range(4)
+
+
+def typical_noise(fit: FringeFit, lit: np.ndarray) -> float:
+    """The variance per grey level of a sample, over the (h, w) cells that are `lit`."""
+    return max(float(np.median(fit.misfit[lit])) if lit.any() else 0.0, _MIN_NOISE)
+
+
+@lean_kernel
+def _correct(
+    maps: np.ndarray,
+    lever: np.ndarray,
+    intensity: np.ndarray,
+    cells: np.ndarray,
+    min_modulation: float,
+    out: tuple[np.ndarray, ...],
+) -> None:
+    corrected, sigma, modulation = out
+    for y in range(intensity.shape[0]):
+        for x in range(0, intensity.shape[1], CELL):
+            cell, at = cells[y // CELL, x // CELL], (BORDER + y, BORDER + x)
+            amplitude = load(maps, (MODULATION, at[0], at[1]))
+            texture_error = cell[_BLUR] * load(lever, at)
+            scale = (load(intensity, (y, x)) + NOISE_OFFSET) * cell[_GAIN] / (amplitude * amplitude)
+            excess = maximum(load(maps, (MISFIT, at[0], at[1])) - _CHANCE_MISFIT * cell[_NOISE], 0)
+            from_model = _EXCESS_LEAK * excess * scale
+            from_blur = _BLUR_LEFT * absolute(texture_error)
+            error = sqrt(cell[_NOISE] * scale + from_model + from_blur * from_blur)
+            usable = (
+                (amplitude > min_modulation) & (error < _MAX_PHASE_SIGMA) & (from_model < _MAX_MODEL_SIGMA**2)
+            )
+            phase = wrapped(load(maps, (PHASE, at[0], at[1])) - texture_error - cell[_BEND])
+            store(corrected, at, where(usable, phase, math.nan))
+            store(sigma, (y, x), error)
+            store(modulation, (y, x), amplitude)
+
+
+def correct_phase(
+    fit: FringeFit,
+    lever: np.ndarray,
+    blur: np.ndarray,
+    intensity: np.ndarray,
+    noise: float,
+    trusted: np.ndarray,
+    min_modulation: float,
+    out: tuple[np.ndarray, np.ndarray, np.ndarray],
+) -> None:
+    """Fill `out`: the phase (with a border), its predicted error, and the modulation.
+
+    Cells that are not `trusted` get no phase.
+    """
+    say = trusted * np.minimum(2 * noise / np.maximum(fit.misfit, noise), 1) ** 2
+    sums = cv2.blur(np.dstack([fit.bend * say, fit.power * say]), _BEND_NEIGHBOURHOOD)
+    bend = np.where(trusted, sums[..., 0] / (sums[..., 1] + 100), np.nan)
+    cell_noise = np.clip(fit.misfit, noise / 2, 3 * noise)
+    cells = np.dstack([cell_noise, fit.noise_gain, bend, blur]).astype(np.float32)
+    _correct(fit.maps, lever, intensity, cells, min_modulation, out)

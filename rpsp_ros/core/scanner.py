@@ -1,0 +1,62 @@
+"""The whole method: align the frames, take their phase, unwrap it and triangulate."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from .alignment import Aligner
+from .buffers import BufferPool
+from .frames import Frame, FrameGrouper, FrameSet, regroup
+from .phase import PhaseSolver
+from .results import AlignedFrames, Cloud, PhaseMap
+from .rig import Device, Rig
+from .sequence import Sequence, set_start
+from .settings import Settings
+from .threads import map_ahead
+from .triangulation import Triangulator
+
+
+class Scanner:
+    """Turns frame sets into clouds. It keeps nothing from one set to the next, and threads may share it.
+
+    Raises InputError where the rig, the sequence and the settings cannot work together.
+    """
+
+    def __init__(self, rig: Rig, sequence: Sequence, settings: Settings | None = None) -> None:
+        self.rig, self.sequence, self.settings = rig, sequence, settings or Settings()
+        self.camera: Device = rig.primary.windowed(self.settings.roi, self.settings.binning)
+        setup = (rig, sequence, self.settings, BufferPool())
+        self._aligner = Aligner(*setup)
+        self._phase_solver = PhaseSolver(*setup)
+        self._triangulator = Triangulator(*setup)
+
+    def align(self, frame_set: FrameSet) -> AlignedFrames:
+        """Remove the ghosting: resample the fringes so that the texture stands still."""
+        return self._aligner.align(frame_set)
+
+    def phase(self, aligned: AlignedFrames) -> PhaseMap:
+        """Remove the ripple: the wrapped phase at the middle of the window."""
+        return self._phase_solver.solve(aligned)
+
+    def triangulate(self, phase_map: PhaseMap, velocity: bool = False) -> Cloud:
+        """Find each pixel's fringe order by stereo, and cross its ray with its projector column."""
+        return self._triangulator.triangulate(phase_map, velocity)
+
+    def scan(self, frame_set: FrameSet, velocity: bool = False) -> Cloud:
+        """One set's cloud. Frames that cannot be trusted give one without points, whose `problem` says why."""
+        return self.triangulate(self.phase(self.align(frame_set)), velocity)
+
+    def stream(self, frame_sets: Iterable[FrameSet], velocity: bool = False) -> Iterator[Cloud]:
+        """The sets' clouds in order, several at work at a time. Sliding windows are cut to the settings."""
+        sets = regroup(frame_sets, self.sequence, self.settings)
+        return map_ahead(lambda frame_set: self.scan(frame_set, velocity), sets)
+
+    def warm_up(self) -> None:
+        """Compile the kernels, or load them from the cache, so that the first cloud does not wait for that."""
+        start = set_start(self.sequence)
+        cameras = [camera for camera in (self.rig.primary, self.rig.secondary) if camera is not None]
+        images = [np.zeros(camera.size[::-1], np.uint8) for camera in cameras]
+        indices = range(start, start + FrameGrouper(self.sequence, self.settings).length)
+        phase_map = self.phase(self.align(FrameSet(tuple(Frame(i, float(i), *images) for i in indices))))
+        phase_map.phase[:16, :16] = 0  # something to unwrap
+        self.triangulate(phase_map)

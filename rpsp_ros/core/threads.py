@@ -1,0 +1,48 @@
+"""Working on several items at once, in order and in bounded memory."""
+
+import os
+import queue
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+_MAX_WORKERS = 4
+Item, Result = TypeVar("Item"), TypeVar("Result")
+
+
+def _workers() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, _MAX_WORKERS)
+
+
+def map_ahead(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Like `map`. A thread of its own reads `items`, so a finished result never waits for a slow next item."""
+    pool, room = ThreadPoolExecutor(_workers(), "rpsp"), threading.Semaphore(_workers() + 1)
+    pending: queue.SimpleQueue[Future[Result] | BaseException | None] = queue.SimpleQueue()
+    abandoned = threading.Event()
+
+    def feed() -> None:
+        try:
+            for item in items:
+                pending.put(pool.submit(function, item))
+                room.acquire()
+                if abandoned.is_set():
+                    break
+            pending.put(None)
+        except BaseException as error:
+            pending.put(error)
+
+    room.acquire()
+    threading.Thread(target=feed, name="rpsp-feed", daemon=True).start()
+    try:
+        while (entry := pending.get()) is not None:
+            if isinstance(entry, BaseException):
+                raise entry
+            result = entry.result()
+            room.release()
+            yield result
+    finally:
+        abandoned.set()
+        room.release()
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,152 @@
+"""Phase from aligned fringes, cell by cell, with the filter for each cell's own rate."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .buffers import BufferPool
+from .cell_fit import filtered, misfit, step_row
+from .compiled import inlined, lean_kernel
+from .fringe_model import (
+    COSINE,
+    COSINE_BEND,
+    MEAN,
+    SINE,
+    SINE_BEND,
+    WAVE_COSINE,
+    WAVE_SINE,
+    fringe_table,
+    steps,
+)
+from .lane_math import arctan2
+from .levels import CELL
+from .results import LEVELS_PER_GREY, NO_LEVEL
+from .simd import is_number, load, maximum, minimum, spread, sqrt, store, total, where
+
+BORDER = CELL  # NaN around the maps, so that a pixel's neighbours can be read without a check
+PHASE, MODULATION, MISFIT = range(3)
+_ROW, _BEND, _POWER, _MEAN_MISFIT = range(4)
+
+
+@dataclass(frozen=True)
+class FringeFit:
+    """Per pixel, with a border: `maps` (3, H + 16, W + 16). The rest is per cell, (h, w)."""
+
+    maps: np.ndarray
+    rate: np.ndarray  # radians per frame
+    noise_gain: np.ndarray  # variance of the phase, times the modulation squared, over that of a sample
+    bend: np.ndarray  # the phase error that acceleration caused, times `power`
+    power: np.ndarray  # the summed squared modulation of the pixels that fit
+    misfit: np.ndarray  # their mean misfit
+
+
+@inlined
+def _remove_harmonics(cell: np.ndarray, table: np.ndarray, row: int, shares: tuple[float, ...]) -> None:
+    for y in range(CELL):
+        cosine, sine = filtered(cell, y, table, row, COSINE), filtered(cell, y, table, row, SINE)
+        amplitude = sqrt(cosine * cosine + sine * sine) + 1e-6
+        cosine, sine = cosine / amplitude, sine / amplitude
+        for n in range(len(cell)):
+            first = cosine * table[row, WAVE_COSINE, n] + sine * table[row, WAVE_SINE, n]
+            second = 2 * first * first - 1
+            overtones = shares[0] * second + shares[1] * first * (2 * second - 1)
+            overtones += shares[2] * (2 * second * second - 1)
+            store(cell, (n, y, 0), load(cell, (n, y, 0)) - amplitude * overtones)
+
+
+@inlined
+def _weigh_by_fit(cell: np.ndarray, table: np.ndarray, row: int, weights: np.ndarray) -> None:
+    """Take the say from pixels that fit far worse than most, such as those that an edge swept over."""
+    closeness, count = spread(0), spread(1e-6)
+    for y in range(CELL):
+        residual, amplitude = misfit(cell, y, table, row)
+        relative = (residual + 1e-3) / (amplitude + 1)
+        store(weights, (y, 0), relative)
+        closeness += where(is_number(relative), 1 / sqrt(relative), 0)
+        count += where(is_number(relative), 1, 0)
+    inverse_typical = (total(closeness) / total(count)) ** 2
+    for y in range(CELL):
+        excess = load(weights, (y, 0)) * (inverse_typical / 6)
+        store(weights, (y, 0), maximum(1 / (1 + excess * excess), 0))
+
+
+@lean_kernel
+def _fit(
+    fringes: np.ndarray,
+    table: np.ndarray,
+    rotation: tuple[float, ...],
+    shares: tuple[float, ...],
+    work: tuple[np.ndarray, ...],
+    out: tuple[np.ndarray, ...],
+) -> None:
+    cell, ones, weights = work
+    maps, intensity, cells = out
+    turn_cosine, turn_sine, direction = rotation
+    for cell_y in range(cells.shape[1]):
+        for cell_x in range(cells.shape[2]):
+            top, left = cell_y * CELL, cell_x * CELL
+            for n in range(len(cell)):
+                for y in range(CELL):
+                    level = load(fringes, (n, top + y, left))
+                    store(cell, (n, y, 0), where(level < NO_LEVEL, level * (1 / LEVELS_PER_GREY), math.nan))
+            row = step_row(cell, ones)
+            if shares[0] != 0:
+                _remove_harmonics(cell, table, row, shares)
+            _weigh_by_fit(cell, table, row, weights)
+            row = step_row(cell, weights)
+
+            bend, power, misfits, count = spread(0), spread(0), spread(0), spread(1e-6)
+            for y in range(CELL):
+                cosine, sine, mean = spread(0), spread(0), spread(0)
+                cosine_bend, sine_bend = spread(0), spread(0)
+                for n in range(len(cell)):
+                    level = load(cell, (n, y, 0))
+                    cosine += table[row, COSINE, n] * level
+                    sine += table[row, SINE, n] * level
+                    mean += table[row, MEAN, n] * level
+                    cosine_bend += table[row, COSINE_BEND, n] * level
+                    sine_bend += table[row, SINE_BEND, n] * level
+                residual, _ = misfit(cell, y, table, row)
+                squared, weight = cosine * cosine + sine * sine, load(weights, (y, 0))
+                usable = is_number(squared)
+                bend += where(usable, weight * (sine_bend * cosine - cosine_bend * sine), 0)
+                power += where(usable, weight * squared, 0)
+                misfits += where(usable, weight * residual, 0)
+                count += weight
+
+                sine *= direction
+                phase = arctan2(
+                    sine * turn_cosine + cosine * turn_sine, cosine * turn_cosine - sine * turn_sine
+                )
+                store(maps, (PHASE, BORDER + top + y, BORDER + left), phase)
+                store(maps, (MODULATION, BORDER + top + y, BORDER + left), sqrt(squared))
+                store(maps, (MISFIT, BORDER + top + y, BORDER + left), residual)
+                store(intensity, (top + y, left), maximum(minimum(mean + 0.5, 255), 0))
+            cells[_ROW, cell_y, cell_x] = row
+            cells[_BEND, cell_y, cell_x] = direction * total(bend)
+            cells[_POWER, cell_y, cell_x] = total(power)
+            cells[_MEAN_MISFIT, cell_y, cell_x] = total(misfits) / total(count)
+
+
+class FringeFitter:
+    """For windows of `count` fringes that step in `direction`, with the projector's harmonic `shares`."""
+
+    def __init__(self, count: int, direction: int, shares: tuple[float, ...], pool: BufferPool) -> None:
+        self._table, self._direction, self._shares, self._pool = fringe_table(count), direction, shares, pool
+        self._rates = (direction * (math.pi / 2 - steps())).astype(np.float32)
+        self._noise_gains = np.sum(self._table[:, [COSINE, SINE]] ** 2, axis=(1, 2)) / 2
+
+    def fit(self, fringes: np.ndarray, first_step: int, intensity: np.ndarray) -> FringeFit:
+        """Fit (N, H, W) uint16 levels, and write their mean into `intensity`."""
+        count, height, width = fringes.shape
+        maps = self._pool.take("fit", (3, height + 2 * BORDER, width + 2 * BORDER), border=np.nan)
+        cells = np.empty((4, height // CELL, width // CELL), np.float32)
+        middle_shift = (first_step + self._direction * (count - 1) / 2) * math.pi / 2
+        rotation = (math.cos(middle_shift), math.sin(middle_shift), float(self._direction))
+        work = (np.empty((count, CELL, CELL), np.float32), *np.ones((2, CELL, CELL), np.float32))
+        _fit(fringes, self._table, rotation, self._shares, work, (maps, intensity, cells))
+        rows = cells[_ROW].astype(np.intp)
+        return FringeFit(
+            maps, self._rates[rows], self._noise_gains[rows], cells[_BEND], cells[_POWER], cells[_MEAN_MISFIT]
+        )
