@@ -23,8 +23,9 @@ setup(
         "tqdm",
     ],
     extras_require={
-        "bags": ["rosbags>=0.10"],
+        "bags": ["rosbags>=0.11"],
         "hardware": ["harvesters", "hidapi"],
+        "html": ["k3d>=2.17"],
         "localization": ["open3d"],
         "raft": ["torch", "torchvision"],
         "test": ["hypothesis", "pytest"],

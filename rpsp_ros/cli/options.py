@@ -6,7 +6,8 @@ from dataclasses import fields
 from typing import Any
 
 from rpsp_ros.core import Sequence, Settings
-from rpsp_ros.io import Capture, open_capture, read_rig, read_sequence
+from rpsp_ros.io import Capture, open_capture, read_rig
+from rpsp_ros.io.capture_file import read_capture_file
 from rpsp_ros.io.values import parse_number
 
 
@@ -62,10 +63,28 @@ def add_capture(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--sequence", metavar="FILE", help="a capture.yaml to use instead of the capture's own"
     )
+    group.add_argument(
+        "--topics",
+        metavar="A,B",
+        help="in a bag: the primary and the secondary camera's image topics, or one frame set topic",
+    )
+    group.add_argument(
+        "--from-first-frame",
+        action="store_true",
+        help="in a bag of images of fringes only: each topic's first image shows the cycle's first pattern",
+    )
 
 
 def capture_from(args: argparse.Namespace) -> Capture:
     """The capture that `add_capture` parsed."""
     rig = read_rig(args.rig) if args.rig else None
-    sequence = read_sequence(args.sequence) if args.sequence else None
-    return open_capture(args.capture, rig, sequence)
+    sequence, bit_depth = read_capture_file(args.sequence) if args.sequence else (None, None)
+    topics = tuple((args.topics or "").replace(",", " ").split())
+    return open_capture(
+        args.capture,
+        rig,
+        sequence,
+        bit_depth=bit_depth,
+        topics=topics,
+        from_first_frame=args.from_first_frame,
+    )

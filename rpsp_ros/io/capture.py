@@ -42,3 +42,8 @@ class Capture(ABC):
     @abstractmethod
     def _read(self) -> Iterator[Frame | str]:
         """Each frame, or the reason why it cannot be had."""
+
+
+def missing_frames(start: int, stop: int) -> str:
+    """The reason for a gap in the indices."""
+    return f"frame {start} is missing" if stop == start + 1 else f"frames {start} to {stop - 1} are missing"

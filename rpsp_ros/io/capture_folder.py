@@ -9,7 +9,7 @@ import numpy as np
 from rpsp_ros.core import Frame, InputError, Rig, Sequence
 
 from .bit_depth import Levels
-from .capture import Capture
+from .capture import Capture, missing_frames
 from .capture_file import read_capture_file
 from .images import read_image
 from .numbering import drop_unfinished, from_zero, numbered_images
@@ -21,14 +21,13 @@ SAMPLED_FRAMES = 13  # at each of the start, the middle and the end: more than t
 
 
 class CaptureFolder(Capture):
-    """`rig` and `sequence` stand in for the folder's own."""
+    """`rig`, `sequence` and `bits` stand in for the folder's own."""
 
-    def __init__(self, folder: Path, rig: Rig | None = None, sequence: Sequence | None = None) -> None:
+    def __init__(self, folder: Path, rig: Rig | None, sequence: Sequence | None, bits: int | None) -> None:
         description = find_entry(folder, "capture.yaml", "capture.yml")
-        bits = None
         if sequence is None or description.exists():
-            own_sequence, bits = read_capture_file(description)
-            sequence = sequence or own_sequence
+            own_sequence, own_bits = read_capture_file(description)
+            sequence, bits = sequence or own_sequence, bits or own_bits
         self.sequence = sequence
         self.rig = rig or read_rig(find_entry(folder, "rig.yaml", "rig.yml"))
         cameras = {"primary": self.rig.primary, "secondary": self.rig.secondary}
@@ -74,12 +73,7 @@ class CaptureFolder(Capture):
         expected = 0
         for index in self._indices:
             if index > expected:
-                lost = (
-                    f"frames {expected} to {index - 1} are"
-                    if index > expected + 1
-                    else f"frame {expected} is"
-                )
-                yield f"{self._folders[0]}: {lost} missing"
+                yield f"{self._folders[0]}: {missing_frames(expected, index)}"
             expected = index + 1
             try:
                 images = [self._image(camera, index) for camera in range(len(self._images))]

@@ -4,16 +4,40 @@ from pathlib import Path
 
 from rpsp_ros.core import InputError, Rig, Sequence
 
+from .bags.frame_set_bag import FrameSetBag
+from .bags.reader import FRAME_SET, Bag, is_bag
 from .capture import Capture
 from .capture_folder import CaptureFolder
 from .reading import PathLike
 
 
-def open_capture(path: PathLike, rig: Rig | None = None, sequence: Sequence | None = None) -> Capture:
-    """Opens a capture folder. `rig` and `sequence` stand in for the recording's own."""
+def open_capture(
+    path: PathLike,
+    rig: Rig | None = None,
+    sequence: Sequence | None = None,
+    *,
+    bit_depth: int | None = None,
+    topics: tuple[str, ...] = (),
+    from_first_frame: bool = False,
+) -> Capture:
+    """Opens a capture folder or a rosbag2 bag. `rig`, `sequence` and `bit_depth` stand in for its own.
+
+    In a bag, `topics` names one topic of frame sets, or an image topic for each camera. With
+    `from_first_frame`, each image topic begins at the cycle's first pattern: fringes alone do not show that.
+    """
     path = Path(path).expanduser()
     if not path.exists():
         raise InputError(f"{path}: no such capture folder or bag")
-    if path.is_file() and path.stem.lower() == "capture":
+    if is_bag(path):
+        bag = Bag(path)
+        frame_sets = [topic for topic in topics or bag.types if bag.type_of(topic) == FRAME_SET]
+        if len(frame_sets) > 1:
+            raise InputError(f"{path}: holds {' and '.join(frame_sets)}; choose one with --topics")
+        if frame_sets:
+            return FrameSetBag(bag, frame_sets[0], rig, sequence)
+        raise InputError(f"{path}: holds no frame sets")
+    if path.is_file():
+        if path.stem.lower() != "capture":
+            raise InputError(f"{path}: is neither a capture folder nor a rosbag2 bag (.mcap or .db3)")
         path = path.parent
-    return CaptureFolder(path, rig, sequence)
+    return CaptureFolder(path, rig, sequence, bit_depth)

@@ -1,0 +1,1 @@
+"""rosbag2 bags, through the optional `rosbags` package, with no ROS."""
