@@ -13,6 +13,11 @@ COMMANDS = {
     "reconstruct": "turn a capture folder or a bag into point clouds",
     "rig": "import other tools' calibrations, or export camera_info",
     "patterns": "write the images that a projector shows, for scanning and for calibration",
+    "calibrate": "solve the cameras and the projector from board poses",
+    "response": "fit a camera's response from an exposure sweep",
+    "gamma": "fit the projector's gamma from a capture",
+    "verify": "check a calibration on a capture of a plane or a ball",
+    "simulate-calibration": "render board poses, sweeps, a plane and a ball, to try calibration",
 }
 
 

@@ -1,0 +1,111 @@
+"""Calibration data from the simulator: board poses, exposure sweeps, a plane and a ball."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from .. import simulation
+from ..core import Device, InputError, Rig
+from ..io import write_csv, write_image
+from ..simulation import Ball, Body, Motion, Optics, Scene, Simulator, Texture, plain
+from ..simulation.textures import DARK, WHITE
+from .board import CHESSBOARD, Board
+from .folder import CAMERAS, add_pose
+from .plan import Plan
+
+DISTANCE = 0.5  # metres, to the middle of the working volume
+BALL_RADIUS = 0.02
+_TEXELS = 64  # per spacing
+_MARGIN = 2  # spacings, from the outermost point to the board's edge
+
+
+def printed_board(board: Board, pose: np.ndarray) -> Body:
+    """The board as a body of the simulator, at a 4x4 pose."""
+    size = np.ptp(board.points, axis=0) + 2 * _MARGIN * board.spacing
+    x, y = ((np.arange(round(side / board.spacing) * _TEXELS) + 0.5) / _TEXELS - _MARGIN for side in size)
+    y = y[:, None]
+    if board.kind == CHESSBOARD:
+        inside = (x > -1) & (x < board.corners[0]) & (y > -1) & (y < board.corners[1])
+        ink = inside * ((np.floor(x) + np.floor(y)) % 2)
+    else:
+        ink = np.zeros((len(y), len(x)))
+        for column, row in (board.points - board.points.min(axis=0)) / board.spacing:
+            near = slice(int((row + _MARGIN - 1) * _TEXELS), int((row + _MARGIN + 1) * _TEXELS))
+            depth = 0.28 * board.pitch / board.spacing - np.hypot(x - column, y[near] - row)
+            ink[near] += np.clip(depth * _TEXELS + 0.5, 0, 1)
+    return Body(simulation.Board(tuple(size)), pose, Texture(WHITE + (DARK - WHITE) * ink, tuple(size)))
+
+
+def board_poses(rig: Rig, board: Board, count: int, seed: int = 0) -> Iterator[np.ndarray]:
+    """4x4 poses as a careful user chooses them: tilted all round, spread out, and in every device's view."""
+    random = np.random.default_rng(seed)
+    devices = [device for device in (rig.primary, rig.secondary, rig.projector) if device]
+    rim = (np.abs(board.points).max(axis=0) + 1.5 * board.spacing) * [[1, 1], [1, -1], [-1, 1], [-1, -1]]
+    for number in range(count):
+        lean, side = 2 * np.pi * number / count, 2.4 * number + random.uniform(-0.3, 0.3)
+        tilt = Rotation.from_rotvec(random.uniform(0.3, 0.55) * np.array([np.cos(lean), np.sin(lean), 0]))
+        pose = np.eye(4)
+        pose[:3, :3] = (tilt * Rotation.from_rotvec([0, 0, random.uniform(-0.3, 0.3)])).as_matrix()
+        depth = DISTANCE * random.uniform(0.82, 1.2)
+        for reach in np.linspace(0.5, -0.2, 71):  # inwards, and then away, until all of the board is seen
+            pose[:3, 3] = (
+                depth * np.r_[max(reach, 0) * np.array([np.cos(side), np.sin(side)]), 1 - min(reach, 0)]
+            )
+            if all(_sees(device, rim @ pose[:3, :2].T + pose[:3, 3]) for device in devices):
+                yield pose
+                break
+        else:
+            raise InputError(f"the {board} does not fit in the rig's view at {DISTANCE:g} m; make it smaller")
+
+
+def _sees(device: Device, points: np.ndarray) -> bool:
+    pixels = device.project(points)
+    return bool(((pixels > 0) & (pixels < device.size)).all())
+
+
+def write_pose(folder: Path, rig: Rig, plan: Plan, pose: np.ndarray, seed: int = 0) -> Path:
+    """Renders the plan's patterns on the board, and adds the pose to a calibration folder."""
+    simulator = Simulator(Scene([printed_board(plan.board, pose)]), rig, seed=seed)
+    primary, secondary = zip(*map(simulator.expose, plan.patterns()), strict=True)
+    return add_pose(folder, plan, primary, secondary if rig.secondary else None)
+
+
+def write_sweeps(folder: Path, rig: Rig, count: int = 40, seed: int = 0) -> None:
+    """Exposure sweeps of the middle of a white wall, in folder/primary and folder/secondary."""
+    cameras = {name: camera for name in CAMERAS if (camera := getattr(rig, name))}
+    crops = {
+        name: camera.windowed(tuple(side * eighths // 8 for eighths in (3, 2) for side in camera.size))
+        for name, camera in cameras.items()
+    }
+    scene, white = plane_scene(), np.ones(rig.projector.size[::-1], np.float32)
+    rows, usual = [], Optics()
+    for number, share in enumerate(np.linspace(0.02, 2.0, count)):
+        optics = replace(usual, brightness=share * usual.brightness, ambient=share * usual.ambient)
+        images = Simulator(scene, replace(rig, **crops), optics=optics, seed=seed + number).expose(white)
+        rows.append((f"{number:04d}.png", round(1000 * float(share), 3)))
+        for name, image in zip(cameras, images, strict=False):
+            write_image(folder / name / rows[-1][0], np.asarray(image), overwrite=True)
+    for name in cameras:
+        write_csv(folder / name / "exposures.csv", ("image", "exposure_us"), rows, overwrite=True)
+
+
+def plane_scene() -> Scene:
+    """A still white wall."""
+    return Scene([Body(simulation.Board(), Motion((0, 0, DISTANCE), (0.05, -0.1, 0)), plain())])
+
+
+def ball_scene(radius: float = BALL_RADIUS, centre: tuple[float, float, float] = (0, 0, DISTANCE)) -> Scene:
+    """A still white ball before a grey wall."""
+    wall = Body(simulation.Board(), Motion((0, 0, 1.2 * DISTANCE)), plain(0.5))
+    return Scene([Body(Ball(radius), Motion(centre), plain()), wall])
+
+
+def nonlinear(rig: Rig, gamma: float = 1.15) -> Rig:
+    """The rig with a gamma on its projector, and cameras whose response is S-shaped."""
+    grey = np.arange(256) / 255
+    response = 255 * (grey + 0.02 * np.sin(np.pi * grey) + 0.025 * np.sin(2 * np.pi * grey))
+    cameras = {name: replace(camera, response=response) for name in CAMERAS if (camera := getattr(rig, name))}
+    return replace(rig, projector=replace(rig.projector, gamma=gamma), **cameras)

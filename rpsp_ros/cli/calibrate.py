@@ -1,0 +1,96 @@
+"""Solves one or two cameras and the projector together from a folder of board poses, and writes the rig file
+and a report with residual plots and coverage. Poses that cannot be used are named and left out."""
+
+import argparse
+import sys
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from rpsp_ros.calibration import advice
+from rpsp_ros.calibration.folder import CAMERAS
+from rpsp_ros.calibration.report import report_html
+from rpsp_ros.calibration.response import fit_response
+from rpsp_ros.calibration.solve import Calibration, calibrate
+from rpsp_ros.core import InputError
+from rpsp_ros.io import check_new, read_rig, write_rig, write_text
+
+from .options import add_force
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="FOLDER", type=Path, help="holds poses.yaml and a folder per pose")
+    parser.add_argument("--out", required=True, metavar="FILE", type=Path, help="the rig file to write")
+    parser.add_argument(
+        "--report",
+        metavar="FILE",
+        type=Path,
+        help="the HTML report (default: beside the rig, NAME.report.html)",
+    )
+    parser.add_argument(
+        "--response",
+        nargs="+",
+        default=[],
+        metavar="SWEEP",
+        type=Path,
+        help="the primary and then the secondary camera's exposure sweep, or a rig file that has their "
+        "responses; they are applied to the poses and stored in the rig",
+    )
+    parser.add_argument(
+        "--store-gamma",
+        action="store_true",
+        help="store the projector's gamma as the poses show it; for rigs that scan with 8-bit patterns",
+    )
+    add_force(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    report = args.report or args.out.parent / f"{args.out.stem}.report.html"
+    if report.resolve() == args.out.resolve():
+        raise InputError(f"{report}: --report and --out must be different files")
+    check_new(args.out, args.force)
+    check_new(report, args.force)
+    progress = partial(tqdm, unit="pose", leave=False, disable=None)
+    result = calibrate(args.folder, _responses(args.response), progress)
+    rig = result.rig
+    if args.store_gamma:
+        rig = replace(rig, projector=replace(rig.projector, gamma=round(result.gamma, 4)))
+    page = report_html(result, args.folder.resolve().name)
+    write_rig(args.out, rig, args.force)
+    write_text(report, page, args.force)
+    _print_summary(result)
+    if args.store_gamma or abs(result.gamma - 1) > advice.NOTABLE_GAMMA:
+        hint = "" if args.store_gamma else "; to correct it in scans, see rpsp response and rpsp gamma"
+        print(f"The fringes show a gamma of {result.gamma:.3f}{hint}.")
+    print(f"Wrote {args.out} and {report}")
+    return 0
+
+
+def _responses(sources: list[Path]) -> list[np.ndarray | None]:
+    if len(sources) > len(CAMERAS):
+        raise InputError("--response takes at most two sweeps, the primary camera's first")
+    if len(sources) == 1 and sources[0].suffix.lower() in (".yaml", ".yml"):
+        rig = read_rig(sources[0])
+        responses = [camera.response for camera in (rig.primary, rig.secondary) if camera]
+        if all(response is None for response in responses):
+            raise InputError(f"{sources[0]}: holds no camera response; rpsp response fits one")
+        return responses
+    return [fit_response(source).levels for source in sources]
+
+
+def _print_summary(result: Calibration) -> None:
+    for pose in result.poses:
+        if pose.problems:
+            print(
+                f"{pose.name}: {'used without' if pose.views else 'rejected:'} {pose.reason}", file=sys.stderr
+            )
+    print(f"Used {len(result.model.poses)} of {len(result.poses)} poses.")
+    table = advice.device_table(result)
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    for row in table:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    for warning in advice.warnings(result):
+        print(f"warning: {warning}", file=sys.stderr)
