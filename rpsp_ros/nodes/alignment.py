@@ -1,0 +1,23 @@
+"""The alignment node: frame sets in, aligned frames out."""
+
+from rpsp_ros.core import FrameSet, Scanner
+from rpsp_ros.core.results import AlignedFrames
+
+from .messages.stages import ALIGNED_FRAMES, FRAME_SETS
+from .plumbing.links import Consumer
+from .plumbing.process import run
+from .plumbing.stage import MiddleStage
+
+
+class AlignmentNode(MiddleStage):
+    INPUT, OUTPUT = FRAME_SETS, ALIGNED_FRAMES
+
+    def __init__(self, consumer: Consumer | None = None) -> None:
+        super().__init__("alignment", consumer)
+
+    def compute(self, scanner: Scanner, content: FrameSet) -> AlignedFrames:
+        return scanner.align(content)
+
+
+def main() -> int:
+    return run(lambda: [AlignmentNode()])

@@ -1,0 +1,1 @@
+"""Conversion between arrays and ROS messages."""

@@ -1,0 +1,73 @@
+"""Point clouds, and the camera that they belong to."""
+
+import cv2
+import numpy as np
+from sensor_msgs.msg import CameraInfo, PointCloud2, PointField
+from std_msgs.msg import Header
+
+from rpsp_ros.core import Device, InputError
+from rpsp_ros.core.lens import EQUIDISTANT
+
+from .basics import lend_data
+
+
+def cloud_message(stamped: Header, xyz: np.ndarray, extra: np.ndarray, names: tuple[str, ...]) -> PointCloud2:
+    """Points (H, W, 3), each followed by the values (H, W) or (H, W, n) that `names` names, as FLOAT32."""
+    names = ("x", "y", "z", *names)
+    height, width = xyz.shape[:2]
+    packed = np.empty((height, width, len(names)), np.float32)
+    if packed.size:
+        parts = [np.ascontiguousarray(part, np.float32) for part in (xyz, extra)]
+        cv2.mixChannels(parts, [packed], [channel // 2 for channel in range(2 * len(names))])
+    message = PointCloud2(
+        header=stamped,
+        height=height,
+        width=width,
+        fields=[
+            PointField(name=name, offset=4 * place, datatype=PointField.FLOAT32, count=1)
+            for place, name in enumerate(names)
+        ],
+        point_step=4 * len(names),
+        row_step=4 * len(names) * width,
+        is_dense=False,
+    )
+    lend_data(message, packed)
+    return message
+
+
+def cloud_fields(message: PointCloud2, names: tuple[str, ...] = ("x", "y", "z")) -> np.ndarray:
+    """A view (H, W, n) of FLOAT32 fields that lie side by side."""
+    offsets = {item.name: item.offset for item in message.fields if item.datatype == PointField.FLOAT32}
+    first = offsets.get(names[0], -1)
+    if message.is_bigendian or any(offsets.get(name) != first + 4 * i for i, name in enumerate(names)):
+        raise InputError(f"the cloud needs the adjacent little-endian FLOAT32 fields {', '.join(names)}")
+    if (
+        first + 4 * len(names) > message.point_step
+        or message.width * message.point_step > message.row_step
+        or message.height * message.row_step != len(message.data)
+    ):
+        raise InputError(f"the cloud's {len(message.data)} bytes do not fit its size and steps")
+    shape = (message.height, message.width, len(names))
+    if not message.height * message.width:
+        return np.empty(shape, np.float32)
+    return np.ndarray(shape, "<f4", message.data, first, (message.row_step, message.point_step, 4))
+
+
+def camera_info_message(stamped: Header, camera: Device) -> CameraInfo:
+    """Region and binning are folded into the size and K, which is right for readers that ignore them too."""
+    if camera.model == EQUIDISTANT:
+        model, length = "equidistant", 4
+    elif np.any(camera.D[5:]):
+        model, length = "rational_polynomial", 12 if np.any(camera.D[8:]) else 8
+    else:
+        model, length = "plumb_bob", 5
+    return CameraInfo(
+        header=stamped,
+        width=camera.size[0],
+        height=camera.size[1],
+        distortion_model=model,
+        d=[*camera.D.tolist(), *[0.0] * length][:length],
+        k=camera.K.ravel().tolist(),
+        r=np.eye(3).ravel().tolist(),
+        p=np.column_stack([camera.K, np.zeros(3)]).ravel().tolist(),
+    )

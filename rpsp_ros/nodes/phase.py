@@ -1,0 +1,23 @@
+"""The phase node: aligned frames in, phase maps out."""
+
+from rpsp_ros.core import Scanner
+from rpsp_ros.core.results import AlignedFrames, PhaseMap
+
+from .messages.stages import ALIGNED_FRAMES, PHASE_MAPS
+from .plumbing.links import Consumer
+from .plumbing.process import run
+from .plumbing.stage import MiddleStage
+
+
+class PhaseNode(MiddleStage):
+    INPUT, OUTPUT = ALIGNED_FRAMES, PHASE_MAPS
+
+    def __init__(self, consumer: Consumer | None = None) -> None:
+        super().__init__("phase", consumer)
+
+    def compute(self, scanner: Scanner, content: AlignedFrames) -> PhaseMap:
+        return scanner.phase(content)
+
+
+def main() -> int:
+    return run(lambda: [PhaseNode()])

@@ -1,0 +1,91 @@
+"""The main function of every node executable."""
+
+import ctypes
+import os
+import signal
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+
+from rpsp_ros.core import InputError
+
+from .arguments import tolerant_arguments
+from .parameters import report_misspelt
+from .transport import large_messages
+
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+
+
+def reuse_large_blocks() -> None:
+    """Stops glibc from handing each message's memory back to the kernel, which costs more than the copy."""
+    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 128 << 20)
+        mallopt(_M_ARENA_MAX, 1)
+
+
+@contextmanager
+def _ros() -> Iterator[None]:
+    with tempfile.TemporaryDirectory(prefix="rpsp_ros-") as scratch:
+        arguments = tolerant_arguments(sys.argv, Path(scratch))
+        try:
+            rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+        except RuntimeError as error:
+            raise InputError(str(error).split(", at ")[0]) from None
+    try:
+        yield
+    finally:
+        rclpy.try_shutdown()
+
+
+def _spin(make_nodes: Callable[[], Iterable[Node]], signals: list[int]) -> None:
+    nodes: list[Node] = []
+    executor = SingleThreadedExecutor()
+    try:
+        with large_messages():
+            for node in make_nodes():
+                nodes.append(node)
+                executor.add_node(node)
+        report_misspelt(nodes)
+        while not signals:
+            executor.spin_once(timeout_sec=0.2)
+    finally:
+        for node in nodes:
+            node.destroy_node()
+        executor.shutdown(timeout_sec=0)
+
+
+def run(make_nodes: Callable[[], Iterable[Node]]) -> int:
+    """Spins the nodes until a signal comes. InputError, at the start or in a callback, gives exit code 1."""
+    name = Path(sys.argv[0]).name
+    if {"-h", "--help"} & set(sys.argv[1:]):
+        print(f"usage: {name} [--ros-args -p NAME:=VALUE ... --params-file FILE -r __ns:=/NAMESPACE]")
+        print("docs/nodes.md and `ros2 param describe` explain the parameters.")
+        return 0
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, lambda number, _: signals.append(number))
+    reuse_large_blocks()
+    code = 0
+    try:
+        with _ros():
+            _spin(make_nodes, signals)
+    except InputError as error:
+        print(f"{name}: {error}", file=sys.stderr, flush=True)
+        code = 1
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)  # a launch system repeats the terminal's Ctrl-C
+    if threading.active_count() > 1:
+        # A stage may be deep in the compiler: not worth waiting for, and not safe to finalise under.
+        sys.stdout.flush()
+        os._exit(code)
+    return code

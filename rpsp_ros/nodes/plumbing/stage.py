@@ -1,0 +1,132 @@
+"""A node that turns each job into a result, on a thread of its own."""
+
+import threading
+import traceback
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Any
+
+from rclpy.node import Node
+
+import rpsp_ros.msg as msg
+from rpsp_ros.core import InputError, Scanner
+
+from ..messages.calibration import Calibration, CalibrationReader
+from ..messages.stages import Channel, Job
+from .health import Health
+from .inbox import Inbox
+from .links import Consumer, Inlet, Outlet
+from .qos import LATCHED, NAMESPACE
+
+_POLL = 0.1  # seconds
+_BACKLOG = 4  # room for the answers to repeated requests
+
+
+class Stage(Node, ABC):
+    """Jobs come from the topic of `INPUT` or, when `local`, from a node of this process through `inbox`."""
+
+    INPUT: Channel
+
+    def __init__(self, name: str, local: bool) -> None:
+        super().__init__(name, namespace=NAMESPACE)
+        self.inbox: Inbox[Any] = Inbox(_BACKLOG)
+        self.health = Health(self, ("published", "dropped_sets", "refused_messages"))
+        self._read_calibration = CalibrationReader()
+        self._announced: Inbox[msg.Calibration] = Inbox(1)
+        self._closing = threading.Event()
+        self._inlet = None
+        if not local:
+            self._inlet = Inlet(self, self.INPUT, self._receive, self.wanted)
+            self.create_subscription(msg.Calibration, "calibration", self._on_calibration, LATCHED)
+        self._thread = threading.Thread(target=self._work, name=name, daemon=True)
+
+    @abstractmethod
+    def wanted(self) -> bool:
+        """Whether anyone reads what this stage leads to."""
+
+    @abstractmethod
+    def process(self, job: Job) -> None:
+        """Does the stage's work and publishes the result."""
+
+    def wait_for_room(self, timeout: float) -> bool:
+        """Whether the next stage could take a result."""
+        return True
+
+    def begin(self) -> None:
+        """Starts the thread, once the subclass is complete."""
+        self._thread.start()
+
+    def destroy_node(self) -> None:
+        self._closing.set()
+        self._thread.join(3 * _POLL)
+        super().destroy_node()
+
+    def _receive(self, message: Any) -> None:
+        if self.inbox.put(message):
+            self.health.count("dropped_sets")
+
+    def _on_calibration(self, message: msg.Calibration) -> None:
+        self._announced.put(message)
+
+    def _work(self) -> None:
+        while not self._closing.is_set():
+            try:
+                self._step()
+            except Exception as error:  # no message may end the thread
+                if self._closing.is_set():
+                    return
+                cause = str(error) if isinstance(error, InputError) else repr(error)
+                self.health.count("refused_messages")
+                self.health.warn(f"refused a message of {self.INPUT.topic}: {cause}")
+                self.get_logger().debug(traceback.format_exc())
+
+    def _step(self) -> None:
+        if not self.wait_for_room(_POLL):
+            return
+        item = self.inbox.take(_POLL)
+        if self._inlet and self.inbox.wait_until_empty(0):
+            self._inlet.request(again=item is None)
+        if isinstance(item, Job):
+            self.process(item)
+        elif item is not None:
+            self.process(self.INPUT.read(item, self._read_calibration(item.calibration)))
+        else:
+            self.health.idle = (
+                f"waiting for {self.INPUT.topic}" if self.wanted() else "nobody reads the output"
+            )
+            if announced := self._announced.take(0):
+                self._prepare(self._read_calibration(announced))
+
+    def _prepare(self, calibration: Calibration) -> None:
+        """Time without work goes into making the first job quick."""
+        if not self.wanted():
+            calibration.scanner.warm_up()
+
+
+class MiddleStage(Stage):
+    """A stage whose result goes to another: through the topic of `OUTPUT`, or straight to `consumer`."""
+
+    OUTPUT: Channel
+
+    def __init__(self, name: str, consumer: Consumer | None) -> None:
+        super().__init__(name, local=consumer is not None)
+        self._outlet = Outlet(self, self.OUTPUT, consumer)
+        self.begin()
+
+    @abstractmethod
+    def compute(self, scanner: Scanner, content: Any) -> Any:
+        """The one call into the core."""
+
+    def wanted(self) -> bool:
+        return self._outlet.wanted()
+
+    def wait_for_room(self, timeout: float) -> bool:
+        return self._outlet.wait_for_room(timeout)
+
+    def process(self, job: Job) -> None:
+        result = self.compute(job.calibration.scanner, job.content)
+        self._outlet.send(replace(job, content=result))
+        self.health.done(job.last_exposure)
+        self.health.values["saturated_share"] = float(result.saturated_share)
+        if result.problem:
+            self.health.warn(result.problem)

@@ -1,0 +1,76 @@
+"""The simulator as a source. It renders far slower than the sensor runs, and so it loops or skips."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+from rpsp_ros.core import Frame, Rig, Sequence
+from rpsp_ros.core.sequence import set_start
+from rpsp_ros.simulation import SCENES, Scene, Simulator, default_rig, default_sequence, named_scene
+
+from ..plumbing.parameters import Option
+from .factory import SourceFactory
+from .playback import PLAYBACK_OPTIONS, Playback
+
+_SLIDING_BURST = 24  # frames in a row, when there are fringes only: a few windows of any order
+
+
+class Rendering(Playback):
+    """A loop is rendered once and then runs at the sensor's rate. Without one, the scene follows the clock,
+    and the cycles that pass while one is rendered are left out."""
+
+    def __init__(
+        self,
+        scene: Scene,
+        rig: Rig,
+        sequence: Sequence,
+        clock: Callable[[], float],
+        options: Mapping[str, Any],
+    ) -> None:
+        super().__init__(sequence, clock, options)
+        self._scene, self._rig = scene, rig
+        self._loop_frames = options["simulator.loop_frames"] if options["loop"] else 0
+        self._first = 0 if sequence.sliding else set_start(sequence)
+        self._burst = _SLIDING_BURST if sequence.sliding else len(sequence.cycle)
+
+    def frames(self) -> Iterator[Frame | None]:
+        simulator = Simulator(self._scene, self._rig, self.sequence)
+        return self._loop(simulator) if self._loop_frames else self._follow_clock(simulator)
+
+    def _loop(self, simulator: Simulator) -> Iterator[Frame | None]:
+        kept: list[Frame] = []
+        while len(kept) < self._loop_frames:
+            for frame in simulator.frames(self._burst, self._first + len(kept)):
+                kept.append(frame)
+                yield None
+            self.begin_pass()
+            yield from kept[-self._burst :]
+        while True:
+            self.begin_pass()
+            yield from kept
+
+    def _follow_clock(self, simulator: Simulator) -> Iterator[Frame | None]:
+        burst = 0
+        while True:
+            yield from simulator.frames(self._burst, self._first + burst * self._burst)
+            now = self.source_time(self.clock()) or 0.0
+            burst = max(burst + 1, math.floor(now * self.sequence.frame_rate / self._burst))
+
+
+class SimulatorFactory(SourceFactory):
+    OPTIONS: tuple[Option, ...] = (
+        Option("simulator.scene", "demo", "what the virtual rig looks at", choices=tuple(SCENES)),
+        Option("simulator.binning", 1, "make the virtual cameras smaller and quicker", (1, 8), fixed=True),
+        Option("simulator.loop_frames", 154, "length of the loop; a frame holds 1 MB", (1, 10000)),
+        Option("loop", True, "render a loop once and repeat it; else render on, at the scene's true time"),
+        *PLAYBACK_OPTIONS,
+    )
+
+    def own_calibration(self) -> tuple[Rig, Sequence]:
+        return default_rig(self.node.parameters["simulator.binning"]), default_sequence()
+
+    def scene(self, options: Mapping[str, Any]) -> Scene:
+        return named_scene(options["simulator.scene"])
+
+    def open(self, rig: Rig, sequence: Sequence, options: Mapping[str, Any]) -> Rendering:
+        return Rendering(self.scene(options), rig, sequence, self.clock, options)
