@@ -1,8 +1,8 @@
 import cv2
 import numpy as np
 import pytest
-from rpsp_ros.calibration.plan import read_plan
 
+from rpsp_ros.calibration.plan import read_plan
 from rpsp_ros.cli.main import main
 from rpsp_ros.core.sequence import FRINGES, PAPER_CYCLE
 from rpsp_ros.devices.patterns import LIGHTCRAFTER, Grid, scan_images

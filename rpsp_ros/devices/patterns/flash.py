@@ -23,17 +23,17 @@ def scan_slots(cycle: tuple[str, ...], bits: int, first_image: int = 0) -> dict[
     return dict(zip(dict.fromkeys(cycle), _slots(len(set(cycle)), bits, first_image), strict=True))
 
 
-def calibration_slots(count: int, scan: dict[str, Slot]) -> list[Slot]:
+def calibration_slots(count: int, last_scan_image: int) -> list[Slot]:
     """Where the calibration's one-bit patterns are: in the images after the scan's."""
-    return _slots(count, 1, max(slot.image for slot in scan.values()) + 1)
+    return _slots(count, 1, last_scan_image + 1)
 
 
 def flash_images(
     scan: dict[str, np.ndarray], bits: int, calibration: Iterable[np.ndarray]
 ) -> list[np.ndarray]:
     """The RGB images to store, in order."""
-    slots, calibration = scan_slots(tuple(scan), bits), list(calibration)
-    placed = [*slots.values(), *calibration_slots(len(calibration), slots)]
+    placed, calibration = list(scan_slots(tuple(scan), bits).values()), list(calibration)
+    placed += calibration_slots(len(calibration), placed[-1].image)
     patterns = [*scan.values(), *calibration]
     images = [np.zeros((*patterns[0].shape, 3), np.uint8) for _ in range(placed[-1].image + 1)]
     for slot, pattern in zip(placed, patterns, strict=True):
