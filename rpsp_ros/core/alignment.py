@@ -3,6 +3,7 @@
 import numpy as np
 
 from .buffers import BufferPool
+from .continuity import BROKEN, roughness
 from .errors import InputError
 from .flow import FlowEstimator
 from .frames import FrameGrouper, FrameSet, middle_stamp
@@ -15,6 +16,7 @@ from .settings import Settings
 from .warp import count_usable, warp
 
 _SATURATION_LINE_STEP = 8
+_OUT_OF_STEP = "the frames do not follow the cycle: one is missing or out of order, or the scene moves too fast"
 
 
 def _check_image(image: np.ndarray | None, camera: Device, name: str) -> None:
@@ -37,6 +39,7 @@ class Aligner:
         self._flow = FlowEstimator(settings) if settings.method == "rpsp" else None
         self._length = FrameGrouper(sequence, settings).length
         self._window = window = fringe_window(sequence, settings.window)
+        self._run = window if sequence.sliding else fringe_window(sequence, sequence.max_order + 4)
         self._middle = middle = (window[0] + window[-1]) / 2
 
         patterns = [sequence.pattern(set_start(sequence) + place) for place in range(len(sequence.cycle))]
@@ -69,7 +72,7 @@ class Aligner:
             speckle_lag=0.0 if self._speckle is None else self._speckle - self._middle,
             secondary=self._secondary_images(frame_set),
             saturated_share=1 - count_usable(levels, _SATURATION_LINE_STEP) / (lines * self._camera.size[0]),
-            problem="",
+            problem=_OUT_OF_STEP if roughness([frames[p].primary for p in self._run]) > BROKEN else "",
         )
 
     def _check(self, frame_set: FrameSet) -> None:

@@ -16,7 +16,8 @@ _MIN_LEAD = 1.3  # times the runner-up's score
 _CLEAR_PREFERENCE = 0.3
 
 
-def _hypothesis_scores(evidence: np.ndarray, links: np.ndarray) -> np.ndarray:
+def hypothesis_scores(evidence: np.ndarray, links: np.ndarray) -> np.ndarray:
+    """The score (P, M) of the hypothesis that each pair belongs to."""
     count = evidence.shape[1]
     link, place = np.nonzero(evidence[links[:, 0]] >= 0)
     other_place = place + links[link, 2]
@@ -71,7 +72,7 @@ def choose(evidence: np.ndarray, prior: np.ndarray, links: np.ndarray) -> tuple[
     NaN evidence is a place that is no candidate. `prior` (P, M) scales the scores, and `links` (L, 3) are
     two patches and the step in place from the first to the second.
     """
-    scores = _hypothesis_scores(evidence, links) * prior
+    scores = hypothesis_scores(evidence, links) * prior
     patches, chosen = np.arange(len(scores)), scores.argmax(axis=1)
     best = scores[patches, chosen]
     scores[patches, chosen] = 0

@@ -17,11 +17,12 @@ from .secondary import SecondaryReader
 from .sequence import Sequence, step_direction
 from .settings import Settings
 from .texture_edges import estimate_blur, measure_lever, phase_gradient
-from .tuned_phase import BORDER, FringeFitter
+from .tuned_phase import BORDER, MODULATION, FringeFit, FringeFitter
 
 _NEAR_LIMIT = 0.85 * MAX_RATE
 _MAX_KINK = 0.06  # radians, on top of the noise
 _MAX_KINK_WITH_GHOSTS = 0.4
+_MID_GREY = 64
 _NOMINAL_NOISE = 1.0  # grey levels, for the methods that do not measure it
 
 
@@ -43,13 +44,20 @@ class PhaseSolver:
         intensity = take("intensity", shape, np.uint8)
 
         fringes, out = read_only(aligned.fringes), (rough_phase, sigma, modulation)
+        fit = self._fitter.fit(fringes, aligned.first_step, intensity)
+        gradient = phase_gradient(fit.maps)
+        lit = fit.power > (CELL * self._settings.min_modulation) ** 2 / 2
+        backwards = self._backwards(gradient, lit)
         if self._settings.method == "rpsp":
-            rate, fast_share, problem = self._tuned(fringes, aligned.first_step, intensity, out)
-            max_kink = _MAX_KINK
+            self._correct(fit, gradient, lit, backwards, intensity, out)
+            rate, max_kink = fit.rate, _MAX_KINK
         else:
-            rate, fast_share, problem = self._as_published(fringes, aligned.first_step, intensity, out)
-            max_kink = _MAX_KINK_WITH_GHOSTS
-        drop_flying_pixels(rough_phase, sigma, max_kink, take("rough", bordered, np.uint8, border=0), phase)
+            # The fit only tells unwrapping where the surface has got to by the speckle frame.
+            self._as_published(fringes, aligned.first_step, intensity, out)
+            rate, max_kink = cv2.medianBlur(cv2.medianBlur(fit.rate * lit, 5), 5), _MAX_KINK_WITH_GHOSTS
+        rough = take("rough", bordered, np.uint8, border=0)
+        drop_flying_pixels(rough_phase, fit.maps[MODULATION], sigma, max_kink, rough, phase)
+        fast = lit & ((np.abs(rate) > _NEAR_LIMIT) | backwards)
         return PhaseMap(
             stamp=aligned.stamp,
             phase=phase,
@@ -63,40 +71,32 @@ class PhaseSolver:
             speckle_lag=aligned.speckle_lag,
             secondary=self._secondary.read(aligned),
             saturated_share=aligned.saturated_share,
-            fast_share=fast_share,
-            problem=aligned.problem or problem,
+            fast_share=float(fast.sum() / max(lit.sum(), 1)),
+            problem=aligned.problem or _direction_problem(backwards, lit),
         )
 
-    def _tuned(
-        self, fringes: np.ndarray, first_step: int, intensity: np.ndarray, out: tuple[np.ndarray, ...]
-    ) -> tuple[np.ndarray, float, str]:
-        fit = self._fitter.fit(fringes, first_step, intensity)
-        gradient = phase_gradient(fit.maps)
-        lit = fit.power > (CELL * self._settings.min_modulation) ** 2 / 2
-        backwards = self._backwards(gradient, lit)
+    def _correct(
+        self,
+        fit: FringeFit,
+        gradient: np.ndarray,
+        lit: np.ndarray,
+        backwards: np.ndarray,
+        intensity: np.ndarray,
+        out: tuple[np.ndarray, ...],
+    ) -> None:
         noise = typical_noise(fit, lit)
-
         lever = self._pool.take("lever", fit.maps.shape[1:], border=0)
         measure_lever(fit.maps, gradient, lever)
-        blur = estimate_blur(
-            fit.maps, lever, gradient, np.sqrt(noise * (64 + NOISE_OFFSET) / len(fringes) * 3)
-        )
+        modulation_noise = np.sqrt(noise * (_MID_GREY + NOISE_OFFSET) * np.median(fit.noise_gain))
+        blur = estimate_blur(fit.maps, lever, gradient, modulation_noise)
         trusted = (np.abs(fit.rate) < MAX_RATE) & ~backwards
         correct_phase(fit, lever, blur, intensity, noise, trusted, self._settings.min_modulation, out)
 
-        fast = lit & ((np.abs(fit.rate) > _NEAR_LIMIT) | backwards)
-        return fit.rate, fast.sum() / max(lit.sum(), 1), _direction_problem(backwards, lit)
-
     def _as_published(
         self, fringes: np.ndarray, first_step: int, intensity: np.ndarray, out: tuple[np.ndarray, ...]
-    ) -> tuple[np.ndarray, float, str]:
+    ) -> None:
         rough_phase, sigma, modulation = out
         order, phase = len(fringes) - 4, self._pool.take("plain phase", self._shape)
-        # The fit leaves the phase alone here. Its rate tells unwrapping where the speckle frame's surface is.
-        fit = self._fitter.fit(fringes, first_step, intensity)
-        lit = fit.power > (CELL * self._settings.min_modulation) ** 2 / 2
-        backwards = self._backwards(phase_gradient(fit.maps), lit)
-
         filters = bsc.ibsc_filters(order, first_step, self._direction)
         bsc.ibsc(fringes, filters, phase, modulation, intensity)
         if self._settings.method == "pbsc":
@@ -107,9 +107,6 @@ class PhaseSolver:
             np.divide(_NOMINAL_NOISE * np.linalg.norm(filters[0]), modulation, out=sigma)
         np.copyto(phase, np.nan, where=~(modulation > self._settings.min_modulation))
         rough_phase[BORDER:-BORDER, BORDER:-BORDER] = phase
-        rate = cv2.medianBlur(cv2.medianBlur(np.where(lit, fit.rate, np.float32(0)), 5), 5)
-        fast = lit & (np.abs(rate) > _NEAR_LIMIT)
-        return rate, fast.sum() / max(lit.sum(), 1), _direction_problem(backwards, lit)
 
     def _backwards(self, gradient: np.ndarray, lit: np.ndarray) -> np.ndarray:
         """Cells whose phase falls where it must rise: motion past pi/2 per frame mirrors it."""

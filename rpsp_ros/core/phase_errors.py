@@ -64,7 +64,7 @@ def correct_phase(
     noise: float,
     trusted: np.ndarray,
     min_modulation: float,
-    out: tuple[np.ndarray, np.ndarray, np.ndarray],
+    out: tuple[np.ndarray, ...],
 ) -> None:
     """Fill `out`: the phase (with a border), its predicted error, and the modulation.
 

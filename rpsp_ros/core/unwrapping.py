@@ -1,17 +1,18 @@
 """From wrapped phase to projector columns. A pixel whose fringe order is in doubt gets none."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from .buffers import BufferPool
 from .compiled import lean_kernel
-from .evidence import FitScale, weigh
+from .evidence import FringeRating, rate_speckle, weigh
 from .geometry import Geometry
 from .lane_math import TURN
 from .levels import CELL, read_only
 from .matching import match
-from .orders import UNDECIDED, choose
+from .orders import UNDECIDED, choose, hypothesis_scores
 from .patches import SAMPLES, Patches, find_patches
 from .results import PhaseMap
 
@@ -21,7 +22,7 @@ _ORDERS_BEYOND = 6
 _PRIOR_BEYOND = 0.72
 _LARGE_PATCH = 100  # pixels
 _PROBED_PATCHES = 48
-_MISMATCH = "check the period and the rig, that the cameras are not swapped, and that no frame is missing from the sequence"
+_MISMATCH = "check depth_range, the period and the rig, and that no frame is missing and the cameras are not swapped"
 
 
 @lean_kernel
@@ -74,35 +75,37 @@ def _candidates(
 def _find_orders(geometry: Geometry, phase_map: PhaseMap, patches: Patches) -> tuple[np.ndarray, str]:
     speckle = len(phase_map.secondary) == 1
     first, candidates, in_range = _candidates(geometry, patches, 0 if speckle else _ORDERS_BEYOND)
-    matches = match(geometry, phase_map, patches.samples, candidates)
-    large = patches.sizes >= _LARGE_PATCH
-    scale = FitScale(matches[large], speckle)
-    evidence = np.where(np.isnan(candidates), np.float32(np.nan), weigh(scale(matches), patches.sizes))
-
+    prior, large = np.where(in_range, 1, _PRIOR_BEYOND), patches.sizes >= _LARGE_PATCH
     a, b, turns = patches.links.T
     links = np.stack([a, b, turns + first[a] - first[b]], axis=1)
-    places, contradicted = choose(evidence, np.where(in_range, 1, _PRIOR_BEYOND), links)
+    matches = match(geometry, phase_map, patches.samples, candidates)
+
+    rate: Callable[[np.ndarray], np.ndarray] = rate_speckle if speckle else FringeRating()
+    evidence = weigh(rate(matches), patches.sizes, candidates)
+    if not speckle:
+        scores = hypothesis_scores(evidence, links) * prior
+        trusted = (scores == scores.max()) & (evidence > 0)
+        rate = FringeRating.learned(matches[trusted]) if trusted.any() else rate
+        evidence = weigh(rate(matches), patches.sizes, candidates)
+
+    places, contradicted = choose(evidence, prior, links)
     decided = places != UNDECIDED
     orders = np.where(decided, first + places, np.nan)
-
     agreeing = decided & (evidence[np.arange(len(places)), places] > 0)
     if patches.sizes[contradicted].sum() > patches.sizes[agreeing].sum():
         return orders, f"the cameras agree on only strips of the surface; {_MISMATCH}"
     if not decided.any() and large.any():
-        return orders, f"the cameras agree on nothing within depth_range; check the range, and {_MISMATCH}"
+        return orders, f"the cameras agree on nothing within depth_range; {_MISMATCH}"
+
+    # Does some quarter period more or less fit better? Phase agreement cannot tell the nearest few
+    # from an ordinary error of calibration.
+    quarters = [1, 2] if speckle else [quarter for quarter in range(5, 4 * _ORDERS_BEYOND) if quarter % 4]
+    offsets = np.array([0, *quarters, *np.negative(quarters)]) / 4
     probed = np.flatnonzero(agreeing & large)
     probed = probed[:: max(math.ceil(len(probed) / _PROBED_PATCHES), 1)]
-    if len(probed) and _is_shifted(geometry, phase_map, patches.samples[probed], orders[probed], scale):
-        return orders, f"the cameras agree best on fringes that are a step off; {_MISMATCH}"
+    if len(probed):
+        ratings = rate(match(geometry, phase_map, patches.samples[probed], orders[probed, None] + offsets))
+        ratings = np.nan_to_num(np.maximum(ratings, -1)).mean(axis=0)
+        if ratings[1:].max() > ratings[0] + 0.1:
+            return orders, f"the cameras agree best on fringes that are a step off; {_MISMATCH}"
     return orders, ""
-
-
-def _is_shifted(
-    geometry: Geometry, phase_map: PhaseMap, samples: np.ndarray, orders: np.ndarray, scale: FitScale
-) -> bool:
-    """Whether some quarter period more or less fits better, as it does after a frame was lost unnoticed."""
-    reach = 2 if len(phase_map.secondary) == 1 else 4 * _ORDERS_BEYOND
-    quarters = [0, *(quarter for quarter in range(-reach, reach + 1) if quarter % 4)]
-    fit = scale(match(geometry, phase_map, samples, orders[:, None] + np.array(quarters) / 4))
-    fit = np.nan_to_num(np.maximum(fit, -1)).mean(axis=0)
-    return bool(fit[1:].max() > fit[0] + 0.1)
