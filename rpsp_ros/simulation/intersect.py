@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from ..core.compiled import inlined
 from . import layout as at
-from .kernel import inlined
 from .vectors import Triple, cross, dot, load, minus, moved, step, turned
 
 FAR = 1e9
@@ -44,6 +44,29 @@ def _mesh(tree: np.ndarray, origin: Triple, ray: Triple, limit: float) -> tuple[
                 length, normal = reach, face
         node = end
     return (length if length < limit else FAR), normal
+
+
+@inlined
+def _ring(body: np.ndarray, origin: Triple, ray: Triple, limit: float) -> tuple[float, Triple]:
+    half = load(body, at.HALF_X)
+    length, leave = _span(minus((0.0, 0.0, 0.0), half), half, origin, _inverse(ray), limit)
+    pace = 1 / math.sqrt(dot(ray, ray))
+    for _ in range(100):
+        if length > leave:
+            break
+        x, y, z = step(origin, ray, length)
+        outwards = 1 - (half[0] - half[2]) / math.sqrt(x * x + y * y + 1e-30)
+        normal = x * outwards, y * outwards, z
+        from_axis = math.sqrt(dot(normal, normal))
+        gap, approach = from_axis - half[2], -dot(normal, ray) * pace / from_axis
+        if abs(gap) < 1e-6:
+            return length, normal
+        # Newton's step where the ray closes in; where it draws away, the surface cannot curve back so soon.
+        if approach > 0:
+            length += gap * pace / max(approach, 0.1 if gap < half[2] / 8 else 0.7)
+        else:
+            length += (gap + half[2] / 4 if gap > 0 else gap - half[2] / 20) * pace
+    return FAR, _FRONT
 
 
 @inlined
@@ -106,6 +129,8 @@ def intersect(
             length = -(along + math.sqrt(discriminant)) / squared
             if length > 0:
                 return length, step(origin, ray, length)
+    elif body[at.KIND] == at.RING:
+        return _ring(body, origin, ray, limit)
     elif body[at.KIND] == at.MESH:
         return _mesh(geometry[int(body[at.GEOMETRY]) :], origin, ray, limit)
     else:

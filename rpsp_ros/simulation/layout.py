@@ -1,7 +1,7 @@
 """How a scene is laid out in flat arrays for the compiled kernels."""
 
 # Kinds of shape.
-BOARD, BALL, MESH, CLOTH = range(4)
+BOARD, BALL, RING, MESH, CLOTH = range(5)
 
 # Columns of a body's row. The first twelve carry the viewer's frame into the body's: R row by row, then t.
 KIND, HALF_X, HALF_Y, HALF_Z, SLOPE, GEOMETRY, DELAY, FIRST_LEVEL, LAST_LEVEL, MOVES, COLUMNS = range(12, 23)
@@ -16,8 +16,9 @@ TRIANGLE_LENGTH = 9
 HEIGHT, SLIP_X, SLIP_Y, RATE = range(4)
 NODE_LENGTH = 6
 
-# Columns of a texture level's row.
+# Columns of a texture level's row. Each level is stored with a margin that repeats it.
 TEXELS, WIDTH, ROWS, PER_METRE_X, PER_METRE_Y = range(5)
+MARGIN = 32
 
 # The projector: R, t, K's first two rows, D, its size, the widest squared radius it lights, its position.
 INTRINSICS, DISTORTION, SIZE, WIDEST, POSITION = 12, 18, 30, 32, 33

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..core import InputError
+from ..core.compiled import inlined, lean_kernel
 from . import layout
-from .kernel import inlined, kernel
 from .layout import BOX_LENGTH, SUBTREE_END, TRIANGLE_LENGTH, TRIANGLES_END
 from .shapes import Shape
 from .vectors import Triple, cross, dot, load, minus, step
@@ -83,7 +83,7 @@ def _to_triangle(point: Triple, first: Triple, second: Triple) -> tuple[float, f
     return min(_to_segment(point, first), _to_segment(point, second), third), height
 
 
-@kernel
+@lean_kernel
 def _distances(tree: np.ndarray, points: np.ndarray, distances: np.ndarray) -> None:
     nearest = -1
     for index in range(len(distances)):

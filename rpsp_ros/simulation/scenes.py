@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import InputError
-from .mesh import Mesh, box
+from .mesh import box
 from .motion import Motion
 from .scene import Body, Scene
-from .shapes import Ball, Board, Cloth
+from .shapes import Ball, Board, Cloth, Ring
 from .textures import Texture, blotches, markers, plain
 
 _X, _Y, _Z = np.eye(3)
@@ -28,16 +28,6 @@ def _wall(depth: float, texture: Texture) -> Body:
     return Body(Board(), Motion((0, 0, depth), (0.03, -0.05, 0.1)), texture)
 
 
-def _ring(radius: float, thickness: float) -> Mesh:
-    """A torus about z."""
-    around, across = np.meshgrid(np.arange(96), np.arange(40), indexing="ij")
-    a, b = around * (2 * np.pi / 96), across * (2 * np.pi / 40)
-    reach = radius + thickness * np.cos(b)
-    vertices = np.dstack([reach * np.cos(a), reach * np.sin(a), thickness * np.sin(b)]).reshape(-1, 3)
-    corners = [(around + i) % 96 * 40 + (across + j) % 40 for i, j in ((0, 0), (1, 0), (1, 1), (0, 1))]
-    return Mesh(vertices, np.dstack(corners)[..., [0, 1, 2, 0, 2, 3]].reshape(-1, 3))
-
-
 def _demo(speed: float) -> Scene:
     ring = Motion((-0.07, -0.02, 0.49), (0.5, 0.4, 0), speed * _X, speed * np.array([2, 3, 0]), span=_SPAN)
     ball = Motion((0.085, -0.05, 0.5), velocity=speed * np.array([-0.3, 0.6, -0.7]), span=_SPAN)
@@ -46,7 +36,7 @@ def _demo(speed: float) -> Scene:
     return Scene(
         [
             Body(Ball(0.042), ball, blotches(0.01, seed=1)),
-            Body(_ring(0.05, 0.021), ring, blotches(0.012, seed=2)),
+            Body(Ring(0.05, 0.021), ring, blotches(0.012, seed=2)),
             Body(box((0.062, 0.062, 0.062)), cube, markers()),
             Body(Board((0.4, 0.27)), backdrop, blotches(0.016)),
         ]
@@ -117,6 +107,7 @@ SCENES = {
     "braking-x": SceneEntry(0.4, "m/s", "the marker board moving right, braking at 6 m/s²", _braking(_X)),
     "braking-z": SceneEntry(0.5, "m/s", "the marker board approaching, braking at 6 m/s²", _braking(-_Z)),
     "white": SceneEntry(0.3, "m/s", "a plain white board moving along all axes", _sliding(_SLANT, plain())),
+    "white-z": SceneEntry(0.5, "m/s", "a plain white board approaching", _sliding(-_Z, plain())),
     "cloth": SceneEntry(0.1, "m/s", "printed cloth that waves, stretches and drifts", _cloth),
     "two-balls": SceneEntry(0.3, "m/s", "two balls that move independently before a wall", _two_balls),
     "moving-sensor": SceneEntry(0.3, "m/s", "the sensor drives and turns past still things", _moving_sensor),

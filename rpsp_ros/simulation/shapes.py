@@ -65,6 +65,21 @@ class Ball(Shape):
         return np.linalg.norm(points, axis=1) - self.radius
 
 
+@dataclass(frozen=True)
+class Ring(Shape):
+    """A torus about z: a tube of radius `tube` around a circle of `radius`."""
+
+    radius: float
+    tube: float
+    kind = layout.RING
+
+    def dimensions(self) -> tuple[float, float, float, float]:
+        return self.radius + self.tube, self.radius + self.tube, self.tube, 0.0
+
+    def distance(self, points: np.ndarray, time: float) -> np.ndarray:
+        return np.hypot(np.hypot(points[:, 0], points[:, 1]) - self.radius, points[:, 2]) - self.tube
+
+
 # Share of the amplitude, wave vector in radians per metre, radians per second, and phase.
 _WAVES = ((0.55, 46.0, 14.0, 30.0, 0.3), (0.3, -25.0, 58.0, 20.0, 1.7), (0.15, 95.0, -40.0, 40.0, 4.0))
 

@@ -1,12 +1,10 @@
 """What a surface point shows: its place in the projector's image and in its texture, and the values there."""
 
-import math
-
 import numpy as np
 
+from ..core.compiled import inlined
 from . import layout as at
 from .intersect import cloth_field
-from .kernel import inlined
 from .vectors import Triple, load, moved
 
 
@@ -58,33 +56,37 @@ def texture_level(body: np.ndarray, levels: np.ndarray, footprint: float) -> int
 
 @inlined
 def texel_place(level: np.ndarray, s: float, t: float) -> tuple[float, float]:
-    """A place in metres as a column and row of the level, within the tile."""
+    """A place in metres as a column and row of the stored level."""
     width, rows = level[at.WIDTH], level[at.ROWS]
     x, y = s * level[at.PER_METRE_X] + (width - 1) / 2, t * level[at.PER_METRE_Y] + (rows - 1) / 2
-    return x - width * math.floor(x / width), y - rows * math.floor(y / rows)
+    return x - width * np.floor(x / width) + at.MARGIN, y - rows * np.floor(y / rows) + at.MARGIN
 
 
 @inlined
-def reflectance(level: np.ndarray, texels: np.ndarray, x: float, y: float) -> tuple[float, float]:
-    """The reflectance at a column and row, and how many texels around it have the same."""
-    width, rows = int(level[at.WIDTH]), int(level[at.ROWS])
-    left, top = math.floor(x), math.floor(y)
-    x, y, right, bottom = x - left, y - top, left + 1, top + 1
-    if left < 0 or right >= width:
-        left, right = left % width, right % width
-    if top < 0 or bottom >= rows:
-        top, bottom = top % rows, bottom % rows
-    top, bottom = int(level[at.TEXELS]) + top * width, int(level[at.TEXELS]) + bottom * width
-    upper = texels[top + left, 0] * (1 - x) + texels[top + right, 0] * x
-    lower = texels[bottom + left, 0] * (1 - x) + texels[bottom + right, 0] * x
-    return upper + (lower - upper) * y, texels[top + left, 1]
+def texel(level: np.ndarray, x: float, y: float) -> np.uint32:
+    """The index of the texel above and left of a column and row. Unsigned indices need no sign check."""
+    return np.uint32(
+        np.int32(level[at.TEXELS]) + np.int32(y) * np.int32(level[at.WIDTH] + 2 * at.MARGIN) + np.int32(x)
+    )
+
+
+@inlined
+def reflectance(level: np.ndarray, texels: np.ndarray, x: float, y: float) -> float:
+    """The reflectance between texels."""
+    top, one = texel(level, x, y), np.uint32(1)
+    bottom = top + np.uint32(level[at.WIDTH] + 2 * at.MARGIN)
+    x, y = x - np.floor(x), y - np.floor(y)
+    upper = texels[0, top] + (texels[0, top + one] - texels[0, top]) * x
+    lower = texels[0, bottom] + (texels[0, bottom + one] - texels[0, bottom]) * x
+    return upper + (lower - upper) * y
 
 
 @inlined
 def pattern_value(pattern: np.ndarray, u: float, v: float) -> float:
     """The projector's light between its pixels."""
-    left, top = min(max(int(u), 0), pattern.shape[1] - 2), min(max(int(v), 0), pattern.shape[0] - 2)
+    left = np.uint32(min(max(int(u), 0), pattern.shape[1] - 2))
+    top, one = np.uint32(min(max(int(v), 0), pattern.shape[0] - 2)), np.uint32(1)
     x, y = min(max(u - left, -0.5), 1.5), min(max(v - top, -0.5), 1.5)
-    upper = pattern[top, left] * (1 - x) + pattern[top, left + 1] * x
-    lower = pattern[top + 1, left] * (1 - x) + pattern[top + 1, left + 1] * x
+    upper = pattern[top, left] * (1 - x) + pattern[top, left + one] * x
+    lower = pattern[top + one, left] * (1 - x) + pattern[top + one, left + one] * x
     return max(upper + (lower - upper) * y, 0.0)

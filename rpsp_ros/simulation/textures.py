@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from ..core import InputError
+from .layout import MARGIN
 
 WHITE, DARK = 0.9, 0.25
 
@@ -35,13 +36,12 @@ class Texture:
 
     @cached_property
     def levels(self) -> list[np.ndarray]:
-        """Ever smaller copies, (rows, columns, 2): reflectance, and texels to the nearest change in it."""
+        """Ever smaller copies with margins, (2, rows, columns): reflectance, and texels to a change in it."""
         image, levels = unit_range(self.image), []
         while True:
-            tiled = np.pad(image, 16, mode="wrap")
+            tiled = np.pad(image, MARGIN, mode="wrap")
             flat = cv2.morphologyEx(tiled, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8)) < 1e-4
-            clearance = cv2.distanceTransform(flat.astype(np.uint8), cv2.DIST_C, 3)[16:-16, 16:-16]
-            levels.append(np.dstack([image, np.minimum(clearance, 16)]))
+            levels.append(np.array([tiled, cv2.distanceTransform(flat.astype(np.uint8), cv2.DIST_C, 3)]))
             if max(image.shape) <= 2:
                 return levels
             halved = ((image.shape[1] + 1) // 2, (image.shape[0] + 1) // 2)

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from ..core.compiled import lean_kernel
 from . import layout as at
 from .intersect import exposure_to, first_hit
-from .kernel import kernel
 from .surface import projector_pixel, texture_place
 from .vectors import dot, load, minus, moved, step, turned
 
@@ -14,7 +14,7 @@ from .vectors import dot, load, minus, moved, step, turned
 S, T, U, V, CHANGE, DEPTH, LIGHT, HIT_LENGTH = 0, 1, 2, 3, 4, 8, 9, 10
 
 
-@kernel
+@lean_kernel
 def trace(
     rays: np.ndarray,
     bodies: np.ndarray,
@@ -54,7 +54,7 @@ def trace(
     return math.sqrt(widest)
 
 
-@kernel
+@lean_kernel
 def find_edges(owners: np.ndarray, hits: np.ndarray, pixel_angle: float, edges: np.ndarray) -> None:
     """Marks the pixels beside an outline, a crease or a shadow's edge, and those on the image's border."""
     height, width = owners.shape
@@ -77,7 +77,7 @@ def find_edges(owners: np.ndarray, hits: np.ndarray, pixel_angle: float, edges: 
             edges[row, column] = edge
 
 
-@kernel
+@lean_kernel
 def survey(
     rays: np.ndarray,
     bodies: np.ndarray,

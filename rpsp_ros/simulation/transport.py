@@ -5,10 +5,18 @@ Within a smooth surface only the texture is sampled many times. At edges, every 
 
 import numpy as np
 
+from ..core.compiled import inlined, lean_kernel
 from . import layout as at
 from .intersect import exposure_to, first_hit
-from .kernel import inlined, kernel
-from .surface import pattern_value, projector_pixel, reflectance, texel_place, texture_level, texture_place
+from .surface import (
+    pattern_value,
+    projector_pixel,
+    reflectance,
+    texel,
+    texel_place,
+    texture_level,
+    texture_place,
+)
 from .trace import CHANGE, LIGHT, S, T, U, V
 from .vectors import Triple, dot, load, moved
 
@@ -28,7 +36,7 @@ def _slopes(hits: np.ndarray, row: int, column: int, item: int) -> Triple:
     return across, down, 1.0 * hits[row, column, CHANGE + item]
 
 
-@kernel
+@lean_kernel
 def average_surfaces(
     owners: np.ndarray,
     hits: np.ndarray,
@@ -45,21 +53,22 @@ def average_surfaces(
                 continue
             body, hit, path = bodies[owners[row, column]], hits[row, column], paths[row, column]
             ds, dt = _slopes(hits, row, column, S), _slopes(hits, row, column, T)
-            footprint = max(abs(ds[0]), abs(ds[1]), abs(dt[0]), abs(dt[1]))
+            footprint = max(abs(ds[0]), abs(ds[1]), abs(dt[0]), abs(dt[1]), abs(ds[2]) / 8, abs(dt[2]) / 8)
             level = levels[texture_level(body, levels, footprint)]
             per_x, per_y = level[at.PER_METRE_X], level[at.PER_METRE_Y]
             x, y = texel_place(level, hit[S], hit[T])
-            mean, clearance = reflectance(level, texels, x, y)
+            nearest = texel(level, x, y)
+            mean, clearance = 1.0 * texels[0, nearest], texels[1, nearest]
             u, v = 1.0 * hit[U], 1.0 * hit[V]
             reach_x = (abs(ds[0]) + abs(ds[1]) + abs(ds[2])) * per_x
             reach_y = (abs(dt[0]) + abs(dt[1]) + abs(dt[2])) * per_y
-            if clearance < 0.5 * max(reach_x, reach_y) + 1:
+            if clearance - 1 < 0.5 * max(reach_x, reach_y) < at.MARGIN - 2:
                 total, sum_x, sum_y, sum_time = 1e-12, 0.0, 0.0, 0.0
                 for sample in range(len(SAMPLES)):
                     offset = SAMPLES[sample, 0], SAMPLES[sample, 1], SAMPLES[sample, 2]
                     value = reflectance(
                         level, texels, x + dot(ds, offset) * per_x, y + dot(dt, offset) * per_y
-                    )[0]
+                    )
                     total += value
                     sum_x, sum_y = sum_x + value * offset[0], sum_y + value * offset[1]
                     sum_time += value * offset[2]
@@ -78,7 +87,7 @@ def _ray(rays: np.ndarray, row: int, column: int, sample: int, axis: int) -> flo
     return rays[row, column, axis] + across * SAMPLES[sample, 0] + down * SAMPLES[sample, 1]
 
 
-@kernel
+@lean_kernel
 def average_edges(
     rays: np.ndarray,
     edges: np.ndarray,
@@ -107,7 +116,7 @@ def average_edges(
                 s, t = texture_place(bodies[own], geometry, moved(bodies[own], point), normal)
                 level = levels[texture_level(bodies[own], levels, depth * pixel_angle)]
                 x, y = texel_place(level, s, t)
-                value = reflectance(level, texels, x, y)[0] / len(SAMPLES)
+                value = reflectance(level, texels, x, y) / len(SAMPLES)
                 path[REFLECTANCE] += value
                 u, v, inside = projector_pixel(projector, point)
                 gain = value * exposure_to(bodies, geometry, own, point, normal, source) if inside else 0.0
@@ -119,7 +128,7 @@ def average_edges(
                     path[slot + 2] += (v - path[slot + 2]) * share
 
 
-@kernel
+@lean_kernel
 def illuminate(paths: np.ndarray, pattern: np.ndarray, ambient: float, image: np.ndarray) -> None:
     """The light at each pixel while the projector shows `pattern`."""
     for row in range(paths.shape[0]):

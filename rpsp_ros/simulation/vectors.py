@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .kernel import inlined
+from ..core.compiled import inlined
 
 Triple = tuple[float, float, float]
 

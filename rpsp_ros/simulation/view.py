@@ -40,10 +40,12 @@ class View:
             row[at.KIND], row[at.HALF_X : at.SLOPE + 1] = body.shape.kind, body.shape.dimensions()
             row[at.FIRST_LEVEL], row[at.LAST_LEVEL] = len(levels), len(levels) + len(body.texture.levels) - 1
             for level in body.texture.levels:
-                size = level.shape[1::-1]
-                levels.append((sum(map(len, texels)), *size, *np.divide(size, body.texture.size)))
-                texels.append(level.reshape(-1, 2))
-        self._levels, self._texels = np.array(levels), np.concatenate(texels)
+                size = np.subtract(level.shape[:0:-1], 2 * at.MARGIN)
+                levels.append(
+                    (sum(item.shape[1] for item in texels), *size, *np.divide(size, body.texture.size))
+                )
+                texels.append(level.reshape(2, -1))
+        self._levels, self._texels = np.array(levels), np.hstack(texels)
         self._last: tuple[np.ndarray, np.ndarray] | None = None
 
     def _bodies(self, time: float, delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
