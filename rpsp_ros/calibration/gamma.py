@@ -1,5 +1,6 @@
 """The projector's gamma, from the harmonics that it adds to full-range sinusoids."""
 
+from functools import cache
 from itertools import islice
 
 import cv2
@@ -28,6 +29,13 @@ def _distortion(frames: np.ndarray) -> float:
     return float(swing / level)
 
 
+@cache
+def _ideal_distortions(steps: int) -> list[float]:
+    """The same measure for each of GAMMAS, which allows for the harmonics that so many steps fold together."""
+    phase = np.linspace(0, TURN, 180, endpoint=False)
+    return [_distortion(ideal_frames(phase, steps, gamma)) for gamma in GAMMAS]
+
+
 def even_pixels(frames: np.ndarray) -> np.ndarray:
     """Where frames (steps, H, W) have strong fringes, away from the edges of texture and shadow."""
     amplitude, mean = np.abs(harmonic(frames)), frames.mean(axis=0)
@@ -41,10 +49,7 @@ def fit_gamma(frames: np.ndarray) -> float | None:
     frames = frames[:, np.isfinite(frames).all(axis=0)]
     if frames.shape[1] < MIN_PIXELS:
         return None
-    # The same measure on ideal frames accounts for whatever harmonics this number of steps folds together.
-    phase = np.linspace(0, TURN, 180, endpoint=False)
-    expected = [_distortion(ideal_frames(phase, len(frames), gamma)) for gamma in GAMMAS]
-    return float(np.interp(_distortion(frames), expected, GAMMAS))
+    return float(np.interp(_distortion(frames), _ideal_distortions(len(frames)), GAMMAS))
 
 
 def capture_gamma(capture: Capture) -> float | None:

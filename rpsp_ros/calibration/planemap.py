@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
+from numpy.polynomial.polynomial import polyvander
 
 
 def _through(homography: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -12,8 +13,8 @@ def _through(homography: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 def _monomials(points: np.ndarray, degree: int) -> np.ndarray:
-    x, y = points[..., 0], points[..., 1]
-    return np.stack([x**i * y**j for i in range(degree + 1) for j in range(degree + 1 - i)], axis=-1)
+    x, y = (np.moveaxis(polyvander(points[..., axis], degree), -1, 0) for axis in (0, 1))
+    return np.stack([x[i] * y[j] for i in range(degree + 1) for j in range(degree + 1 - i)], axis=-1)
 
 
 @dataclass(frozen=True)

@@ -109,3 +109,27 @@ def nonlinear(rig: Rig, gamma: float = 1.15) -> Rig:
     response = 255 * (grey + 0.02 * np.sin(np.pi * grey) + 0.025 * np.sin(2 * np.pi * grey))
     cameras = {name: replace(camera, response=response) for name in CAMERAS if (camera := getattr(rig, name))}
     return replace(rig, projector=replace(rig.projector, gamma=gamma), **cameras)
+
+
+def random_rig(seed: int) -> Rig:
+    """A rig as someone might build it: other lenses and baselines, and a projector that may hang upside down."""
+    uniform, side = np.random.default_rng([seed, 1]).uniform, (-1) ** (seed // 2)
+
+    def device(size: tuple[int, int], focal: float, rise: float, x: float, roll: float) -> Device:
+        centre = np.multiply(size, [0.5, rise] + uniform(-0.02, 0.02, 2))
+        matrix = np.array([[focal, 0, centre[0]], [0, focal * uniform(0.999, 1.001), centre[1]], [0, 0, 1]])
+        lens = Device(size, matrix, uniform([-0.15, 0, -1e-3, -1e-3, -0.03], [0.03, 0.12, 1e-3, 1e-3, 0.03]))
+        if x == 0:
+            return lens
+        position = np.r_[x, uniform(-0.02, 0.02, 2)]
+        seen = [lens.rays(np.divide(size, 2)), [np.cos(roll), np.sin(roll), 0]]
+        aim = np.array([0, 0, DISTANCE]) - position
+        turn = Rotation.align_vectors(seen, [aim, [1, 0, 0]], weights=[1e6, 1])[0].as_matrix()
+        return replace(lens, R=turn, t=-turn @ position)
+
+    focal, upside_down = uniform(850, 1150), np.pi * (seed % 2)
+    return Rig(
+        device((816, 624), focal, 0.5, 0, 0),
+        device((1280, 800), uniform(1250, 1450), uniform(0.5, 1), side * uniform(0.13, 0.2), upside_down),
+        device((816, 624), focal * uniform(0.97, 1.03), 0.5, uniform(0.06, 0.1) * (-1) ** (seed // 4), 0.02),
+    )

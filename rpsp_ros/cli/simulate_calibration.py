@@ -23,7 +23,9 @@ SPACING = 0.015
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", required=True, metavar="DIR", type=Path, help="the folder to write")
-    parser.add_argument("--rig", metavar="FILE", help="a rig that works at 0.5 m (default: the simulator's)")
+    rig = parser.add_mutually_exclusive_group()
+    rig.add_argument("--random-rig", action="store_true", help="make up a rig from the seed")
+    rig.add_argument("--rig", metavar="FILE", help="a rig that works at 0.5 m (default: the simulator's)")
     parser.add_argument("--board", choices=KINDS, default=KINDS[0], help="its kind (default: %(default)s)")
     parser.add_argument("--poses", type=int, default=12, metavar="N", help="how many (default: %(default)s)")
     parser.add_argument(
@@ -37,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
     if not 1 <= args.poses <= MAX_POSES or args.seed < 0:
         raise InputError(f"--poses must be from 1 to {MAX_POSES}, and --seed must not be negative")
     check_new(args.out, args.force)
-    rig = read_rig(args.rig) if args.rig else default_rig()
+    rig = read_rig(args.rig) if args.rig else simulated.random_rig(args.seed) if args.random_rig else default_rig()
     rig = simulated.nonlinear(rig) if args.nonlinear else rig
     size = rig.projector.size
     plan = Plan(size, Board(args.board, BOARDS[args.board], SPACING), default_groups(size))
