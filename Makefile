@@ -1,9 +1,15 @@
 WITH_ENV := scripts/with-env
 
-.PHONY: demo test lint clean
+.PHONY: demo benchmark-graph soak test lint clean
 
 demo:  ## Scan a moving scene with the four nodes, and save a picture in out/demo
-	@$(WITH_ENV) python -m rpsp_ros.nodes.trials demo $(ARGS)
+	@$(WITH_ENV) python -m rpsp_ros.nodes.trials demo --force $(ARGS)
+
+benchmark-graph:
+	@$(WITH_ENV) python -m rpsp_ros.nodes.trials benchmark $(ARGS)
+
+soak:
+	@$(WITH_ENV) python -m rpsp_ros.nodes.trials soak $(ARGS)
 
 test:
 	@$(WITH_ENV) python -m pytest $(ARGS)

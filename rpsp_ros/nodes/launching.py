@@ -6,9 +6,9 @@ from typing import Any
 
 from ament_index_python.packages import get_package_share_directory
 from launch.actions import DeclareLaunchArgument, OpaqueFunction, Shutdown
+from launch.launch_context import LaunchContext
+from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
-
-from launch import LaunchContext, LaunchDescription
 
 _SWITCH = ["true", "false", "True", "False"]
 
@@ -39,7 +39,7 @@ class Sensor:
         return self[name].lower() == "true"
 
     def node(self, executable: str, parameters: Mapping[str, Any] | None = None, **options: Any) -> Node:
-        """The file of `params` comes first, so that launch arguments override it. Empty values are left out."""
+        """`parameters` override the file of `params`, unless they are empty."""
         values = {name: value for name, value in (parameters or {}).items() if value != ""}
         files = [str(Path(self["params"]).expanduser())] if self["params"] else []
         defaults = {

@@ -13,7 +13,7 @@ from .plumbing.process import run
 from .plumbing.qos import STREAM
 from .plumbing.stage import Stage
 
-_OUTPUTS = {
+OUTPUTS = {
     "camera_info": CameraInfo,
     "points": PointCloud2,
     "depth": Image,
@@ -33,7 +33,7 @@ class TriangulationNode(Stage):
         overrides = QoSOverridingOptions.with_default_policies()
         self._outputs = {
             topic: self.create_publisher(kind, topic, STREAM, qos_overriding_options=overrides)
-            for topic, kind in _OUTPUTS.items()
+            for topic, kind in OUTPUTS.items()
         }
         self.begin()
 
