@@ -4,6 +4,7 @@ import array
 import copy
 import os
 import signal
+import sys
 import time
 
 import pytest
@@ -15,6 +16,15 @@ from rpsp_ros.io import CaptureWriter
 from rpsp_ros.nodes.messages.basics import seconds_of, time_message
 from rpsp_ros.nodes.trials.graph import FOUR_NODES, ONE_PROCESS
 from rpsp_ros.nodes.trials.truth import judge_clouds
+
+READER = """
+import sys, rclpy
+from sensor_msgs.msg import PointCloud2
+rclpy.init()
+node = rclpy.create_node("reader")
+node.create_subscription(PointCloud2, sys.argv[1], lambda _: print("got", flush=True), 5)
+rclpy.spin(node)
+"""
 
 
 @pytest.fixture
@@ -94,12 +104,7 @@ def test_malformed_messages_are_refused_and_counted(run_graph, looping, small_si
 def test_a_stalled_subscriber_holds_up_nobody(run_graph, looping, small_simulator):
     graph, probe = run_graph(ONE_PROCESS, looping)
     verdicts = judge_clouds(probe, small_simulator.scene)
-    reader = (
-        "import rclpy; from sensor_msgs.msg import PointCloud2; rclpy.init(); node = rclpy.create_node('slow');"
-        f"node.create_subscription(PointCloud2, '{graph.namespace}/points', lambda _: print('got', flush=True), 5);"
-        "rclpy.spin(node)"
-    )
-    graph.launch("reader", ["python3", "-c", reader])
+    graph.launch("reader", [sys.executable, "-c", READER, f"{graph.namespace}/points"])
     probe.until(lambda: "got" in graph.log())
     os.kill(graph.processes["reader"].pid, signal.SIGSTOP)
     try:

@@ -31,9 +31,10 @@ def run(args: argparse.Namespace) -> int:
             start = time.monotonic()
             for tenth in range(1, 11):
                 probe.spin(start + 6 * args.minutes * tenth - time.monotonic())
+                lost = status["trigger"]["lost_frames"]
                 dropped = sum(int(node["dropped_sets"]) for node in status.values())
                 print(
-                    f"{tenth * args.minutes / 10:7.1f}  {status['trigger']['lost_frames']:>11}  {dropped:12}  "
+                    f"{tenth * args.minutes / 10:7.1f}  {lost:>11}  {dropped:12}  "
                     f"{status['triangulation']['published']:>9}  {len(verdicts):7}  "
                     f"{sum(verdict.wrong for verdict in verdicts):5}  {graph.megabytes():5.0f}",
                     flush=True,
