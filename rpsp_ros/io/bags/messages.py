@@ -11,7 +11,7 @@ from rpsp_ros.core import InputError, Sequence
 from ..images import check_size, decode_image
 
 # Channels, and the conversion to grey. ROS names a Bayer tile by its first pixel, and OpenCV by its last.
-_LAYOUTS = {
+LAYOUTS = {
     "mono": (1, None),
     "rgb": (3, cv2.COLOR_RGB2GRAY),
     "bgr": (3, cv2.COLOR_BGR2GRAY),
@@ -36,9 +36,9 @@ def grey_image(message: Any, size: tuple[int, int]) -> np.ndarray:
     check_size((message.width, message.height), size)
     encoding = {"8UC1": "mono8", "16UC1": "mono16"}.get(message.encoding, message.encoding)
     parts = re.fullmatch(r"([a-z_]+)(8|16)", encoding)
-    if parts is None or parts[1] not in _LAYOUTS:
+    if parts is None or parts[1] not in LAYOUTS:
         raise InputError(f"has the encoding {encoding[:40]!r}; mono, RGB, BGR and Bayer are supported")
-    channels, conversion = _LAYOUTS[parts[1]]
+    channels, conversion = LAYOUTS[parts[1]]
     stored = np.dtype(f"{'>' if message.is_bigendian else '<'}u{int(parts[2]) // 8}")
     row = message.width * channels * stored.itemsize
     if message.step < row or len(message.data) != message.step * message.height:

@@ -7,6 +7,8 @@ from .factory import SourceFactory
 # The value of the `source` parameter, and its factory as module:class. Any other value is a path to replay.
 SOURCES = {
     "simulator": "simulator:SimulatorFactory",
+    "genicam": "hardware.genicam:GenICamFactory",
+    "topics": "hardware.topics:TopicsFactory",
 }
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rpsp_ros.core import Frame, Rig, Sequence
 from rpsp_ros.core.sequence import set_start
@@ -11,6 +11,10 @@ from rpsp_ros.simulation import SCENES, Scene, Simulator, default_rig, default_s
 from ..plumbing.parameters import Option
 from .factory import SourceFactory
 from .playback import PLAYBACK_OPTIONS, Playback
+from .poses import serve_simulated_poses
+
+if TYPE_CHECKING:
+    from ..trigger import TriggerNode
 
 _SLIDING_BURST = 24  # frames in a row, when there are fringes only: a few windows of any order
 
@@ -65,6 +69,10 @@ class SimulatorFactory(SourceFactory):
         Option("loop", True, "render a loop once and repeat it; else render on, at the scene's true time"),
         *PLAYBACK_OPTIONS,
     )
+
+    def __init__(self, node: "TriggerNode") -> None:
+        super().__init__(node)
+        serve_simulated_poses(node)
 
     def own_calibration(self) -> tuple[Rig, Sequence]:
         return default_rig(self.node.parameters["simulator.binning"]), default_sequence()

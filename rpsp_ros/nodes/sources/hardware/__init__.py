@@ -1,0 +1,1 @@
+"""Real cameras and a real projector as sources."""
