@@ -5,6 +5,7 @@ from pathlib import Path
 from rpsp_ros.core import InputError, Rig, Sequence
 
 from .bags.frame_set_bag import FrameSetBag
+from .bags.image_bag import ImageBag
 from .bags.reader import FRAME_SET, Bag, is_bag
 from .capture import Capture
 from .capture_folder import CaptureFolder
@@ -35,7 +36,7 @@ def open_capture(
             raise InputError(f"{path}: holds {' and '.join(frame_sets)}; choose one with --topics")
         if frame_sets:
             return FrameSetBag(bag, frame_sets[0], rig, sequence)
-        raise InputError(f"{path}: holds no frame sets")
+        return ImageBag(bag, topics, rig, sequence, bit_depth, from_first_frame)
     if path.is_file():
         if path.stem.lower() != "capture":
             raise InputError(f"{path}: is neither a capture folder nor a rosbag2 bag (.mcap or .db3)")
