@@ -25,10 +25,10 @@ setup(
     extras_require={
         "bags": ["rosbags>=0.11"],
         "hardware": ["harvesters", "hidapi"],
-        "html": ["k3d>=2.17"],
+        "html": ["k3d>=3.2"],
         "localization": ["open3d"],
         "raft": ["torch", "torchvision"],
-        "test": ["hypothesis", "pytest"],
+        "test": ["hypothesis", "mcap-ros2-support", "playwright", "pytest"],
     },
     entry_points={"console_scripts": ["rpsp = rpsp_ros.cli.main:main"]},
 )

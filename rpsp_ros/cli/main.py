@@ -6,8 +6,6 @@ import os
 import re
 import sys
 
-from rpsp_ros.core import InputError
-
 # Only the chosen command's module is imported, so that --help is quick and extras stay optional.
 COMMANDS = {
     "simulate": "render a moving scene as a capture folder",
@@ -31,6 +29,7 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: list[str] | None = None) -> int:
     """Runs `rpsp` and returns its exit code."""
     argv = sys.argv[1:] if argv is None else argv
+    os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")  # a damaged image gets our message, with its name
     parser = _Parser(
         prog="rpsp",
         description="3D scanning of moving things with a projector and two cameras.",
@@ -49,7 +48,11 @@ def main(argv: list[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # else Python complains at exit
         return 141
-    except (InputError, OSError) as error:
+    except (ValueError, OSError) as error:
+        from rpsp_ros.core import InputError  # here, since the core takes a second to import
+
+        if not isinstance(error, InputError | OSError):
+            raise
         return _fail(str(error))
     except MemoryError:
         return _fail("out of memory")

@@ -46,7 +46,11 @@ def run(args: argparse.Namespace) -> int:
     settings = settings_from(args, capture.sequence)
     with naming(args.capture):
         scanner = Scanner(capture.rig, capture.sequence, settings)
-    lost, skipped, doubtful = Skips("Frames skipped"), Skips("Clouds skipped"), Skips("Clouds with a warning")
+    lost, skipped, doubtful = (
+        Skips("Skips while reading"),
+        Skips("Clouds skipped"),
+        Skips("Clouds with a warning"),
+    )
     frames: Iterator[Frame] = capture.frames(lost.add)
     frame_sets = 0
     with (

@@ -66,6 +66,8 @@ class CaptureWriter:
         Frames before the first start of a cycle are passed over, so that the first image is frame 0.
         """
         images = {name: self._checked(name, getattr(frame, name)) for name in self._sizes}
+        if not np.isfinite(frame.stamp):
+            raise InputError(f"{self.folder}: the stamp of frame {frame.index} is {frame.stamp}")
         length = len(self._sequence.cycle)
         if self._last is None:
             if frame.index % length:

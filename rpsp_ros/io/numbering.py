@@ -70,13 +70,19 @@ def from_zero(cameras: dict[Path, Numbered]) -> list[Numbered]:
     for folder, images in cameras.items():
         if not images:
             raise InputError(f"{folder}: holds no images (PNG, BMP, TIFF, PGM or JPEG)")
-    if len({max(images) - min(images) for images in cameras.values()}) > 1:
+    firsts = [min(images) for images in cameras.values()]
+    spans = {max(images) - min(images) for images in cameras.values()}
+    namings = {re.sub(r"\d+", "#", images[min(images)].stem) for images in cameras.values()}
+    # Named alike, 1 to 24 beside 0 to 23 may be one counter with a frame lost at each end.
+    if len(spans) > 1 or (len(namings) == 1 and 0 < max(firsts) - min(firsts) <= max(spans)):
         counts = [
             f"{folder} has {len(images)} images ({images[min(images)].name} to {images[max(images)].name})"
             for folder, images in cameras.items()
         ]
-        raise InputError(f"unequal frame counts: {' but '.join(counts)}; remove those that have no partner")
-    firsts = [min(images) for images in cameras.values()]
+        raise InputError(
+            f"unequal frame {'counts' if len(spans) > 1 else 'numbers'}: {' but '.join(counts)}; "
+            "give both cameras the same frames, under the same numbers"
+        )
     return [
         {count - first: path for count, path in images.items()}
         for images, first in zip(cameras.values(), firsts, strict=True)

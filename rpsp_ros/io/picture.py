@@ -20,12 +20,21 @@ def depth_limits(*clouds: np.ndarray) -> tuple[float, float]:
     return float(near - margin), float(far + margin)
 
 
+def lighting(xyz: np.ndarray) -> np.ndarray:
+    """(H, W) from 0 to 1: how squarely each point faces the light."""
+    return np.nan_to_num(surface_normals(xyz) @ _LIGHT, nan=0.5).clip(0, 1)
+
+
+def paint(depth: np.ndarray, light: np.ndarray, depth_range: tuple[float, float]) -> np.ndarray:
+    """(H, W, 3) uint8 RGB from (H, W) depths and their lighting."""
+    near, far = depth_range
+    colour = _colours((depth - near) / (far - near))
+    return (colour * (0.2 + 0.9 * light[..., None])).clip(0, 255).astype(np.uint8)
+
+
 def render_cloud(xyz: np.ndarray, depth_range: tuple[float, float] | None = None) -> np.ndarray:
     """(H, W, 3) uint8 RGB of an (H, W, 3) cloud as its camera sees it: near is red and far is blue."""
-    near, far = depth_range or depth_limits(xyz)
-    colour = _colours((xyz[..., 2] - near) / (far - near))
-    light = np.nan_to_num(surface_normals(xyz) @ _LIGHT, nan=0.5).clip(0, 1)
-    image = (colour * (0.2 + 0.9 * light[..., None])).clip(0, 255).astype(np.uint8)
+    image = paint(xyz[..., 2], lighting(xyz), depth_range or depth_limits(xyz))
     image[np.isnan(xyz[..., 2])] = BACKGROUND
     return image
 

@@ -6,7 +6,7 @@ from .tables import read_csv
 
 STAMP_LOG = "frames.csv"
 HEADER = "frame,stamp\n"
-MAX_LOG_BYTES = 2**26
+MAX_LOG_BYTES = 2**28
 
 
 def stamp_row(index: int, stamp: float) -> str:

@@ -15,7 +15,9 @@ from .reading import PathLike, naming, read_text
 from .values import number, parse_number, plain_key
 
 MAX_CSV_BYTES = 2**24
+BYTES_PER_LINE = 64  # of the limit: a row in memory is far larger than its text
 MAX_TITLE_LINES = 50
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A or #DIV/0!
 
 
 def read_csv(
@@ -32,7 +34,10 @@ def read_csv(
     title above the header, empty rows and rows that begin with #. In a file that was `growing`, a last row
     without a line end may have been cut short, and is dropped if it is not a whole row.
     """
-    lines = read_text(path, limit).split("\n")
+    text = read_text(path, limit)
+    if text.count("\n") > limit // BYTES_PER_LINE:
+        raise InputError(f"{path}: has more than the limit of {limit // BYTES_PER_LINE} lines")
+    lines = text.split("\n")
     if growing:
         with suppress(InputError), naming(path):
             return _table(lines, numbers, texts)
@@ -61,7 +66,7 @@ def _rows(lines: list[str], columns: list[str]) -> Iterator[tuple[int, dict[str,
     reader = csv.reader(lines[start + 1 :], delimiter=delimiter, skipinitialspace=True)
     for raw in reader:
         cells, line = [cell.strip() for cell in raw], start + 1 + reader.line_num
-        if not any(cells) or cells[0].startswith("#") or _names(cells) == header:
+        if not any(cells) or _COMMENT.match(cells[0]) or _names(cells) == header:
             continue
         if len(cells) <= max(places.values()) or any(cells[len(header) :]):
             raise InputError(f"line {line} has {len(cells)} values, and the header has {len(header)}")

@@ -32,7 +32,7 @@ def parse_yaml(text: str, keep_case: bool = False) -> dict[str, Any]:
     """The mapping in a YAML text."""
     if len(text) > MAX_YAML_BYTES:
         raise InputError(f"is longer than the limit of {MAX_YAML_BYTES} characters")
-    text = re.sub(r"\A%YAML[: ].*", "", text).expandtabs(4)  # OpenCV's directive is not valid YAML
+    text = re.sub(r"\A%YAML[: ].*", "", text).expandtabs(2)  # OpenCV's directive is not valid YAML
     text = re.sub(r"\[([-+\d.,;eE\s]*)\]", _plain_list, text)
     try:
         nodes = [node for node in yaml.compose_all(text, yaml.BaseLoader) if node.value]

@@ -20,7 +20,7 @@ def read_camchain(file: str, data: dict[str, Any]) -> list[Found]:
             camera = data[name]
             if not isinstance(camera, dict):
                 raise InputError("must hold camera_model, intrinsics and the other keys")
-            if (projection := str(camera.get("camera_model"))[:40]).lower() != "pinhole":
+            if (projection := str(camera.get("camera_model") or "unnamed")[:40]).lower() != "pinhole":
                 raise InputError(f"the camera model {projection!r} is not supported; calibrate with pinhole")
             if cameras:
                 pose = matrix(camera, "t_cn_cnm1", 4, 4) @ pose
@@ -36,7 +36,7 @@ def read_camchain(file: str, data: dict[str, Any]) -> list[Found]:
                     R=pose[:3, :3],
                     t=pose[:3, 3],
                     size=tuple(matrix(camera, "resolution", 2)),
-                    model=lens_model(camera.get("distortion_model", "unnamed")),
+                    model=lens_model(camera.get("distortion_model") or "unnamed"),
                     units="m",
                 )
             )

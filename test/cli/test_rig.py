@@ -1,0 +1,179 @@
+import re
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+import scipy.io
+
+from rpsp_ros.io import read_rig, read_yaml, write_rig, write_yaml
+from rpsp_ros.simulation import default_rig
+
+RIG = default_rig()
+POINTS = np.random.default_rng(0).uniform([-0.1, -0.1, 0.4], [0.1, 0.1, 0.6], (20, 3))
+SIZE = "{}x{}".format(*RIG.projector.size)
+
+
+def assert_same_rig(found, expected, pixels=1e-5):
+    for name in ("primary", "secondary", "projector"):
+        one, other = getattr(found, name), getattr(expected, name)
+        assert one.size == other.size
+        assert one.project(POINTS) == pytest.approx(other.project(POINTS), abs=pixels)
+
+
+def storage(path, **values):
+    """A file as OpenCV itself writes it."""
+    file = cv2.FileStorage(str(path), cv2.FILE_STORAGE_WRITE)
+    for key, value in values.items():
+        file.write(key, np.array(value, float))
+    file.release()
+    return path
+
+
+def procam(path, camera):
+    """The projector relative to that camera, in millimetres."""
+    turn = RIG.projector.R @ camera.R.T
+    return storage(
+        path,
+        img_shape=camera.size[::-1],
+        cam_int=camera.K,
+        cam_dist=camera.D,
+        proj_int=RIG.projector.K,
+        proj_dist=RIG.projector.D,
+        roration=turn,
+        translation=1000 * (RIG.projector.t - turn @ camera.t),
+    )
+
+
+@pytest.fixture
+def exported(rpsp, tmp_path):
+    write_rig(tmp_path / "source.yaml", RIG)
+    assert rpsp("rig", "export", tmp_path / "source.yaml", "--out", tmp_path)[0] == 0
+    return tmp_path / "primary.yaml", tmp_path / "secondary.yaml"
+
+
+def test_exported_cameras_are_a_rectified_pair(exported):
+    rows = []
+    for path, camera in zip(exported, (RIG.primary, RIG.secondary), strict=True):
+        info = {
+            key: np.reshape(value["data"], (value["rows"], -1))
+            for key, value in read_yaml(path).items()
+            if isinstance(value, dict)
+        }
+        lens = info["camera_matrix"], info["distortion_coefficients"]
+        rectified = {"R": info["rectification_matrix"], "P": info["projection_matrix"]}
+        rows.append(cv2.undistortPoints(camera.project(POINTS)[:, None], *lens, **rectified)[:, 0, 1])
+    assert rows[0] == pytest.approx(rows[1], abs=0.01)
+
+
+@pytest.mark.parametrize("partner", ["primary", "secondary"])
+def test_cameras_and_projector_combine_from_files_in_different_units(rpsp, exported, tmp_path, partner):
+    command = ["rig", "import", *exported, procam(tmp_path / "p.xml", getattr(RIG, partner))]
+    command += ["--out", tmp_path / "rig.yaml"]
+    code, text = rpsp(*command)
+    assert code == 1
+    assert set(re.findall(r"--[\w-]+", text)) == {"--units", "--projector-size", "--projector-camera"}
+    command += ["--units", "mm", "--projector-size", SIZE, "--projector-camera", partner]
+    assert rpsp(*command)[0] == 0
+    assert_same_rig(read_rig(tmp_path / "rig.yaml"), RIG)
+    assert "--force" in rpsp(*command)[1]
+
+
+def test_a_projector_calibrated_as_the_second_camera(rpsp, tmp_path):
+    camera, projector = RIG.primary, RIG.projector
+    files = [
+        storage(tmp_path / "in.yml", M1=camera.K, D1=camera.D[:4], M2=projector.K, D2=projector.D),
+        storage(tmp_path / "ex.xml", R=cv2.Rodrigues(projector.R)[0], T=100 * projector.t, S=camera.size),
+    ]
+    command = ["rig", "import", *files, "--units", "cm", "--out", tmp_path / "rig.yaml"]
+    assert "--lens" in rpsp(*command)[1]
+    assert "--projector" in rpsp(*command, "--lens", "pinhole")[1]
+    assert rpsp(*command, "--lens", "pinhole", "--projector", "camera2", "--projector-size", SIZE)[0] == 0
+    rig = read_rig(tmp_path / "rig.yaml")
+    assert rig.secondary is None
+    assert rig.projector.project(POINTS) == pytest.approx(projector.project(POINTS))
+
+
+def test_projection_matrices_of_any_scale_in_any_world_frame(rpsp, tmp_path):
+    names = ("primary", "secondary", "projector")
+    ideal = replace(RIG, **{name: replace(getattr(RIG, name), D=np.zeros(5)) for name in names})
+    world = np.r_[np.c_[cv2.Rodrigues(np.array([0.3, -2, 1]))[0], [10, 20, 500]], [[0, 0, 0, 1]]]
+    matrices = {}
+    for key, name, scale in zip("ABC", names, (1, -3, 0.01), strict=True):
+        device = getattr(ideal, name)
+        one_based = device.K + np.array([[0, 0, 1], [0, 0, 1], [0, 0, 0]])
+        matrices[key] = scale * one_based @ np.c_[device.R, 1000 * device.t] @ world
+    scipy.io.savemat(tmp_path / "all.mat", matrices)
+    command = ["rig", "import", tmp_path / "all.mat", "--out", tmp_path / "rig.yaml"]
+    assert "--primary" in rpsp(*command)[1]
+    command += [
+        "--primary",
+        "A",
+        "--secondary",
+        "B",
+        "--projector",
+        "C",
+        "--units",
+        "mm",
+        "--one-based",
+        "all",
+    ]
+    assert rpsp(*command, "--camera-size", "816x624", "--projector-size", SIZE)[0] == 0
+    assert_same_rig(read_rig(tmp_path / "rig.yaml"), ideal)
+
+
+@pytest.mark.parametrize(("key", "name"), [("camera_model", "omni"), ("distortion_model", "fov")])
+def test_an_unsupported_lens_is_refused_by_name(rpsp, tmp_path, key, name):
+    camera = {"camera_model": "pinhole", "distortion_model": "radtan", "distortion_coeffs": [0.1] * 4}
+    camera |= {"intrinsics": [800, 800, 320, 240], "resolution": [640, 480], key: name}
+    write_yaml(tmp_path / "chain.yaml", {"cam0": camera})
+    code, text = rpsp("rig", "import", tmp_path / "chain.yaml")
+    assert code == 1
+    assert re.search(f"chain.yaml: cam0: .*'{name}' is not supported", text)
+
+
+def test_cameras_that_were_calibrated_apart_are_no_pair(rpsp, exported, tmp_path):
+    data = read_yaml(exported[0])
+    write_yaml(tmp_path / "other.yaml", data)
+    assert "not calibrated as a pair" in rpsp("rig", "import", exported[0], tmp_path / "other.yaml")[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("a.xml", b'<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>', "entities"),
+        ("a.xml", b"<opencv_storage><Kc>", "not valid XML"),
+        ("a.mat", b"MATLAB 5.0", "truncated"),
+        ("a.yaml", b"speed: 3", "no calibration"),
+    ],
+)
+def test_files_that_are_no_calibration(rpsp, tmp_path, name, content, cause):
+    (tmp_path / name).write_bytes(content)
+    code, text = rpsp("rig", "import", tmp_path / name)
+    assert code == 1
+    assert re.search(f"{name}: .*{cause}", text)
+
+
+def test_real_matrices_equal_the_statue_rig(rpsp, shared_data, tmp_path):
+    files = sorted((shared_data / "calibration/files").glob("m*.mat"))
+    options = "--units mm --camera-size 640x480 --projector-size 1280x800 --one-based cameras"
+    assert rpsp("rig", "import", *files, *options.split(), "--out", tmp_path / "rig.yaml")[0] == 0
+    assert_same_rig(read_rig(tmp_path / "rig.yaml"), read_rig(shared_data / "captures/statue/rig.yaml"))
+
+
+@pytest.mark.parametrize(
+    ("files", "options", "expected"),
+    [
+        ("ros_*", "", "1280x960, pinhole, focal length 833.6, baseline 0.0549 m"),
+        ("kalibr*", "", "1280x960, equidistant, focal length 833.7, baseline 0.0591 m"),
+        ("opencv*", "--units mm", "2048x1536, pinhole, focal length 4599.5, baseline 0.3017 m"),
+        ("slstudio*", "", "1824x1140, pinhole, focal length 2601.5, baseline 0.1645 m"),
+        ("procam*", "--units mm --projector-size 1920x1080", "(?s)1280x1024.*3953.7, baseline 0.6442 m"),
+    ],
+)
+def test_real_files(rpsp, shared_data, files, options, expected):
+    code, text = rpsp(
+        "rig", "import", *sorted((shared_data / "calibration/files").glob(files)), *options.split()
+    )
+    assert code == 0
+    assert re.search(expected, text)
