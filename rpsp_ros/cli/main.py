@@ -9,6 +9,7 @@ import sys
 # Only the chosen command's module is imported, so that --help is quick and extras stay optional.
 COMMANDS = {
     "simulate": "render a moving scene as a capture folder",
+    "evaluate": "measure accuracy on the simulator, beside the methods in the paper",
     "reconstruct": "turn a capture folder or a bag into point clouds",
     "rig": "import other tools' calibrations, or export camera_info",
     "patterns": "write the images that a projector shows, for scanning and for calibration",

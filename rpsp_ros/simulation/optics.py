@@ -42,7 +42,7 @@ class Optics:
         """The light that leaves the projector when it is given `image`."""
         if np.shape(image) != projector.size[::-1]:
             raise InputError(f"the pattern's shape is {np.shape(image)}, not {projector.size[::-1]}")
-        light = np.clip(unit_range(image), 0, 1) ** np.float32(projector.gamma)
+        light = cv2.pow(np.clip(unit_range(image), 0, 1), projector.gamma)
         return _blurred(light, self.projector_blur) * np.float32(self.brightness * _REFERENCE_DISTANCE**2)
 
     def record(

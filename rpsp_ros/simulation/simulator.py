@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,11 @@ class Truth(NamedTuple):
 
     xyz: np.ndarray  # (H, W, 3) metres, NaN where the pixel sees nothing
     measurable: np.ndarray  # (H, W) bool: lit, seen by both cameras, and inside the depth range
+
+
+@lru_cache(maxsize=6)
+def _light(pattern: str, period: float, projector: Device, optics: Optics) -> np.ndarray:
+    return optics.emit(pattern_image(pattern, projector.size, period), projector)
 
 
 class Simulator:
@@ -45,16 +51,12 @@ class Simulator:
         projector = self.rig.projector
         cameras = [camera for camera in (self.rig.primary, self.rig.secondary) if camera is not None]
         self._views = [View(self.scene, camera, projector) for camera in cameras]
-        self._lights = {
-            pattern: self.optics.emit(pattern_image(pattern, projector.size, self.sequence.period), projector)
-            for pattern in set(self.sequence.cycle)
-        }
         self._exposures = itertools.count()
 
     def frame(self, index: int) -> Frame:
         """Both cameras' images of pattern `index` of the sequence."""
         stamp = index / self.sequence.frame_rate
-        light = self._lights[self.sequence.pattern(index)]
+        light = _light(self.sequence.pattern(index), self.sequence.period, self.rig.projector, self.optics)
         return Frame(index, stamp, *self._record(light, stamp, (0, index % 2**64)))
 
     def frames(self, count: int | None = None, start: int = 0) -> Iterator[Frame]:

@@ -1,6 +1,7 @@
 """A scene as one camera sees it: packs it for the kernels, and runs them."""
 
 import math
+from functools import lru_cache
 
 import cv2
 import numpy as np
@@ -24,12 +25,18 @@ def _pack_projector(projector: Device, camera: Device) -> np.ndarray:
     return np.array([*rotation.flat, *translation, *optics, *(-rotation.T @ translation)])
 
 
+@lru_cache(maxsize=4)
+def all_rays(camera: Device) -> np.ndarray:
+    """`camera.rays()`, kept because undoing the lens distortion takes longer than rendering a frame."""
+    return camera.rays()
+
+
 class View:
     """The scene from `camera`, lit by `projector`."""
 
     def __init__(self, scene: Scene, camera: Device, projector: Device) -> None:
         self._scene, self.camera = scene, camera
-        self.rays = np.nan_to_num(camera.rays()[..., :2], nan=1e6)
+        self.rays = np.nan_to_num(all_rays(camera)[..., :2], nan=1e6)
         self._projector = _pack_projector(projector, camera)
         self._to_primary = np.eye(4)
         self._to_primary[:3, :3], self._to_primary[:3, 3] = camera.R.T, camera.position

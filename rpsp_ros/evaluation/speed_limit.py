@@ -1,0 +1,78 @@
+"""How fast a surface may move, and what happens beyond that."""
+
+from itertools import takewhile
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core import Scanner
+from ..core.threads import map_ahead
+from .measures import OUTLIER_DISTANCE, Accuracy, accuracy
+from .report import Section, Setup, panels, percent, table
+from .targets import HARD
+
+_SIDEWAYS = (0.4, 0.6, 0.7, 0.8, 0.9, 1.0, 1.2, 1.6, 2.4, 4.0)
+_IN_DEPTH = (0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0)
+DIRECTIONS = {
+    "right": ("translate-x", 1, _SIDEWAYS),
+    "left": ("translate-x", -1, _SIDEWAYS),
+    "down": ("translate-y", 1, _SIDEWAYS),
+    "approaching": ("translate-z", 1, _IN_DEPTH),
+    "receding": ("translate-z", -1, _IN_DEPTH),
+}
+
+
+class Outcome(NamedTuple):
+    speed: float
+    accuracy: Accuracy
+    wrong: float  # points beyond 3 mm, as a share of the measurable pixels
+    warned: bool
+
+
+def try_speed(setup: Setup, direction: str, speed: float) -> Outcome:
+    scene, sign, _ = DIRECTIONS[direction]
+    simulator = setup.simulator(scene, sign * speed)
+    cloud = Scanner(simulator.rig, simulator.sequence).scan(next(simulator.frame_sets()))
+    distance, measurable = simulator.distance(cloud.xyz, cloud.stamp), simulator.truth(cloud.stamp).measurable
+    wrong = (np.abs(distance) > OUTLIER_DISTANCE).sum() / max(measurable.sum(), 1)
+    return Outcome(speed, accuracy(distance, measurable), float(wrong), bool(cloud.warning or cloud.problem))
+
+
+def _row(direction: str, outcomes: list[Outcome]) -> list[str]:
+    accurate = list(takewhile(lambda outcome: not HARD.misses(outcome.accuracy), outcomes))
+    whole = list(takewhile(lambda outcome: outcome.accuracy.kept >= HARD.kept, outcomes))
+    silent = [f"{o.speed:g}" for o in outcomes if o.accuracy.kept < HARD.kept and not o.warned]
+    return [
+        direction,
+        *(f"{run[-1].speed:g}" if run else f"under {outcomes[0].speed:g}" for run in (accurate, whole)),
+        next((f"{outcome.speed:g}" for outcome in outcomes if outcome.warned), "never"),
+        ", ".join(silent) or "never",
+        percent(max(outcome.wrong for outcome in outcomes), 2),
+    ]
+
+
+def run(setup: Setup) -> Section:
+    names = ["right", "approaching"] if setup.quick else list(DIRECTIONS)
+    jobs = [(name, speed) for name in names for speed in DIRECTIONS[name][2][1::3] if setup.quick]
+    jobs = jobs or [(name, speed) for name in names for speed in DIRECTIONS[name][2]]
+    sweeps: dict[str, list[Outcome]] = {name: [] for name in names}
+    for (name, _), outcome in zip(jobs, map_ahead(lambda job: try_speed(setup, *job), jobs), strict=True):
+        sweeps[name].append(outcome)
+
+    figure, axes = panels(1, 3, sharex=True)
+    for name, outcomes in sweeps.items():
+        speeds = [outcome.speed for outcome in outcomes]
+        values = [(o.accuracy.rmse * 1e3, o.accuracy.kept * 100, o.wrong * 100) for o in outcomes]
+        for axis, series in zip(axes, np.transpose(values), strict=True):
+            axis.semilogx(speeds, series, ".-", label=name)
+    for axis, title in zip(axes, ("RMSE, mm", "kept, %", "wrong points, % of the surface"), strict=True):
+        axis.set(title=title, xlabel="m/s", xticks=[0.5, 1, 2, 4], ylim=(0, max(axis.get_ylim()[1], 0.3)))
+        axis.minorticks_off()
+        axis.xaxis.set_major_formatter("{x:g}")
+    axes[2].legend(frameon=False)
+    header = ["motion", "accurate up to, m/s", "90% kept up to, m/s", "warns from, m/s"]
+    header += ["drops 10% unwarned at, m/s", "most wrong points"]
+    return Section(
+        [table(header, [_row(name, outcomes) for name, outcomes in sweeps.items()])],
+        {"Error, coverage and wrong points against speed": figure},
+    )

@@ -1,0 +1,51 @@
+"""The default settings meet their targets on full-size rendered scenes."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from rpsp_ros.core import Scanner, Settings
+from rpsp_ros.evaluation import measure
+from rpsp_ros.evaluation.confidence import group_rms, predicted_and_measured
+from rpsp_ros.evaluation.report import Setup
+from rpsp_ros.evaluation.speed_limit import try_speed
+from rpsp_ros.evaluation.targets import CASES, MEAN_MOTION, SIX_MOTIONS, mean_accuracy, run_case
+
+SETUP = Setup(quick=True)
+
+
+@cache
+def result_of(case):
+    return run_case(case, SETUP)[0]
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.scene + "-fringes-only" * case.fringes_only)
+def test_each_scene_meets_its_target(case):
+    assert not case.target.misses(result_of(case)), result_of(case)
+
+
+def test_the_six_motions_beat_plain_phase_shifting_at_rest():
+    mean = mean_accuracy([result_of(case) for case in CASES if case.scene in SIX_MOTIONS])
+    assert not MEAN_MOTION.misses(mean), mean
+    still = SETUP.simulator("still")
+    plain = Scanner(still.rig, still.sequence, Settings(method="four-step")).scan(next(still.frame_sets()))
+    assert mean.rmse < measure(plain, still).rmse
+
+
+@pytest.mark.parametrize("scene", ["board", "cloth"])
+def test_predicted_error_follows_measured_error(scene):
+    predicted, measured = map(group_rms, predicted_and_measured(SETUP.simulator(scene)))
+    assert np.abs(np.log(measured / predicted)).max() < np.log(1.5)
+    assert measured[-1] > 2 * measured[0]
+
+
+@pytest.mark.parametrize(
+    ("direction", "speed"),
+    [("right", 1.2), ("left", 1.6), ("right", 2.4), ("approaching", 4.0), ("receding", 4.0)],
+)
+def test_motion_beyond_the_limit_drops_points_and_warns(direction, speed):
+    outcome = try_speed(SETUP, direction, speed)
+    assert outcome.wrong <= 0.002
+    assert outcome.warned
+    assert outcome.accuracy.kept < 0.9
