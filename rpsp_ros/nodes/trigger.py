@@ -1,6 +1,7 @@
 """The trigger node: it drives a source, groups its frames into sets, and owns the calibration."""
 
 from concurrent.futures import Future
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
@@ -37,6 +38,7 @@ _OPTIONS = (
 class TriggerNode(Node):
     def __init__(self, consumer: Consumer | None = None) -> None:
         super().__init__("trigger", namespace=NAMESPACE)
+        self._threads = ExitStack()  # rclpy also destroys a node whose constructor raised
         self.health = Health(self, ("published", "dropped_sets", "lost_frames"))
         self.parameters = parameters = Parameters(self, _OPTIONS, self._reconfigure)
         kind = factory_class(parameters["source"])
@@ -54,6 +56,8 @@ class TriggerNode(Node):
         frame_id = parameters["frame_prefix"] + OPTICAL
         self._dispatch = Dispatch(self, consumer, self.health, frame_id, parameters["queue_size"])
         self.acquisition = acquisition = Acquisition(source, self.calibration, self._dispatch, self.health)
+        self._threads.callback(self._dispatch.close)
+        self._threads.callback(acquisition.close)
         serve(self, Trigger, "start", lambda _: acquisition.submit(acquisition.start))
         serve(self, Trigger, "stop", lambda _: acquisition.submit(acquisition.stop))
         serve(self, Trigger, "scan", lambda _: self._scan())
@@ -64,8 +68,7 @@ class TriggerNode(Node):
             self._autostart = every(self, 0.02, self._start_or_exit)
 
     def destroy_node(self) -> None:
-        self.acquisition.close()
-        self._dispatch.close()
+        self._threads.close()
         super().destroy_node()
 
     def _start_or_exit(self) -> None:

@@ -58,7 +58,8 @@ class Stage(Node, ABC):
 
     def destroy_node(self) -> None:
         self._closing.set()
-        self._thread.join(3 * _POLL)
+        if self._thread.is_alive():
+            self._thread.join(3 * _POLL)
         super().destroy_node()
 
     def _receive(self, message: Any) -> None:
