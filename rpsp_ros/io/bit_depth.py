@@ -18,9 +18,7 @@ class Levels:
             if image.dtype == np.uint16:
                 used[image] = True
         values = np.flatnonzero(used)
-        self.bits = bits or next(depth for depth in BIT_DEPTHS if values.max(initial=0) < 2**depth)
-        if bits is None and values.size < 2:
-            self.bits = 16  # a blank sample tells nothing
+        self.bits = bits or _likely_bits(values)
         self._to_bytes = _byte_table(values, self.bits)
 
     def __call__(self, image: np.ndarray) -> np.ndarray:
@@ -33,6 +31,14 @@ class Levels:
                 "set bit_depth in capture.yaml to the camera's"
             )
         return image << (16 - self.bits) if self._to_bytes is None else self._to_bytes[image]
+
+
+def _likely_bits(values: np.ndarray) -> int:
+    """The fewest bits that hold the values and 256 of their steps, since no camera has fewer levels."""
+    if not values.any():
+        return 16
+    full_scale = max(values.max(), 255 * np.gcd.reduce(values) if values.size > 2 else 0)
+    return next((depth for depth in BIT_DEPTHS if full_scale < 2**depth), 16)
 
 
 def _byte_table(values: np.ndarray, bits: int) -> np.ndarray | None:

@@ -85,6 +85,7 @@ def test_frames_of_another_calibration_are_not_mixed_in(tmp_path):
     reasons = []
     assert_same(io.open_capture(bag).frames(reasons.append), FRAMES[:11])
     assert "another rig" in reasons[0]
+    assert_same(io.open_capture(bag, rig=RIG).frames(reasons.append), FRAMES[:11])
     assert_same(io.open_capture(bag, rig=other).frames(), FRAMES[:22])
 
 

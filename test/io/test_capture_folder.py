@@ -71,6 +71,12 @@ def test_bit_depth_belongs_to_the_capture_so_a_dark_frame_stays_dark(tmp_path, b
         assert np.array_equal(found.primary, item.primary << (16 - bits))
 
 
+@pytest.mark.parametrize("factor", [4, 16, 256, 257])
+def test_a_dim_capture_of_widened_bytes_stays_dim(tmp_path, factor):
+    save(tmp_path, FRAMES[:2], convert=lambda image: (image // 8).astype(np.uint16) * factor)
+    assert np.array_equal(read(tmp_path)[0][0].primary, FRAMES[0].primary // 8)
+
+
 def test_bit_depth_key_settles_a_dim_capture(tmp_path):
     save(tmp_path, [deep(0, 900)])
     with (tmp_path / "capture.yaml").open("a") as file:

@@ -20,7 +20,7 @@ class FrameSetBag(Capture):
     def __init__(self, bag: Bag, topic: str, rig: Rig | None, sequence: Sequence | None) -> None:
         self._bag, self._topic = bag, topic
         first = bag.first(topic)
-        self._own_rig = None if rig else first.calibration.rig
+        self._own_rig = first.calibration.rig
         with naming(f"{bag.path}: {topic}"):
             self.rig = rig or rig_from_text(first.calibration.rig)
             self._own_sequence = sequence_of(first.calibration)
@@ -52,10 +52,8 @@ class FrameSetBag(Capture):
         sequence, own = sequence_of(message.calibration), self._own_sequence
         if (sequence.cycle, sequence.period) != (own.cycle, own.period):
             raise InputError("was recorded under another cycle or period than the bag's first frames")
-        if self._own_rig not in (None, message.calibration.rig):
-            raise InputError(
-                "was recorded with another rig than the bag's first frames; --rig sets one for all"
-            )
+        if message.calibration.rig != self._own_rig and rig_from_text(message.calibration.rig) != self.rig:
+            raise InputError("was recorded with another rig than the bag's first frames")
         cameras = [(message.primary, self.rig.primary), (message.secondary, self.rig.secondary)]
         with naming("an image"):
             images = [
