@@ -3,7 +3,7 @@
 import numpy as np
 
 from .buffers import BufferPool
-from .continuity import BROKEN, roughness
+from .continuity import out_of_step
 from .errors import InputError
 from .flow import FlowEstimator
 from .frames import FrameGrouper, FrameSet, middle_stamp
@@ -16,7 +16,6 @@ from .settings import Settings
 from .warp import count_usable, warp
 
 _SATURATION_LINE_STEP = 8
-_OUT_OF_STEP = "the frames do not follow the cycle: one is missing or out of order, or the scene moves too fast"
 
 
 def _check_image(image: np.ndarray | None, camera: Device, name: str) -> None:
@@ -59,7 +58,7 @@ class Aligner:
             proposals = self._propose(self._flow, frame_set, levels)
             flow, shift = proposals[0], find_shifts(levels, proposals, self._settings.min_modulation)
         fringes = self._pool.take("fringes", (len(levels), height, width), np.uint16)
-        warp(levels, shift, np.empty((len(levels), CELL, CELL), np.float32), fringes)
+        warp(levels, shift, fringes)
 
         lines = len(range(0, self._camera.size[1], _SATURATION_LINE_STEP))
         return AlignedFrames(
@@ -72,7 +71,7 @@ class Aligner:
             speckle_lag=0.0 if self._speckle is None else self._speckle - self._middle,
             secondary=self._secondary_images(frame_set),
             saturated_share=1 - count_usable(levels, _SATURATION_LINE_STEP) / (lines * self._camera.size[0]),
-            problem=_OUT_OF_STEP if roughness([frames[p].primary for p in self._run]) > BROKEN else "",
+            problem=self._problem(frame_set),
         )
 
     def _check(self, frame_set: FrameSet) -> None:
@@ -86,9 +85,20 @@ class Aligner:
                 f"a frame set must start with the cycle, and this one starts at frame {indices[0]}"
             )
         for frame in frame_set.frames:
+            if frame.primary.dtype != frame_set.frames[0].primary.dtype:
+                raise InputError(f"frame {frame.index} has another bit depth than the frames before it")
             _check_image(frame.primary, self._rig.primary, "primary")
             if self._rig.secondary is not None:
                 _check_image(frame.secondary, self._rig.secondary, "secondary")
+
+    def _problem(self, frame_set: FrameSet) -> str:
+        fringes = [frame_set.frames[place] for place in self._run]
+        if out_of_step([frame.primary for frame in fringes]):
+            return "the frames do not follow the cycle: one is missing or out of order, or the scene jumped"
+        primary, secondary = fringes[0].primary[::16], fringes[0].secondary
+        if secondary is not None and np.array_equal(primary, secondary[::16]) and np.ptp(primary):
+            return "the primary and the secondary images are the same"
+        return ""
 
     def _levels(self, name: str, images: list[np.ndarray]) -> np.ndarray:
         shape = (len(images), *(side + 2 * MARGIN for side in grid_shape(self._camera)))

@@ -1,5 +1,6 @@
 """Large arrays that are used again once nobody holds them, so that a cloud costs no page faults."""
 
+import math
 import sys
 import threading
 
@@ -26,7 +27,7 @@ class BufferPool:
         self, name: str, shape: tuple[int, ...], dtype: DTypeLike = np.float32, border: float | None = None
     ) -> np.ndarray:
         """An array as its last user of that name left it. A new one is filled with `border`."""
-        size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+        size = math.prod(shape) * np.dtype(dtype).itemsize
         with self._lock:
             buffers = self._buffers.setdefault((name, shape, dtype), [])
             free = [i for i in range(len(buffers)) if self._references(buffers, i) == self._unused_count]

@@ -9,16 +9,17 @@ from .simd import Lanes, load, maximum, spread, total, where
 
 # Noise variance is taken as proportional to grey level plus this, which stands for the read noise.
 NOISE_OFFSET = 16.0
+QUANTISATION_NOISE = 0.001  # the least variance per grey level
 
 
 @inlined
-def step_row(cell: np.ndarray, weights: np.ndarray) -> int:
-    """The table row of the cell's step, from the pixels' (8, 8) weights.
+def step_row(cell: np.ndarray, weights: np.ndarray | None) -> int:
+    """The table row of the cell's step, from pixels with (1, 8, 8) weights, or else from every other line.
 
     The differences d of any sinusoid obey d[n-1] + d[n+1] = 2 cos(step) d[n].
     """
     cross_sum, square_sum = spread(0), spread(0)
-    for y in range(CELL):
+    for y in range(0, CELL, 2 if weights is None else 1):
         last = load(cell, (2, y, 0))
         before, middle = load(cell, (1, y, 0)) - load(cell, (0, y, 0)), last - load(cell, (1, y, 0))
         cross, square = spread(0), spread(0)
@@ -28,7 +29,9 @@ def step_row(cell: np.ndarray, weights: np.ndarray) -> int:
             cross += (before + after) * middle
             square += middle * middle
             before, middle, last = middle, after, level
-        weight = load(weights, (y, 0))
+        weight = spread(1)
+        if weights is not None:
+            weight = load(weights, (0, y, 0))
         usable = cross < 1e30
         cross_sum += where(usable, weight * cross, 0)
         square_sum += where(usable, weight * square, 0)

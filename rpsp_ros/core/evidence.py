@@ -42,10 +42,14 @@ class FringeRating:
             _BRIGHTNESS_TOLERANCE,
         )
 
+    def texture_misfit(self, matches: np.ndarray) -> np.ndarray:
+        brightness = (matches[..., BRIGHTNESS] - self.brightness) / self.brightness_tolerance
+        return (1 - matches[..., LIKENESS]) / self.unlikeness_tolerance + brightness**2
+
     def __call__(self, matches: np.ndarray) -> np.ndarray:
-        misfit = ((matches[..., ANGLE] - self.angle) / self.angle_tolerance) ** 2
-        misfit += (1 - matches[..., LIKENESS]) / self.unlikeness_tolerance
-        misfit += ((matches[..., BRIGHTNESS] - self.brightness) / self.brightness_tolerance) ** 2
+        misfit = ((matches[..., ANGLE] - self.angle) / self.angle_tolerance) ** 2 + self.texture_misfit(
+            matches
+        )
         return np.where(misfit > 1, (1 - misfit) / 5, 1 - misfit)
 
 

@@ -11,7 +11,7 @@ from .levels import CELL, MARGIN
 from .settings import Settings
 from .simd import LANES, load, minimum, spread, store
 
-_DIS_SHRINK = 4
+_DIS_SHRINK, _DIS_STRIDE, _DIS_ITERATIONS = 4, 7, 8  # rough and quick, as each cell refines its own motion
 _DIS_MIN_SIDE = 32
 _AGREEMENT = 0.5  # pixels per frame
 
@@ -86,6 +86,8 @@ class FlowEstimator:
         if not hasattr(self._threads, "dis"):
             dis = self._threads.dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
             dis.setFinestScale(0)
+            dis.setPatchStride(_DIS_STRIDE)
+            dis.setGradientDescentIterations(_DIS_ITERATIONS)
         height, width = first.shape
         if min(height, width) < _DIS_MIN_SIDE:
             border = (0, max(_DIS_MIN_SIDE - height, 0), 0, max(_DIS_MIN_SIDE - width, 0))

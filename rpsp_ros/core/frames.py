@@ -65,7 +65,7 @@ def group_frames(
 
 
 def regroup(frame_sets: Iterable[FrameSet], sequence: Sequence, settings: Settings) -> Iterator[FrameSet]:
-    """Sliding windows of any length, cut anew to the settings' length and stride. Whole cycles pass as they are."""
+    """Sliding windows cut anew to the settings' length and stride. Whole cycles pass as they are."""
     grouper, previous = FrameGrouper(sequence, settings), range(0)
     for frame_set in frame_sets:
         frames = frame_set.frames

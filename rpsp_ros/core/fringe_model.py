@@ -26,9 +26,9 @@ UNIT_COSINE, UNIT_SINE = 6, 7  # with the constant, an orthonormal basis of the 
 WAVE_COSINE, WAVE_SINE = 8, 9  # cos(step t) and sin(step t)
 
 # The usual size of each disturbance, in units of the noise. Larger buys immunity at the price of noise.
-_DRIFT, _AMPLITUDE_DRIFT, _CURVED_DRIFT, _SECOND_HARMONIC = 0.7, 0.7, 0.1, 2.0
+_DRIFT, _AMPLITUDE_DRIFT, _CURVED_DRIFT, _SECOND_HARMONIC = 1.0, 1.0, 0.1, 2.0
 _WANTED = 1e3
-_WEIGHT_POWER = 0.5
+_WEIGHT_POWER = 0.75  # a little flatter than I-BSC: less noise, as the disturbances are fitted anyway
 
 
 def steps() -> np.ndarray:
@@ -69,9 +69,9 @@ def fringe_table(count: int) -> np.ndarray:
     # A phase that bends as t squared moves the fit by the filter's second moment; a flatter fit moves more.
     bent = [t**2 * cosine, t**2 * sine]
     moment = sum(np.sum(fit[:, part] * bent[part], axis=1) for part in (COSINE, SINE)) / 2
-    bend = _filters([*bent, *model, _DRIFT * t, *disturbances], np.ones(count))[:, :2]
+    bend = _filters([*bent, *model, _DRIFT * t], np.ones(count))[:, :2]
     gain = sum(np.sum(bend[:, part] * bent[part], axis=1) for part in (COSINE, SINE)) / 2
-    bend *= (moment / np.maximum(gain, 0.3))[:, None, None]
+    bend *= (moment / np.maximum(gain, 0.05))[:, None, None]
 
     basis = [_unit(cosine - cosine.mean(axis=1, keepdims=True)), _unit(sine)]
     rows = [fit[:, 0], fit[:, 1], fit[:, 2], drift, bend[:, 0], bend[:, 1], *basis, cosine, sine]

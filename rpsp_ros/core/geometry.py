@@ -40,8 +40,9 @@ def order_bounds(rig: Rig, camera: Device, sequence: Sequence) -> np.ndarray:
     span = float(np.nanmax(bounds[1] - bounds[0]))
     if rig.secondary is None and span >= 1:
         raise InputError(
-            f"depth_range {list(sequence.depth_range)} spans {span:.2f} fringe periods, and one camera cannot "
-            "tell them apart; narrow it to less than one period, lengthen the period, or add a secondary camera"
+            f"depth_range {list(sequence.depth_range)} spans {span:.2f} fringe periods, and one camera "
+            "cannot tell them apart; narrow it to less than one period, lengthen the period, "
+            "or add a secondary camera"
         )
     if span > MAX_ORDERS:
         raise InputError(

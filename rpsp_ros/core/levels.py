@@ -10,6 +10,8 @@ from .simd import LANES, load, store, where
 
 CELL = LANES  # motion is taken as constant over a square of this many pixels
 MARGIN = 16  # NaN around working images, wide enough to hold a cell and its interpolation taps
+AHEAD = 4 * CELL  # how far along a line to prefetch
+USUAL_WINDOW = 8  # fringes; kernels get a second copy for this length, which the compiler unrolls
 _SATURATED = 255
 
 

@@ -15,6 +15,8 @@ from .results import PhaseMap
 from .simd import LANES, Lanes, floor, gather, is_number, load, spread, store, total, where
 
 LIKENESS, ANGLE, BRIGHTNESS = range(3)
+_NO_IMAGE = 1e-6  # not even noise: the blank border of an image that was rectified
+_PLAUSIBLE, _UNMISTAKABLE, _SHORTCUTS = 0.7, 0.88, 12
 _MIN_SEEN = 0.6 * SAMPLES
 _PERIODS, _PROJECTOR_RAY, _SECONDARY_RAY, _FIRST, _SECOND = 0, 1, 4, 7, 8  # lines of the scratch array
 
@@ -27,13 +29,14 @@ class _Views(NamedTuple):
     primary: np.ndarray  # (1, H, W): the speckle frame, or else the modulation
     secondary: np.ndarray
     travel: np.ndarray  # (3, h, w): how far x, y and the phase in periods move until the speckle frame
+    impatient: bool
 
 
 @inlined
-def _prepare(views: _Views, samples: np.ndarray, scratch: np.ndarray) -> None:
+def _prepare(views: _Views, samples: np.ndarray, speckle: bool, scratch: np.ndarray) -> None:
     for start in range(0, SAMPLES, LANES):
         x, y, periods = load(samples, (0, start)), load(samples, (1, start)), load(samples, (2, start))
-        if len(views.secondary) == 1:
+        if speckle:
             row, column = floor(y * (1 / CELL)), floor(x * (1 / CELL))
             x += gather(views.travel, (0, 0, 0), row, column)
             y += gather(views.travel, (1, 0, 0), row, column)
@@ -58,22 +61,19 @@ def _ray(scratch: np.ndarray, line: int, start: int) -> tuple[Lanes, Lanes, Lane
 
 
 @inlined
-def _locate(views: _Views, scratch: np.ndarray, order: float, pixels: np.ndarray) -> None:
-    """Where the secondary camera would see the samples."""
-    for start in range(0, SAMPLES, LANES):
-        column = (load(scratch, (_PERIODS, start)) + order) * views.period
-        depth, _ = intersect(views.projector, _ray(scratch, _PROJECTOR_RAY, start), column, False)
-        x, y = project(views.camera, _ray(scratch, _SECONDARY_RAY, start), depth)
-        store(pixels, (0, start), x)
-        store(pixels, (1, start), y)
+def _locate(views: _Views, scratch: np.ndarray, order: float, start: int) -> tuple[Lanes, Lanes]:
+    """Where the secondary camera would see eight of the samples."""
+    column = (load(scratch, (_PERIODS, start)) + order) * views.period
+    depth, _ = intersect(views.projector, _ray(scratch, _PROJECTOR_RAY, start), column, False)
+    return project(views.camera, _ray(scratch, _SECONDARY_RAY, start), depth)
 
 
 @inlined
-def _correlate_speckle(views: _Views, scratch: np.ndarray, pixels: np.ndarray) -> float:
+def _correlate_speckle(views: _Views, scratch: np.ndarray, order: float) -> float:
     count, a, b, aa, bb, ab = spread(0), spread(0), spread(0), spread(0), spread(0), spread(0)
     for start in range(0, SAMPLES, LANES):
-        ours = load(scratch, (_FIRST, start))
-        theirs = bilinear(views.secondary, 0, load(pixels, (0, start)), load(pixels, (1, start)))
+        x, y = _locate(views, scratch, order, start)
+        ours, theirs = load(scratch, (_FIRST, start)), bilinear(views.secondary, 0, x, y)
         seen = is_number(ours + theirs)
         ours, theirs = where(seen, ours, 0), where(seen, theirs, 0)
         count, a, b = count + where(seen, 1, 0), a + ours, b + theirs
@@ -86,16 +86,24 @@ def _correlate_speckle(views: _Views, scratch: np.ndarray, pixels: np.ndarray) -
 
 
 @inlined
-def _correlate_fringes(views: _Views, scratch: np.ndarray, pixels: np.ndarray, out: np.ndarray) -> None:
+def _correlate_fringes(views: _Views, scratch: np.ndarray, order: float, out: np.ndarray) -> None:
     count, real, imaginary, ours, theirs = spread(0), spread(0), spread(0), spread(1e-6), spread(1e-6)
     for start in range(0, SAMPLES, LANES):
-        x, y = load(pixels, (0, start)), load(pixels, (1, start))
+        x, y = _locate(views, scratch, order, start)
         a, b = load(scratch, (_FIRST, start)), load(scratch, (_SECOND, start))
         c, d = bilinear(views.secondary, 0, x, y), bilinear(views.secondary, 1, x, y)
-        seen = is_number(a + c)
+        seen = is_number(a) & (c * c + d * d > _NO_IMAGE)
         count += where(seen, 1, 0)
         real, imaginary = real + where(seen, a * c + b * d, 0), imaginary + where(seen, a * d - b * c, 0)
         ours, theirs = ours + where(seen, a * a + b * b, 0), theirs + where(seen, c * c + d * d, 0)
+        if (
+            start == 0
+            and views.impatient
+            and total(count) == LANES
+            and total(real) < 0.3 * abs(total(imaginary))
+        ):
+            count = spread(SAMPLES)  # so far off that more samples would change nothing
+            break
     if total(count) >= _MIN_SEEN:
         along, across = total(real), total(imaginary)
         out[LIKENESS] = math.sqrt((along * along + across * across) / (total(ours) * total(theirs)))
@@ -103,27 +111,56 @@ def _correlate_fringes(views: _Views, scratch: np.ndarray, pixels: np.ndarray, o
 
 
 @lean_kernel
-def _match(
-    views: _Views, samples: np.ndarray, orders: np.ndarray, work: tuple[np.ndarray, ...], out: np.ndarray
+def _match_fringes(
+    views: _Views, samples: np.ndarray, orders: np.ndarray, scratch: np.ndarray, out: np.ndarray
 ) -> None:
-    scratch, pixels = work
     for patch in range(len(samples)):
-        _prepare(views, samples[patch], scratch)
-        for candidate in range(orders.shape[1]):
-            if math.isnan(orders[patch, candidate]):
+        _prepare(views, samples[patch], False, scratch)
+        for place in range(orders.shape[1]):
+            if not math.isnan(orders[patch, place]):
+                _correlate_fringes(views, scratch, orders[patch, place], out[patch, place])
+
+
+@lean_kernel
+def _match_speckle(
+    views: _Views,
+    samples: np.ndarray,
+    orders: np.ndarray,
+    scratch: np.ndarray,
+    out: np.ndarray,
+    large: np.ndarray,
+) -> None:
+    """Searches outwards from the last patch's best place. It stops at an unmistakable match for as long as
+    full searches, every few patches, show that this speckle gives just one."""
+    places, likeliest, credit = orders.shape[1], 0, 0
+    for patch in range(len(samples)):
+        _prepare(views, samples[patch], True, scratch)
+        may_stop, start, matches, stopped = large[patch] and credit > 0, likeliest, 0, False
+        for step in range(places):
+            place = (start + ((step + 1) // 2 if step % 2 else places - step // 2)) % places
+            if stopped or math.isnan(orders[patch, place]):
+                out[patch, place, LIKENESS] = 0 if stopped else math.nan
                 continue
-            _locate(views, scratch, orders[patch, candidate], pixels)
-            if len(views.secondary) == 1:
-                out[patch, candidate, LIKENESS] = _correlate_speckle(views, scratch, pixels)
-            else:
-                _correlate_fringes(views, scratch, pixels, out[patch, candidate])
+            likeness = out[patch, place, LIKENESS] = _correlate_speckle(views, scratch, orders[patch, place])
+            matches += likeness > _PLAUSIBLE
+            if likeness > _UNMISTAKABLE:
+                likeliest, stopped = place, may_stop
+        if large[patch]:
+            credit = credit - 1 if may_stop else _SHORTCUTS * (matches == 1)
 
 
-def match(geometry: Geometry, phase_map: PhaseMap, samples: np.ndarray, orders: np.ndarray) -> np.ndarray:
+def match(
+    geometry: Geometry,
+    phase_map: PhaseMap,
+    samples: np.ndarray,
+    orders: np.ndarray,
+    may_stop: np.ndarray | None = None,
+) -> np.ndarray:
     """(P, M, 3) for orders (P, M), NaN where the order is NaN or the secondary camera cannot see the patch.
 
     LIKENESS is the correlation of the speckle, or else of the fringe vectors. For these, ANGLE is the
     cameras' difference in phase, and BRIGHTNESS the logarithm of the ratio of their modulations.
+    With `may_stop` (P,), the patches that are large enough to judge by, hopeless orders get less work.
     """
     assert geometry.secondary is not None
     primary = phase_map.speckle if len(phase_map.secondary) == 1 else phase_map.modulation
@@ -136,8 +173,13 @@ def match(geometry: Geometry, phase_map: PhaseMap, samples: np.ndarray, orders: 
         read_only(primary[None]),
         read_only(phase_map.secondary),
         travel * np.float32(phase_map.speckle_lag),
+        may_stop is not None,
     )
     out = np.full((*orders.shape, 3), np.nan, np.float32)
-    work = (np.empty((9, SAMPLES), np.float32), np.empty((2, SAMPLES), np.float32))
-    _match(views, samples, np.ascontiguousarray(orders, np.float32), work, out)
+    scratch = np.empty((9, SAMPLES), np.float32)
+    job = (views, np.ascontiguousarray(samples), np.ascontiguousarray(orders, np.float32), scratch, out)
+    if len(phase_map.secondary) == 1:
+        _match_speckle(*job, np.zeros(len(orders), bool) if may_stop is None else may_stop)
+    else:
+        _match_fringes(*job)
     return out

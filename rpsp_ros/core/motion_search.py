@@ -4,40 +4,58 @@ Optical flow only proposes. It aliases on repeating texture, bleeds across occlu
 leftover fringes on plain surfaces, and the fit of the fringe model exposes all three.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .cell_fit import filtered, misfit, step_row
+from .cell_fit import QUANTISATION_NOISE, filtered, misfit, step_row
 from .compiled import inlined, lean_kernel
 from .fringe_model import DRIFT, MEAN, fringe_table
-from .levels import CELL
-from .simd import is_number, lane_numbers, load, maximum, minimum, spread, store, total, where
-from .warp import noise_kept, sample_cell
+from .levels import CELL, USUAL_WINDOW
+from .simd import (
+    is_number,
+    lane_numbers,
+    largest,
+    load,
+    local_planes,
+    maximum,
+    minimum,
+    spread,
+    store,
+    total,
+    where,
+)
+from .warp import RESAMPLED_NOISE, sample_cell
 
 # Costs are in units of the noise: 1 is a perfect fit.
 _GOOD_ENOUGH = 1.5
 _WORTH_ANOTHER_LOOK = 2.5
 _OUTLIER = 30.0  # the most that one pixel can cost
 _MUST_IMPROVE = 0.7
+# The phase filter copes with fainter ghosts than these, for a cell and for its worst pixel.
+_VISIBLE_GHOST, _VISIBLE_IN_ONE_PIXEL = 3.5, 25.0
 _SAME_MOTION = 0.04  # pixels per frame
 _MAX_SPEED = 12.0  # pixels per frame
 _REFINEMENTS = 3
-_NOISE_CELLS = 300
-_QUANTISATION_NOISE = 0.001  # variance per grey level
-_COST, _VX, _VY, _STILL_COST = range(4)  # a cell's state; the cost is NaN in a dark cell
-_WEIGHTS, _MEANS, _DRIFTS = range(3)  # scratch planes, of 9 lines so that a load may run over
+_NOISE_CELLS = 200
+_GUESSED_NOISE = 0.02  # variance per grey level
+_COST, _VX, _VY, _STILL_COST = range(4)  # a cell's state; the cost is NaN where there is nothing to align
+_MEANS, _DRIFTS = range(2)  # scratch planes; a third one lets a load run over
 
 
 @inlined
-def _cost(cell: np.ndarray, table: np.ndarray, noise: float, scratch: np.ndarray) -> tuple[float, float, int]:
-    """The cell's robust misfit, its strongest squared amplitude, and its table row."""
-    row = step_row(cell, scratch[_WEIGHTS])
-    cost, strongest = spread(0), spread(0)
+def _cost(cell: np.ndarray, table: np.ndarray, noise: float) -> tuple[float, float, float, int]:
+    """The cell's robust misfit, its worst pixel's, its strongest squared amplitude, and its table row."""
+    row = step_row(cell, None)
+    cost, worst, strongest = spread(0), spread(0), spread(0)
     for y in range(CELL):
         residual, amplitude = misfit(cell, y, table, row)
-        residual = minimum(residual * (1 / noise), 1e4)
+        residual *= 1 / noise
+        worst = maximum(residual, worst)
+        residual = minimum(residual, 1e4)
         cost += residual * _OUTLIER / (residual + _OUTLIER)
         strongest = maximum(amplitude, strongest)
-    return total(cost) / CELL**2, total(strongest) / CELL, row
+    return total(cost) / CELL**2, largest(worst), largest(strongest), row
 
 
 @inlined
@@ -83,84 +101,85 @@ def _list_candidates(
     return count
 
 
-@lean_kernel
-def _sweep(
-    levels: np.ndarray,
-    table: np.ndarray,
-    proposals: np.ndarray,
-    cells: np.ndarray,
-    limits: tuple[float, float, float],
-    back: int,
-    state: np.ndarray,
-    work: tuple[np.ndarray, ...],
-) -> None:
-    """Improve the state of the listed (row, column) cells, in their order."""
-    noise, good_enough, min_amplitude = limits
-    cell, scratch, candidates = work
-    for index in range(len(cells)):
-        row, column = cells[index, 0], cells[index, 1]
-        best = state[row, column]
-        count, refinements = -1, 0
-        best_step = (0.0, 0.0)
-        attempt = -1 if best[_COST] == np.inf else 0
-        while best[_COST] > good_enough:
+class _Search(NamedTuple):
+    levels: np.ndarray
+    table: np.ndarray
+    proposals: np.ndarray
+    state: np.ndarray  # (h, w, 4)
+    candidates: np.ndarray  # scratch
+    min_amplitude: float
+    noise: float
+    thorough: bool  # never settle early, as the noise is only a guess
+    back: int  # +1 when sweeping from the top left, and -1 from the bottom right
+
+
+@inlined
+def _improve(search: _Search, row: int, column: int, cell: np.ndarray) -> None:
+    """Try no motion, then the candidates, then corrections of the best, until one is good enough."""
+    best, candidates, scratch = search.state[row, column], search.candidates, local_planes(3)
+    count = _list_candidates(search.state, search.proposals, row, column, search.back, candidates)
+    step_x = step_y = 0.0
+    for attempt in range(-1 if best[_COST] == np.inf else 0, count + _REFINEMENTS):
+        if attempt < 0:
             vx = vy = 0.0
-            if attempt >= 0:
-                if count < 0:
-                    count = _list_candidates(state, proposals, row, column, back, candidates)
-                if attempt < count:
-                    vx, vy = candidates[attempt, 0], candidates[attempt, 1]
-                elif (
-                    refinements < _REFINEMENTS
-                    and _SAME_MOTION / 2 < abs(best_step[0]) + abs(best_step[1]) < 2
-                ):
-                    vx, vy = best[_VX] + best_step[0], best[_VY] + best_step[1]
-                    refinements, best_step = refinements + 1, (0.0, 0.0)
-                else:
-                    break
-            sample_cell(levels, row, column, vx, vy, cell)
-            cost, amplitude, table_row = _cost(cell, table, noise, scratch)
-            if attempt < 0:
-                best[_STILL_COST] = cost
-                if amplitude < min_amplitude**2:
-                    best[_COST] = np.nan
-            else:
-                cost += (
-                    min(cost, 1.5) * (1 / noise_kept(len(cell), vx, vy) - 1) / 1.5
-                )  # smoothing is no merit
-            if cost < best[_COST]:
-                best[_COST], best[_VX], best[_VY] = cost, vx, vy
-                if cost > good_enough:
-                    best_step = _correction(cell, table, table_row, scratch)
-            attempt += 1
+        elif attempt < count:
+            vx, vy = candidates[attempt, 0], candidates[attempt, 1]
+        elif _SAME_MOTION / 2 < abs(step_x) + abs(step_y) < 2:
+            vx, vy, step_x, step_y = best[_VX] + step_x, best[_VY] + step_y, 0.0, 0.0
+        else:
+            return
+        sample_cell(search.levels, row, column, vx, vy, cell)
+        cost, worst, amplitude, table_row = _cost(cell, search.table, search.noise)
+        if attempt < 0:
+            best[_STILL_COST] = cost
+            faint = not search.thorough and cost < _VISIBLE_GHOST and worst < _VISIBLE_IN_ONE_PIXEL
+            if faint or amplitude < search.min_amplitude**2:
+                best[_COST] = np.nan
+                return
+        else:
+            # Resampling takes out noise, which is no merit of the motion's.
+            cost += (cost if search.thorough else min(cost, RESAMPLED_NOISE)) * (1 / RESAMPLED_NOISE - 1)
+        if cost < best[_COST]:
+            best[_COST], best[_VX], best[_VY] = cost, vx, vy
+            if attempt >= 0 and cost < _GOOD_ENOUGH and not search.thorough:
+                return
+            if attempt >= 0 or count == 0:
+                step_x, step_y = _correction(cell, search.table, table_row, scratch)
+
+
+@lean_kernel
+def _sweep(search: _Search, cells: np.ndarray) -> None:
+    """Improve the state of the listed (row, column) cells, in their order."""
+    for index in range(len(cells)):
+        if len(search.levels) == USUAL_WINDOW:
+            _improve(search, cells[index, 0], cells[index, 1], local_planes(USUAL_WINDOW))
+        else:
+            _improve(search, cells[index, 0], cells[index, 1], local_planes(len(search.levels)))
 
 
 def find_shifts(levels: np.ndarray, proposals: np.ndarray, min_modulation: float) -> np.ndarray:
     """Each cell's motion (h, w, 2), from working images and (P, h, w, 2) proposals, in pixels per frame."""
-    table, shape = fringe_table(len(levels)), proposals.shape[1:3]
-    work = (
-        np.empty((len(levels), CELL, CELL), np.float32),
-        np.ones((3, CELL + 1, CELL), np.float32),
-        np.empty((2 + len(proposals), 2), np.float32),
+    shape = proposals.shape[1:3]
+    unsearched = np.tile(np.array([np.inf, 0, 0, np.inf], np.float32), (*shape, 1))
+    candidates = np.empty((2 + len(proposals), 2), np.float32)
+    table, amplitude = fringe_table(len(levels)), min_modulation / 2
+    search = _Search(
+        levels, table, proposals, unsearched.copy(), candidates, amplitude, _GUESSED_NOISE, True, 1
     )
-    state = np.empty((*shape, 4), np.float32)
 
-    def sweep(cells: np.ndarray, noise: float, good_enough: float, back: int) -> None:
-        limits = (noise, good_enough, min_modulation / 2)
-        _sweep(levels, table, proposals, np.ascontiguousarray(cells), limits, back, state, work)
+    # A thorough search on a sample of the cells shows what a good fit leaves behind: the noise.
+    every_cell = np.ascontiguousarray(np.indices(shape).reshape(2, -1).T)
+    _sweep(
+        search, every_cell[np.linspace(0, len(every_cell) - 1, min(_NOISE_CELLS, len(every_cell)), dtype=int)]
+    )
+    costs = search.state[..., _COST]
+    costs = np.sort(costs[np.isfinite(costs)])
+    typical = float(costs[len(costs) * 3 // 10]) if len(costs) else 1.0
+    noise = max(_GUESSED_NOISE * typical, QUANTISATION_NOISE)
 
-    # A full search on a sample of the cells shows what a good fit leaves behind: the noise.
-    every_cell = np.indices(shape).reshape(2, -1).T
-    state[:] = np.inf, 0, 0, np.inf
-    sample = every_cell[np.linspace(0, len(every_cell) - 1, min(_NOISE_CELLS, len(every_cell))).astype(int)]
-    rough_noise = 0.02
-    sweep(sample, rough_noise, 0.0, 1)
-    costs = state[..., _COST][np.isfinite(state[..., _COST])]
-    typical = float(np.quantile(costs, 0.3)) if len(costs) else 1.0
-    noise = max(rough_noise * typical, _QUANTISATION_NOISE)
-
-    state[:] = np.inf, 0, 0, np.inf
-    sweep(every_cell, noise, _GOOD_ENOUGH, 1)
-    sweep(np.argwhere(state[..., _COST] > _WORTH_ANOTHER_LOOK)[::-1], noise, _GOOD_ENOUGH, -1)
+    state = unsearched
+    search = search._replace(state=state, noise=noise, thorough=False)
+    _sweep(search, every_cell)
+    _sweep(search._replace(back=-1), np.argwhere(state[..., _COST] > _WORTH_ANOTHER_LOOK)[::-1].copy())
     helps = state[..., _COST] < _MUST_IMPROVE * state[..., _STILL_COST]
     return state[..., _VX : _VY + 1] * helps[..., None]

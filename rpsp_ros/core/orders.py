@@ -12,12 +12,13 @@ from .compiled import kernel
 
 UNDECIDED = -1
 _MIN_SCORE = 1.5
+_MIN_HELD = 0.4
 _MIN_LEAD = 1.3  # times the runner-up's score
 _CLEAR_PREFERENCE = 0.3
 
 
-def hypothesis_scores(evidence: np.ndarray, links: np.ndarray) -> np.ndarray:
-    """The score (P, M) of the hypothesis that each pair belongs to."""
+def hypotheses(evidence: np.ndarray, links: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The number (P, M) of the hypothesis that each pair belongs to, and its score."""
     count = evidence.shape[1]
     link, place = np.nonzero(evidence[links[:, 0]] >= 0)
     other_place = place + links[link, 2]
@@ -26,7 +27,8 @@ def hypothesis_scores(evidence: np.ndarray, links: np.ndarray) -> np.ndarray:
     open_ = evidence.ravel()[there] >= 0
     edges = coo_matrix((np.ones(open_.sum(), bool), (here[open_], there[open_])), shape=(evidence.size,) * 2)
     _, hypothesis = connected_components(edges, directed=False)
-    return np.bincount(hypothesis, np.fmax(evidence, 0).ravel())[hypothesis].reshape(evidence.shape)
+    scores = np.bincount(hypothesis, np.fmax(evidence, 0).ravel())[hypothesis]
+    return hypothesis.reshape(evidence.shape), scores.reshape(evidence.shape)
 
 
 @kernel
@@ -66,19 +68,39 @@ def _disputed(evidence: np.ndarray, links: np.ndarray, chosen: np.ndarray) -> np
     return disputed | (rival != UNDECIDED)
 
 
-def choose(evidence: np.ndarray, prior: np.ndarray, links: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _vouched_for(agreeing: np.ndarray, solid: np.ndarray, links: np.ndarray) -> np.ndarray:
+    """A patch with no evidence of its own takes a neighbour's word, but only a solid one passes that on.
+
+    A ragged patch may hold a depth edge with a gap in it, and would lead the order onto the wrong surface.
+    """
+    reached = np.where(agreeing, 0, UNDECIDED)
+    _spread(links * [1, 1, 0], solid[:, None].copy(), reached)
+    vouched = reached != UNDECIDED
+    vouched[links[vouched[links[:, :2]].any(axis=1), :2]] = True
+    return vouched
+
+
+def choose(
+    evidence: np.ndarray, prior: np.ndarray, links: np.ndarray, solid: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Each patch's place in its row of `evidence` (P, M), or UNDECIDED; and which patches contradict theirs.
 
     NaN evidence is a place that is no candidate. `prior` (P, M) scales the scores, and `links` (L, 3) are
     two patches and the step in place from the first to the second.
     """
-    scores = hypothesis_scores(evidence, links) * prior
+    hypothesis, scores = hypotheses(evidence, links)
+    scores *= prior
     patches, chosen = np.arange(len(scores)), scores.argmax(axis=1)
     best = scores[patches, chosen]
     scores[patches, chosen] = 0
-    chosen[(best < _MIN_SCORE) | (best < _MIN_LEAD * scores.max(axis=1))] = UNDECIDED
+    # A hypothesis that lost most of its patches to others has no claim on the rest.
+    joined, ahead = hypothesis[patches, chosen], best > _MIN_LEAD * scores.max(axis=1)
+    held = np.bincount(joined, np.fmax(evidence[patches, chosen], 0) * ahead)[joined]
+    chosen[~ahead | (held < np.maximum(_MIN_SCORE, _MIN_HELD * best))] = UNDECIDED
     disputed = _disputed(evidence, links, chosen)
     chosen[disputed] = UNDECIDED
+    decided = chosen != UNDECIDED
+    chosen[~_vouched_for(decided & (evidence[patches, chosen] > 0), decided & solid, links)] = UNDECIDED
 
     continued = chosen.copy()
     _spread(links, np.isfinite(evidence), continued)

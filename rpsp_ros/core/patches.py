@@ -103,8 +103,9 @@ def _label(phase: np.ndarray, picks: np.ndarray, runs: np.ndarray, out: Patches)
                     if x >= end:
                         break
                     if x >= start:
-                        samples[patch, 0, sample], samples[patch, 1, sample] = x, y
-                        samples[patch, 2, sample] = periods[y, x]
+                        slot = sample % 4 * (SAMPLES // 4) + sample // 4  # each quarter covers the patch
+                        samples[patch, 0, slot], samples[patch, 1, slot] = x, y
+                        samples[patch, 2, slot] = periods[y, x]
                 runs[root, _SEEN] = seen + end - start
     return patches
 

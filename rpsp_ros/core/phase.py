@@ -10,7 +10,7 @@ from .depth_edges import drop_flying_pixels
 from .fringe_model import MAX_RATE, harmonics
 from .geometry import rising_direction
 from .levels import CELL, grid_shape, read_only
-from .phase_errors import correct_phase, typical_noise
+from .phase_errors import correct_phase, expected_noise
 from .results import AlignedFrames, PhaseMap, check_array
 from .rig import Rig
 from .secondary import SecondaryReader
@@ -38,6 +38,7 @@ class PhaseSolver:
     def solve(self, aligned: AlignedFrames) -> PhaseMap:
         shape, take = self._shape, self._pool.take
         check_array("fringes", aligned.fringes, (self._settings.window, *shape), np.uint16)
+        check_array("shift", aligned.shift, (shape[0] // CELL, shape[1] // CELL, 2), np.float32)
         bordered = (shape[0] + 2 * BORDER, shape[1] + 2 * BORDER)
         rough_phase = take("rough phase", bordered, border=np.nan)
         phase, sigma, modulation = (take(name, shape) for name in ("phase", "phase sigma", "modulation"))
@@ -49,7 +50,7 @@ class PhaseSolver:
         lit = fit.power > (CELL * self._settings.min_modulation) ** 2 / 2
         backwards = self._backwards(gradient, lit)
         if self._settings.method == "rpsp":
-            self._correct(fit, gradient, lit, backwards, intensity, out)
+            self._correct(fit, gradient, lit, backwards, aligned.shift, intensity, out)
             rate, max_kink = fit.rate, _MAX_KINK
         else:
             # The fit only tells unwrapping where the surface has got to by the speckle frame.
@@ -81,14 +82,16 @@ class PhaseSolver:
         gradient: np.ndarray,
         lit: np.ndarray,
         backwards: np.ndarray,
+        shift: np.ndarray,
         intensity: np.ndarray,
         out: tuple[np.ndarray, ...],
     ) -> None:
-        noise = typical_noise(fit, lit)
+        resampled = (shift[..., 0] != 0) | (shift[..., 1] != 0)
+        noise = expected_noise(fit, lit, resampled)
         lever = self._pool.take("lever", fit.maps.shape[1:], border=0)
         measure_lever(fit.maps, gradient, lever)
-        modulation_noise = np.sqrt(noise * (_MID_GREY + NOISE_OFFSET) * np.median(fit.noise_gain))
-        blur = estimate_blur(fit.maps, lever, gradient, modulation_noise)
+        modulation_noise = np.sqrt(noise * (_MID_GREY + NOISE_OFFSET) * fit.noise_gain)
+        blur = estimate_blur(fit.maps, lever, gradient, modulation_noise, resampled)
         trusted = (np.abs(fit.rate) < MAX_RATE) & ~backwards
         correct_phase(fit, lever, blur, intensity, noise, trusted, self._settings.min_modulation, out)
 

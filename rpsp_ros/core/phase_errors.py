@@ -5,15 +5,15 @@ import math
 import cv2
 import numpy as np
 
-from .cell_fit import NOISE_OFFSET
+from .cell_fit import NOISE_OFFSET, QUANTISATION_NOISE
 from .compiled import lean_kernel
 from .lane_math import wrapped
 from .levels import CELL
 from .simd import absolute, load, maximum, sqrt, store, where
 from .tuned_phase import BORDER, MISFIT, MODULATION, PHASE, FringeFit
+from .warp import RESAMPLED_NOISE
 
 _BEND_NEIGHBOURHOOD = (5, 5)  # cells
-_MIN_NOISE = 0.001  # variance per grey level, from quantisation alone
 _CHANCE_MISFIT = 3.0  # times the cell's noise; beyond it the model does not hold
 _EXCESS_LEAK = 1.5  # how much of an excess misfit ends up in the phase, against the same amount of noise
 _BLUR_LEFT = 0.12  # the share of the texture correction that may be wrong
@@ -22,9 +22,10 @@ _MAX_MODEL_SIGMA = 0.05  # radians; where the model fails by more, the error can
 _NOISE, _GAIN, _BEND, _BLUR = range(4)
 
 
-def typical_noise(fit: FringeFit, lit: np.ndarray) -> float:
-    """The variance per grey level of a sample, over the (h, w) cells that are `lit`."""
-    return max(float(np.median(fit.misfit[lit])) if lit.any() else 0.0, _MIN_NOISE)
+def expected_noise(fit: FringeFit, lit: np.ndarray, resampled: np.ndarray) -> np.ndarray:
+    """The variance per grey level of each cell's samples (h, w), going by all the cells that are `lit`."""
+    kept = np.where(resampled, np.float32(RESAMPLED_NOISE), np.float32(1))
+    return kept * max(float(np.median((fit.misfit / kept)[lit])) if lit.any() else 0.0, QUANTISATION_NOISE)
 
 
 @lean_kernel
@@ -61,7 +62,7 @@ def correct_phase(
     lever: np.ndarray,
     blur: np.ndarray,
     intensity: np.ndarray,
-    noise: float,
+    noise: np.ndarray,
     trusted: np.ndarray,
     min_modulation: float,
     out: tuple[np.ndarray, ...],

@@ -112,7 +112,7 @@ class Device:
         return np.stack([x, y], axis=-1) @ self.K[:2, :2].T + self.K[:2, 2]
 
     def rays(self, pixels: np.ndarray | None = None) -> np.ndarray:
-        """Directions (..., 3) with z = 1, in the device's own frame, through pixels (..., 2) or all pixels."""
+        """Directions (..., 3) with z = 1, in the device's frame, through pixels (..., 2) or all pixels."""
         if pixels is None:
             pixels = np.stack(np.meshgrid(np.arange(self.size[0]), np.arange(self.size[1])), axis=-1)
         pixels = np.asarray(pixels, dtype=np.float64)

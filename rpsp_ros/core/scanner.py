@@ -43,7 +43,7 @@ class Scanner:
         return self._triangulator.triangulate(phase_map, velocity)
 
     def scan(self, frame_set: FrameSet, velocity: bool = False) -> Cloud:
-        """One set's cloud. Frames that cannot be trusted give one without points, whose `problem` says why."""
+        """One set's cloud. Frames that cannot be trusted give no points, and its `problem` says why."""
         return self.triangulate(self.phase(self.align(frame_set)), velocity)
 
     def stream(self, frame_sets: Iterable[FrameSet], velocity: bool = False) -> Iterator[Cloud]:
@@ -52,7 +52,7 @@ class Scanner:
         return map_ahead(lambda frame_set: self.scan(frame_set, velocity), sets)
 
     def warm_up(self) -> None:
-        """Compile the kernels, or load them from the cache, so that the first cloud does not wait for that."""
+        """Compile the kernels, or load them from the cache, so that the first cloud need not wait."""
         start = set_start(self.sequence)
         cameras = [camera for camera in (self.rig.primary, self.rig.secondary) if camera is not None]
         images = [np.zeros(camera.size[::-1], np.uint8) for camera in cameras]

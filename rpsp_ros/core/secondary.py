@@ -1,4 +1,4 @@
-"""The little that unwrapping needs from the secondary camera: its speckle frame, or else its fringe vector."""
+"""What unwrapping needs from the secondary camera: its speckle frame, or else its fringe vector."""
 
 import math
 

@@ -5,6 +5,7 @@ LLVM lowers the type to whatever the CPU has. Operators work lane by lane, and t
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -17,6 +18,7 @@ from .compiled import FAST_MATH
 LANES = 8
 Lanes = Any  # for annotations: the values exist in compiled code only
 
+_MAX_LOCAL_PLANES = 20
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INT32 = ir.IntType(32)
 _INTS = ir.VectorType(_INT32, LANES)
@@ -102,6 +104,9 @@ total = _lanewise(
     lambda build, a: _llvm(build, "vector.reduce.fadd", ir.FloatType()(0), a, result=ir.FloatType()),
     types.float32,
 )
+largest = _lanewise(
+    lambda build, a: _llvm(build, "vector.reduce.fmax", a, result=ir.FloatType()), types.float32
+)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -161,6 +166,40 @@ def store_points(_: Any, array: Any, index: Any, x: Any, y: Any, z: Any) -> Any:
         builder.store(points, _lanes_pointer(context, builder, signature, arguments, 3 * LANES), align=1)
 
     return types.void(array, index, x, y, z), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start fetching array[index]. A cell reads more lines at once than the hardware's prefetcher follows."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, _INT32(0), _INT32(3), _INT32(1)])
+
+    return types.void(array, index), generate
+
+
+@intrinsic
+def local_planes(typing: Any, count: Any) -> Any:
+    """An uninitialised (count, 8, 8) float32 array on the stack, where the compiler knows its shape."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        memory = cgutils.alloca_once(builder, _FLOATS, size=_MAX_LOCAL_PLANES * LANES)
+        array = context.make_array(signature.return_type)(context, builder)
+        size = partial(context.get_constant, types.intp)
+        context.populate_array(
+            array,
+            data=builder.bitcast(memory, array.data.type),
+            shape=[context.cast(builder, arguments[0], count, types.intp), size(LANES), size(LANES)],
+            strides=[size(4 * LANES * LANES), size(4 * LANES), size(4)],
+            itemsize=size(4),
+            meminfo=None,
+        )
+        return array._getvalue()
+
+    return types.float32[:, :, ::1](count), generate
 
 
 @intrinsic

@@ -12,6 +12,7 @@ from .lane_math import wrapped
 from .levels import CELL
 from .simd import Lanes, absolute, load, maximum, minimum, spread, store, total, where
 from .tuned_phase import BORDER, MODULATION, PHASE
+from .warp import RESAMPLING_BLUR
 
 _MAX_BLUR_SQUARED = 6.0  # pixels squared
 _BLUR_NEIGHBOURHOOD = (15, 15)  # cells; defocus changes with depth
@@ -96,14 +97,17 @@ def _regress(maps: np.ndarray, lever: np.ndarray, floors: np.ndarray, sums: np.n
             sums[cell_y, cell_x, 0], sums[cell_y, cell_x, 1] = total(cross), total(square)
 
 
-def estimate_blur(maps: np.ndarray, lever: np.ndarray, gradient: np.ndarray, noise: float) -> np.ndarray:
-    """The lens's blur squared (h, w), in pixels squared; `noise` is the modulation's, in grey levels."""
+def estimate_blur(
+    maps: np.ndarray, lever: np.ndarray, gradient: np.ndarray, noise: np.ndarray, resampled: np.ndarray
+) -> np.ndarray:
+    """Each cell's blur squared (h, w), in pixels squared. `noise` is its modulation's, in grey levels."""
     steepness = np.hypot(gradient[..., 0], gradient[..., 1])
-    sums = np.empty_like(gradient)
-    _regress(maps, lever, 10 * np.float32(noise) * steepness, sums)
+    sums, added = np.empty_like(gradient), resampled * np.float32(RESAMPLING_BLUR)
+    _regress(maps, lever, 10 * noise * steepness, sums)
+    sums[..., 0] -= added * sums[..., 1]
     # A neighbourhood with few edges leans on the whole image, and an image with few edges on no blur.
-    prior = 20 * float(np.mean(steepness**2)) * 0.1 + 1e-6
+    prior = 2 * float(np.mean(steepness**2)) + 1e-6
     overall = sums[..., 0].sum() / (sums[..., 1].sum() + prior)
     local = cv2.boxFilter(sums, -1, _BLUR_NEIGHBOURHOOD, normalize=False)
-    blur = (local[..., 0] + 5 * prior * overall) / (local[..., 1] + 5 * prior)
-    return np.clip(blur, 0, _MAX_BLUR_SQUARED)
+    lens_blur = (local[..., 0] + 5 * prior * overall) / (local[..., 1] + 5 * prior)
+    return np.clip(lens_blur, 0, _MAX_BLUR_SQUARED) + added

@@ -8,7 +8,8 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 _MAX_WORKERS = 4
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 def _workers() -> int:
@@ -17,7 +18,7 @@ def _workers() -> int:
 
 
 def map_ahead(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """Like `map`. A thread of its own reads `items`, so a finished result never waits for a slow next item."""
+    """Like `map`. A thread of its own reads `items`, so no result waits for a slow next item."""
     pool, room = ThreadPoolExecutor(_workers(), "rpsp"), threading.Semaphore(_workers() + 1)
     pending: queue.SimpleQueue[Future[Result] | BaseException | None] = queue.SimpleQueue()
     abandoned = threading.Event()

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,9 +21,9 @@ from .fringe_model import (
     steps,
 )
 from .lane_math import arctan2
-from .levels import CELL
+from .levels import AHEAD, CELL, USUAL_WINDOW
 from .results import LEVELS_PER_GREY, NO_LEVEL
-from .simd import is_number, load, maximum, minimum, spread, sqrt, store, total, where
+from .simd import is_number, load, local_planes, maximum, minimum, prefetch, spread, sqrt, store, total, where
 
 BORDER = CELL  # NaN around the maps, so that a pixel's neighbours can be read without a check
 PHASE, MODULATION, MISFIT = range(3)
@@ -62,71 +63,81 @@ def _weigh_by_fit(cell: np.ndarray, table: np.ndarray, row: int, weights: np.nda
     for y in range(CELL):
         residual, amplitude = misfit(cell, y, table, row)
         relative = (residual + 1e-3) / (amplitude + 1)
-        store(weights, (y, 0), relative)
+        store(weights, (0, y, 0), relative)
         closeness += where(is_number(relative), 1 / sqrt(relative), 0)
         count += where(is_number(relative), 1, 0)
     inverse_typical = (total(closeness) / total(count)) ** 2
     for y in range(CELL):
-        excess = load(weights, (y, 0)) * (inverse_typical / 6)
-        store(weights, (y, 0), maximum(1 / (1 + excess * excess), 0))
+        excess = load(weights, (0, y, 0)) * (inverse_typical / 6)
+        store(weights, (0, y, 0), maximum(1 / (1 + excess * excess), 0))
+
+
+class _Job(NamedTuple):
+    fringes: np.ndarray
+    table: np.ndarray
+    rotation: tuple[float, ...]  # cosine and sine of the middle frame's phase shift, and the direction
+    shares: tuple[float, ...]
+    maps: np.ndarray
+    intensity: np.ndarray
+    cells: np.ndarray
+
+
+@inlined
+def _fit_cell(job: _Job, cell_y: int, cell_x: int, cell: np.ndarray) -> None:
+    fringes, table, (turn_cosine, turn_sine, direction), shares, maps, intensity, cells = job
+    top, left, weights = cell_y * CELL, cell_x * CELL, local_planes(1)
+    for n in range(len(cell)):
+        for y in range(CELL):
+            prefetch(fringes, (n, top + y, left + 2 * AHEAD))
+            level = load(fringes, (n, top + y, left))
+            store(cell, (n, y, 0), where(level < NO_LEVEL, level * (1 / LEVELS_PER_GREY), math.nan))
+    row = step_row(cell, None)
+    if shares[0] != 0:
+        _remove_harmonics(cell, table, row, shares)
+    _weigh_by_fit(cell, table, row, weights)
+    row = step_row(cell, weights)
+
+    bend, power, misfits, count = spread(0), spread(0), spread(0), spread(1e-6)
+    for y in range(CELL):
+        cosine, sine, mean = spread(0), spread(0), spread(0)
+        cosine_bend, sine_bend = spread(0), spread(0)
+        for n in range(len(cell)):
+            level = load(cell, (n, y, 0))
+            cosine += table[row, COSINE, n] * level
+            sine += table[row, SINE, n] * level
+            mean += table[row, MEAN, n] * level
+            cosine_bend += table[row, COSINE_BEND, n] * level
+            sine_bend += table[row, SINE_BEND, n] * level
+        residual, _ = misfit(cell, y, table, row)
+        squared, weight = cosine * cosine + sine * sine, load(weights, (0, y, 0))
+        usable = is_number(squared)
+        bend += where(usable, weight * (sine_bend * cosine - cosine_bend * sine), 0)
+        power += where(usable, weight * squared, 0)
+        misfits += where(usable, weight * residual, 0)
+        count += weight
+
+        sine *= direction
+        phase = arctan2(sine * turn_cosine + cosine * turn_sine, cosine * turn_cosine - sine * turn_sine)
+        for plane in range(3):
+            prefetch(maps, (plane, BORDER + top + y, BORDER + left + AHEAD))
+        store(maps, (PHASE, BORDER + top + y, BORDER + left), phase)
+        store(maps, (MODULATION, BORDER + top + y, BORDER + left), sqrt(squared))
+        store(maps, (MISFIT, BORDER + top + y, BORDER + left), residual)
+        store(intensity, (top + y, left), maximum(minimum(mean + 0.5, 255), 0))
+    cells[_ROW, cell_y, cell_x] = row
+    cells[_BEND, cell_y, cell_x] = direction * total(bend)
+    cells[_POWER, cell_y, cell_x] = total(power)
+    cells[_MEAN_MISFIT, cell_y, cell_x] = total(misfits) / total(count)
 
 
 @lean_kernel
-def _fit(
-    fringes: np.ndarray,
-    table: np.ndarray,
-    rotation: tuple[float, ...],
-    shares: tuple[float, ...],
-    work: tuple[np.ndarray, ...],
-    out: tuple[np.ndarray, ...],
-) -> None:
-    cell, ones, weights = work
-    maps, intensity, cells = out
-    turn_cosine, turn_sine, direction = rotation
-    for cell_y in range(cells.shape[1]):
-        for cell_x in range(cells.shape[2]):
-            top, left = cell_y * CELL, cell_x * CELL
-            for n in range(len(cell)):
-                for y in range(CELL):
-                    level = load(fringes, (n, top + y, left))
-                    store(cell, (n, y, 0), where(level < NO_LEVEL, level * (1 / LEVELS_PER_GREY), math.nan))
-            row = step_row(cell, ones)
-            if shares[0] != 0:
-                _remove_harmonics(cell, table, row, shares)
-            _weigh_by_fit(cell, table, row, weights)
-            row = step_row(cell, weights)
-
-            bend, power, misfits, count = spread(0), spread(0), spread(0), spread(1e-6)
-            for y in range(CELL):
-                cosine, sine, mean = spread(0), spread(0), spread(0)
-                cosine_bend, sine_bend = spread(0), spread(0)
-                for n in range(len(cell)):
-                    level = load(cell, (n, y, 0))
-                    cosine += table[row, COSINE, n] * level
-                    sine += table[row, SINE, n] * level
-                    mean += table[row, MEAN, n] * level
-                    cosine_bend += table[row, COSINE_BEND, n] * level
-                    sine_bend += table[row, SINE_BEND, n] * level
-                residual, _ = misfit(cell, y, table, row)
-                squared, weight = cosine * cosine + sine * sine, load(weights, (y, 0))
-                usable = is_number(squared)
-                bend += where(usable, weight * (sine_bend * cosine - cosine_bend * sine), 0)
-                power += where(usable, weight * squared, 0)
-                misfits += where(usable, weight * residual, 0)
-                count += weight
-
-                sine *= direction
-                phase = arctan2(
-                    sine * turn_cosine + cosine * turn_sine, cosine * turn_cosine - sine * turn_sine
-                )
-                store(maps, (PHASE, BORDER + top + y, BORDER + left), phase)
-                store(maps, (MODULATION, BORDER + top + y, BORDER + left), sqrt(squared))
-                store(maps, (MISFIT, BORDER + top + y, BORDER + left), residual)
-                store(intensity, (top + y, left), maximum(minimum(mean + 0.5, 255), 0))
-            cells[_ROW, cell_y, cell_x] = row
-            cells[_BEND, cell_y, cell_x] = direction * total(bend)
-            cells[_POWER, cell_y, cell_x] = total(power)
-            cells[_MEAN_MISFIT, cell_y, cell_x] = total(misfits) / total(count)
+def _fit(job: _Job) -> None:
+    for cell_y in range(job.cells.shape[1]):
+        for cell_x in range(job.cells.shape[2]):
+            if len(job.fringes) == USUAL_WINDOW:
+                _fit_cell(job, cell_y, cell_x, local_planes(USUAL_WINDOW))
+            else:
+                _fit_cell(job, cell_y, cell_x, local_planes(len(job.fringes)))
 
 
 class FringeFitter:
@@ -144,8 +155,7 @@ class FringeFitter:
         cells = np.empty((4, height // CELL, width // CELL), np.float32)
         middle_shift = (first_step + self._direction * (count - 1) / 2) * math.pi / 2
         rotation = (math.cos(middle_shift), math.sin(middle_shift), float(self._direction))
-        work = (np.empty((count, CELL, CELL), np.float32), *np.ones((2, CELL, CELL), np.float32))
-        _fit(fringes, self._table, rotation, self._shares, work, (maps, intensity, cells))
+        _fit(_Job(fringes, self._table, rotation, self._shares, maps, intensity, cells))
         rows = cells[_ROW].astype(np.intp)
         return FringeFit(
             maps, self._rates[rows], self._noise_gains[rows], cells[_BEND], cells[_POWER], cells[_MEAN_MISFIT]

@@ -1,8 +1,5 @@
 """From wrapped phase to projector columns. A pixel whose fringe order is in doubt gets none."""
 
-import math
-from collections.abc import Callable
-
 import numpy as np
 
 from .buffers import BufferPool
@@ -12,17 +9,19 @@ from .geometry import Geometry
 from .lane_math import TURN
 from .levels import CELL, read_only
 from .matching import match
-from .orders import UNDECIDED, choose, hypothesis_scores
+from .orders import UNDECIDED, choose, hypotheses
 from .patches import SAMPLES, Patches, find_patches
 from .results import PhaseMap
+from .stereo_checks import check_coverage, check_offsets, check_trend
 
 # Phase agreement repeats every few orders, so a surface outside the depth range has a double inside it.
 # Orders beyond the range compete too, with a handicap that lets the range settle a tie.
 _ORDERS_BEYOND = 6
 _PRIOR_BEYOND = 0.72
-_LARGE_PATCH = 100  # pixels
-_PROBED_PATCHES = 48
-_MISMATCH = "check depth_range, the period and the rig, and that no frame is missing and the cameras are not swapped"
+_LARGE_PATCH, _SOLID_PATCH = 100, 240  # pixels, of a tile's 256
+_ADVICE = (
+    "check depth_range, the period and the rig, and that no frame is missing and the cameras are not swapped"
+)
 
 
 @lean_kernel
@@ -58,7 +57,7 @@ def _candidates(
     geometry: Geometry, patches: Patches, beyond: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each patch's first order (P,), all its orders (P, M) padded with NaN, and which are in the range."""
-    x, y, periods = patches.samples[:, :, SAMPLES // 2].T
+    x, y, periods = patches.samples[:, :, SAMPLES // 8].T
     low, high = geometry.bounds[:, y.astype(int) // CELL, x.astype(int) // CELL] - periods
     low, high = (
         np.ceil(low - 0.35),
@@ -78,34 +77,22 @@ def _find_orders(geometry: Geometry, phase_map: PhaseMap, patches: Patches) -> t
     prior, large = np.where(in_range, 1, _PRIOR_BEYOND), patches.sizes >= _LARGE_PATCH
     a, b, turns = patches.links.T
     links = np.stack([a, b, turns + first[a] - first[b]], axis=1)
-    matches = match(geometry, phase_map, patches.samples, candidates)
+    matches = match(geometry, phase_map, patches.samples, candidates, may_stop=large)
 
-    rate: Callable[[np.ndarray], np.ndarray] = rate_speckle if speckle else FringeRating()
-    evidence = weigh(rate(matches), patches.sizes, candidates)
+    rating, problem = None, ""
     if not speckle:
-        scores = hypothesis_scores(evidence, links) * prior
-        trusted = (scores == scores.max()) & (evidence > 0)
-        rate = FringeRating.learned(matches[trusted]) if trusted.any() else rate
-        evidence = weigh(rate(matches), patches.sizes, candidates)
+        # The best surface under a lenient rating shows how well this rig agrees with itself.
+        evidence = weigh(FringeRating()(matches), patches.sizes, candidates)
+        scores = hypotheses(evidence, links)[1] * prior
+        best = (scores == scores.max()) & (evidence > 0)
+        rating = FringeRating.learned(matches[best]) if best.any() else FringeRating()
+        problem = check_trend((candidates + patches.samples[:, 2, :1])[best], matches[best])
+    evidence = weigh((rating or rate_speckle)(matches), patches.sizes, candidates)
 
-    places, contradicted = choose(evidence, prior, links)
+    places, contradicted = choose(evidence, prior, links, patches.sizes >= _SOLID_PATCH)
     decided = places != UNDECIDED
     orders = np.where(decided, first + places, np.nan)
-    agreeing = decided & (evidence[np.arange(len(places)), places] > 0)
-    if patches.sizes[contradicted].sum() > patches.sizes[agreeing].sum():
-        return orders, f"the cameras agree on only strips of the surface; {_MISMATCH}"
-    if not decided.any() and large.any():
-        return orders, f"the cameras agree on nothing within depth_range; {_MISMATCH}"
-
-    # Does some quarter period more or less fit better? Phase agreement cannot tell the nearest few
-    # from an ordinary error of calibration.
-    quarters = [1, 2] if speckle else [quarter for quarter in range(5, 4 * _ORDERS_BEYOND) if quarter % 4]
-    offsets = np.array([0, *quarters, *np.negative(quarters)]) / 4
-    probed = np.flatnonzero(agreeing & large)
-    probed = probed[:: max(math.ceil(len(probed) / _PROBED_PATCHES), 1)]
-    if len(probed):
-        ratings = rate(match(geometry, phase_map, patches.samples[probed], orders[probed, None] + offsets))
-        ratings = np.nan_to_num(np.maximum(ratings, -1)).mean(axis=0)
-        if ratings[1:].max() > ratings[0] + 0.1:
-            return orders, f"the cameras agree best on fringes that are a step off; {_MISMATCH}"
-    return orders, ""
+    agreeing, probed = decided & (evidence[np.arange(len(places)), places] > 0), decided & large
+    problem = problem or check_coverage(patches.sizes, agreeing, contradicted)
+    problem = problem or check_offsets(geometry, phase_map, patches.samples[probed], orders[probed], rating)
+    return orders, problem and f"{problem}; {_ADVICE}"

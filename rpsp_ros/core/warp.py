@@ -1,83 +1,70 @@
 """Resampling a cell's frames along its motion, so that the texture stands still at the middle one."""
 
-import math
-
 import numpy as np
 
 from .compiled import inlined, lean_kernel
-from .levels import CELL, MARGIN
+from .levels import AHEAD, CELL, MARGIN
 from .results import LEVELS_PER_GREY, NO_LEVEL
-from .simd import Lanes, is_number, load, maximum, minimum, store, total, where
+from .simd import Lanes, is_number, load, local_planes, minimum, prefetch, store, total, where
+
+# A quadratic B-spline blurs every frame alike, whatever its fractional shift. Bilinear resampling does
+# not, and the difference between the frames is a ghost of its own.
+RESAMPLING_BLUR = 0.25  # pixels squared
+RESAMPLED_NOISE = 0.3  # the share of the noise's variance that is left
 
 
 @inlined
-def _taps(fraction: float) -> tuple[float, ...]:
-    """Lagrange's cubic. The usual bicubic kernels move a fringe by several hundredths of a pixel."""
-    f, one, sixth, half = np.float32(fraction), np.float32(1), np.float32(1 / 6), np.float32(0.5)
-    outer, inner = f * (f - one), (f + one) * (f - one - one)
+def _taps(offset: float) -> tuple[float, ...]:
+    """For the three pixels around a position that is `offset` from the middle one."""
     return (
-        outer * (one + one - f) * sixth,
-        inner * (f - one) * half,
-        -inner * f * half,
-        outer * (f + one) * sixth,
+        np.float32((0.5 - offset) ** 2 / 2),
+        np.float32(0.75 - offset**2),
+        np.float32((0.5 + offset) ** 2 / 2),
     )
 
 
 @inlined
 def _line(levels: np.ndarray, n: int, y: int, x: int, taps: tuple[float, ...]) -> Lanes:
-    near = taps[1] * load(levels, (n, y, x)) + taps[2] * load(levels, (n, y, x + 1))
-    return near + taps[0] * load(levels, (n, y, x - 1)) + taps[3] * load(levels, (n, y, x + 2))
+    sides = taps[0] * load(levels, (n, y, x - 1)) + taps[2] * load(levels, (n, y, x + 1))
+    return sides + taps[1] * load(levels, (n, y, x))
 
 
 @inlined
 def sample_cell(levels: np.ndarray, row: int, column: int, vx: float, vy: float, cell: np.ndarray) -> None:
     """Fill `cell` from working images with a margin, following (vx, vy) pixels per frame."""
-    count, height, width = levels.shape
+    count, (_, height, width) = len(cell), levels.shape
     top, left = MARGIN + row * CELL, MARGIN + column * CELL
     if vx == 0 and vy == 0:
         for n in range(count):
             for y in range(CELL):
+                prefetch(levels, (n, top + y, left + AHEAD))
                 store(cell, (n, y, 0), load(levels, (n, top + y, left)))
         return
     for n in range(count):
         t = n - (count - 1) / 2
         at_x = min(max(left + vx * t, 1.0), width - CELL - 3.0)
         at_y = min(max(top + vy * t, 1.0), height - CELL - 3.0)
-        x, y = int(at_x), int(at_y)
+        x, y = int(at_x + 0.5), int(at_y + 0.5)
         across, down = _taps(at_x - x), _taps(at_y - y)
-        first, second = _line(levels, n, y - 1, x, across), _line(levels, n, y, x, across)
-        third = _line(levels, n, y + 1, x, across)
+        above, middle = _line(levels, n, y - 1, x, across), _line(levels, n, y, x, across)
         for line in range(CELL):
-            fourth = _line(levels, n, y + line + 2, x, across)
-            store(cell, (n, line, 0), down[0] * first + down[1] * second + down[2] * third + down[3] * fourth)
-            first, second, third = second, third, fourth
-
-
-@inlined
-def _noise_kept(shift: float) -> float:
-    fraction = shift - math.floor(shift)
-    return 1 - 1.44 * fraction * (1 - fraction)
-
-
-@inlined
-def noise_kept(count: int, vx: float, vy: float) -> float:
-    """About what share of the noise's variance is left after `sample_cell`."""
-    kept = 0.0
-    for n in range(count // 2):
-        t = n - (count - 1) / 2
-        kept += _noise_kept(vx * t) * _noise_kept(vy * t)
-    return kept / (count // 2)
+            prefetch(levels, (n, y + line + 1, x + AHEAD))
+            below = _line(levels, n, y + line + 1, x, across)
+            store(cell, (n, line, 0), down[0] * above + down[1] * middle + down[2] * below)
+            above, middle = middle, below
 
 
 @lean_kernel
-def warp(levels: np.ndarray, shift: np.ndarray, cell: np.ndarray, fringes: np.ndarray) -> None:
-    """Write the aligned frames as uint16. `cell` is scratch."""
+def warp(levels: np.ndarray, shift: np.ndarray, fringes: np.ndarray) -> None:
+    """Write the aligned frames as uint16."""
+    cell = local_planes(len(levels))
     for row in range(shift.shape[0]):
         for column in range(shift.shape[1]):
             sample_cell(levels, row, column, float(shift[row, column, 0]), float(shift[row, column, 1]), cell)
             for n in range(len(cell)):
                 for y in range(CELL):
-                    level = maximum(0, load(cell, (n, y, 0))) * LEVELS_PER_GREY + 0.5
+                    prefetch(fringes, (n, row * CELL + y, column * CELL + 2 * AHEAD))
+                    level = load(cell, (n, y, 0)) * LEVELS_PER_GREY + 0.5
                     store(fringes, (n, row * CELL + y, column * CELL), minimum(level, NO_LEVEL))
 
 
