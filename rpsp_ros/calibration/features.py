@@ -4,11 +4,14 @@ import cv2
 import numpy as np
 from scipy import ndimage
 
-from .board import CHESSBOARD, CIRCLES, Board
+from ..core import InputError
+from .board import CHESSBOARD, Board
+from .lattice import find_grid
 from .planemap import PlaneMap
 
 SEARCH_SIDE = 1400  # larger images are searched at this size, and refined at their own
 MAX_ASYMMETRY = 0.35  # of the contrast; beyond it, something covers or outshines the feature
+MIN_SHARE = 0.5  # of the board's features
 
 
 def _eight_bit(image: np.ndarray) -> np.ndarray:
@@ -30,14 +33,10 @@ def _find_circles(image: np.ndarray, board: Board) -> np.ndarray | None:
     blobs.minThreshold, blobs.maxThreshold, blobs.minDistBetweenBlobs = 15, 245, 4
     blobs.minArea, blobs.maxArea, blobs.minConvexity = 10, image.size / len(board.points), 0.85
     detector = cv2.SimpleBlobDetector_create(blobs)  # type: ignore[attr-defined]
-    layout = cv2.CALIB_CB_SYMMETRIC_GRID if board.kind == CIRCLES else cv2.CALIB_CB_ASYMMETRIC_GRID
-    for flags in (layout, layout | cv2.CALIB_CB_CLUSTERING):
-        for dark_circles in (image, 255 - image):
-            found, centres = cv2.findCirclesGrid(
-                dark_circles, board.corners, flags=flags, blobDetector=detector
-            )
-            if found and _is_grid(board, centres.reshape(-1, 2).astype(np.float64)):
-                return centres
+    for dark_circles in (image, 255 - image):
+        centres = np.array([blob.pt for blob in detector.detect(cv2.GaussianBlur(dark_circles, (0, 0), 0.8))])
+        if (grid := find_grid(centres, board)) is not None:
+            return grid
     return None
 
 
@@ -109,3 +108,9 @@ def refine(image: np.ndarray, board: Board, rough: np.ndarray, iterations: int =
     contrast = np.ma.masked_invalid(ahead).std(axis=1).filled(0)
     sound = (asymmetry < MAX_ASYMMETRY * contrast) & (np.linalg.norm(centres - start, axis=1) < 0.15 * pitch)
     return np.where(sound[:, None], centres, np.nan)
+
+
+def need_most(good: np.ndarray, quality: str) -> None:
+    """Refuses a view in which too few of the features (N,) have this quality."""
+    if good.sum() < max(MIN_SHARE * len(good), 6):
+        raise InputError(f"only {good.sum()} of the board's {len(good)} points {quality}")

@@ -28,8 +28,8 @@ def _phase(frames: np.ndarray, gamma: float) -> np.ndarray:
     return phase - np.interp(phase, seen, ripple, period=TURN)
 
 
-def _unwrap(groups: list[Group], phases: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """The position (0 to 1) whose phases are nearest to all the groups', and their RMS disagreement."""
+def _unwrap(groups: list[Group], phases: list[np.ndarray]) -> np.ndarray:
+    """The position (0 to 1) whose phases are nearest to all the groups'."""
     finest = int(np.argmax([group.periods for group in groups]))
     periods = groups[finest].periods
     within = (phases[finest] / TURN % 1 / periods).astype(np.float32)
@@ -46,18 +46,17 @@ def _unwrap(groups: list[Group], phases: list[np.ndarray]) -> tuple[np.ndarray, 
             cost += (turns - np.rint(turns)) ** 2
         better = (cost < best) & (within + order / periods <= 1)
         best[better], position[better] = cost[better], within[better] + order / periods
-    return position, TURN * np.sqrt(best / max(len(misses), 1))
+    return position
 
 
-def decode(frames: np.ndarray, plan: Plan, gamma: float) -> tuple[np.ndarray, np.ndarray]:
-    """Projector pixels (N, 2) for linear frames (frame_count, N), and the groups' disagreement in radians."""
-    pixels, disagreement = [], []
+def decode(frames: np.ndarray, plan: Plan, gamma: float) -> np.ndarray:
+    """Projector pixels (N, 2) for linear frames (frame_count, N)."""
+    pixels = []
     for axis, size in zip(AXES, plan.projector_size, strict=True):
         chosen = [(group, part) for group, part in plan.frames_by_group(frames) if group.axis == axis]
-        position, miss = _unwrap([group for group, _ in chosen], [_phase(part, gamma) for _, part in chosen])
+        position = _unwrap([group for group, _ in chosen], [_phase(part, gamma) for _, part in chosen])
         pixels.append(position.astype(np.float64) * size)
-        disagreement.append(miss)
-    return np.stack(pixels, axis=-1), np.maximum(*disagreement)
+    return np.stack(pixels, axis=-1)
 
 
 def finest_groups(frames: np.ndarray, plan: Plan) -> list[np.ndarray]:

@@ -31,7 +31,7 @@ def _distortion(frames: np.ndarray) -> float:
 
 @cache
 def _ideal_distortions(steps: int) -> list[float]:
-    """The same measure for each of GAMMAS, which allows for the harmonics that so many steps fold together."""
+    """The same measure for each of GAMMAS, which allows for the harmonics that these steps fold together."""
     phase = np.linspace(0, TURN, 180, endpoint=False)
     return [_distortion(ideal_frames(phase, steps, gamma)) for gamma in GAMMAS]
 

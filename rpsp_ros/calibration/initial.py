@@ -12,6 +12,8 @@ from .bundle import Observations
 from .model import BOARD_TERMS, K1, SHIFT, TURN, Model, camera_matrix, device_row
 
 MAX_PAIRS = 100
+MIN_THICKNESS = 0.01  # of the poses' extent; points in one plane cannot place a device
+TOO_ALIKE = "the poses are too alike to solve; tilt the board by 20 to 30 degrees in several directions"
 
 
 def initial_model(seen: Observations) -> Model:
@@ -21,6 +23,9 @@ def initial_model(seen: Observations) -> Model:
     poses = np.array([_board_pose(rows[0], board, pixels) for pixels in seen.pixels[:, 0]])
     placed = np.isfinite(poses).all(axis=1)
     points = Model(np.zeros(BOARD_TERMS), poses[placed]).points(seen.flat)
+    extent = np.sqrt(np.abs(np.linalg.eigvalsh(np.cov(points.reshape(-1, 3).T))))
+    if extent[0] < MIN_THICKNESS * extent[2]:
+        raise InputError(TOO_ALIKE)
     if seen.pixels.shape[1] == 2:
         rows.append(_resect(points, seen.pixels[placed, 1], "secondary camera"))
         for number in np.flatnonzero(~placed):

@@ -79,6 +79,12 @@ class Plan:
         """Frames per pose and camera."""
         return sum(group.steps for group in self.groups)
 
+    @property
+    def finest_periods(self) -> np.ndarray:
+        """The shortest fringe period along the columns and along the rows, in projector pixels."""
+        counts = [max(group.periods for group in self.groups if group.axis == axis) for axis in AXES]
+        return np.divide(self.projector_size, counts)
+
     def frames_by_group(self, frames: np.ndarray) -> list[tuple[Group, np.ndarray]]:
         """Each group with its part of one pose's frames (frame_count, ...)."""
         ends = np.cumsum([group.steps for group in self.groups])

@@ -16,8 +16,6 @@ from .levels import linear_levels, saturated
 from .plan import Plan
 from .views import View, measure_view
 
-Responses = Sequence[np.ndarray | None]
-
 
 @dataclass
 class Pose:
@@ -48,13 +46,16 @@ def cameras_in(folders: Sequence[Path]) -> tuple[str, ...]:
     return CAMERAS if any(find_entry(folder, CAMERAS[1]).is_dir() for folder in folders) else CAMERAS[:1]
 
 
-def measure_pose(folder: Path, plan: Plan, cameras: Sequence[str], responses: Responses) -> Pose:
+def measure_pose(
+    folder: Path, plan: Plan, cameras: Sequence[str], responses: dict[str, np.ndarray | None]
+) -> Pose:
     """Both cameras' views of a pose, with the board's points in the same order."""
     pose = Pose(folder.name)
-    for camera, response in zip(cameras, responses, strict=False):
+    for camera in cameras:
         try:
             frames = read_frames(find_entry(folder, camera), plan)
-            pose.views[camera] = measure_view(linear_levels(frames, response), saturated(frames), plan)
+            levels = linear_levels(frames, responses.get(camera))
+            pose.views[camera] = measure_view(levels, saturated(frames), plan)
         except InputError as error:
             pose.drop(camera, str(error))
     if len(pose.views) == 2:

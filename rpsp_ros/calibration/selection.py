@@ -25,6 +25,7 @@ from .model import (
 
 MIN_GAIN = 0.005  # of the cost
 MIN_SIGNIFICANCE = 1.5  # standard errors of the gain, over the poses
+SURE_GAIN = 0.2  # which needs no such proof: three or four poses can rarely give it
 K3_REACH = 0.8  # of the way to the image's corner: k3 runs wild beyond the last measured point
 
 
@@ -50,6 +51,9 @@ def _optional_terms(model: Model, seen: Observations) -> list[np.ndarray]:
         for terms in choices:
             masks.append(mask := _no_terms(model))
             mask.devices[device, terms] = True
+    # What one lens lacks, the others partly make up for, so that no single term may seem to help.
+    masks.append(mask := _no_terms(model))
+    mask.devices[:, [K2, P1, P2]] = True
     for faults in (BOW, STRETCH):
         masks.append(mask := _no_terms(model))
         mask.board[faults] = True
@@ -76,7 +80,7 @@ def add_supported_terms(
         before, best, best_gain = _held_out_costs(linear, free), None, 0.0
         for option in options:
             gains = np.log(before / _held_out_costs(linear, option))
-            doubt = MIN_SIGNIFICANCE * gains.std(ddof=1) / np.sqrt(len(gains))
+            doubt = min(MIN_SIGNIFICANCE * gains.std(ddof=1) / np.sqrt(len(gains)), SURE_GAIN)
             gain = gains.mean() - MIN_GAIN * np.sum(option & ~free)
             safe = _folded(model.shared + linear.step(option), seen) <= _folded(model.shared, seen)
             if gain > max(doubt, best_gain) and safe:

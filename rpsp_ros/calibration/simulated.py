@@ -112,11 +112,11 @@ def nonlinear(rig: Rig, gamma: float = 1.15) -> Rig:
 
 
 def random_rig(seed: int) -> Rig:
-    """A rig as someone might build it: other lenses and baselines, and a projector that may hang upside down."""
+    """A rig with other lenses, baselines and sides. With an odd seed, its projector hangs upside down."""
     uniform, side = np.random.default_rng([seed, 1]).uniform, (-1) ** (seed // 2)
 
     def device(size: tuple[int, int], focal: float, rise: float, x: float, roll: float) -> Device:
-        centre = np.multiply(size, [0.5, rise] + uniform(-0.02, 0.02, 2))
+        centre = np.multiply(size, np.add([0.5, rise], uniform(-0.02, 0.02, 2)))
         matrix = np.array([[focal, 0, centre[0]], [0, focal * uniform(0.999, 1.001), centre[1]], [0, 0, 1]])
         lens = Device(size, matrix, uniform([-0.15, 0, -1e-3, -1e-3, -0.03], [0.03, 0.12, 1e-3, 1e-3, 0.03]))
         if x == 0:

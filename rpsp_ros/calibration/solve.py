@@ -10,13 +10,14 @@ from ..core import InputError, Rig
 from ..io.reading import PathLike, naming
 from .bundle import Observations, adjust, reprojection, residuals
 from .folder import plan_path, pose_folders
-from .initial import initial_model
-from .model import Model, to_device
+from .initial import TOO_ALIKE, initial_model
+from .model import FOCAL, Model, to_device
 from .plan import Plan, read_plan
-from .poses import Pose, Responses, cameras_in, drop_odd_sizes, measure_pose, observations
+from .poses import Pose, cameras_in, drop_odd_sizes, measure_pose, observations
 from .selection import add_supported_terms, basic_terms, standard_errors
 
 MIN_POSES = 3
+HOPELESS_FOCAL_ERROR = 0.1
 BAD_POSE_RATIO = 4.0  # to the typical pose's residual
 HARMLESS_RESIDUAL = 0.1  # pixels
 MAX_RESIDUAL = 0.002  # of the image's width; beyond it, the poses fit no rig at all
@@ -57,7 +58,7 @@ class Calibration:
 
 def calibrate(
     folder: PathLike,
-    responses: Responses = (None, None),
+    responses: Sequence[np.ndarray | None] = (),
     progress: Callable[[list[Path]], Iterable[Path]] = iter,
 ) -> Calibration:
     """Solves the cameras and the projector together. `responses` are the cameras' own, where known."""
@@ -65,24 +66,31 @@ def calibrate(
     if folder.is_file():
         folder = folder.parent
     plan, folders = read_plan(plan_path(folder)), pose_folders(folder)
-    cameras, responses = cameras_in(folders), [*responses, None, None]
-    poses = [measure_pose(pose, plan, cameras, responses) for pose in progress(folders)]
+    cameras = cameras_in(folders)
+    known = dict(zip(cameras, responses, strict=False))
+    poses = [measure_pose(pose, plan, cameras, known) for pose in progress(folders)]
     drop_odd_sizes(poses)
     with naming(folder):
-        try:
-            seen, model, errors = _solve(poses, plan, cameras)
-        except np.linalg.LinAlgError:
-            raise InputError(
-                "the poses are too alike to solve; tilt the board in several directions"
-            ) from None
-        *placed, projector = map(to_device, model.devices, seen.sizes)
-        primary, *others = (
-            replace(one, response=table) for one, table in zip(placed, responses, strict=False)
-        )
-        return Calibration(Rig(primary, projector, *others), plan, poses, seen, model, errors)
+        result = solve(poses, plan, cameras)
+    linear = {name: replace(getattr(result.rig, name), response=table) for name, table in known.items()}
+    return replace(result, rig=replace(result.rig, **linear))
 
 
-def _solve(poses: list[Pose], plan: Plan, cameras: Sequence[str]) -> tuple[Observations, Model, Model]:
+def solve(poses: list[Pose], plan: Plan, cameras: Sequence[str]) -> Calibration:
+    """The calibration from measured poses. Those that do not fit are marked as rejected."""
+    try:
+        seen, model, errors = _fit_good_poses(poses, plan, cameras)
+    except np.linalg.LinAlgError:
+        raise InputError(TOO_ALIKE) from None
+    if not (errors.devices[:, FOCAL] < HOPELESS_FOCAL_ERROR * model.devices[:, FOCAL]).all():
+        raise InputError(TOO_ALIKE)
+    primary, *others, projector = map(to_device, model.devices, seen.sizes)
+    return Calibration(Rig(primary, projector, *others), plan, poses, seen, model, errors)
+
+
+def _fit_good_poses(
+    poses: list[Pose], plan: Plan, cameras: Sequence[str]
+) -> tuple[Observations, Model, Model]:
     """Fits, drops the worst pose if it is bad, and starts again until none is."""
     while True:
         used = _enough(poses, cameras)

@@ -92,5 +92,7 @@ def _print_summary(result: Calibration) -> None:
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for row in table:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
+    if result.rig.projector.R[0, 0] < 0:
+        print("The projector is upside down, as the primary camera sees it.")
     for warning in advice.warnings(result):
         print(f"warning: {warning}", file=sys.stderr)

@@ -39,7 +39,13 @@ def run(args: argparse.Namespace) -> int:
     if not 1 <= args.poses <= MAX_POSES or args.seed < 0:
         raise InputError(f"--poses must be from 1 to {MAX_POSES}, and --seed must not be negative")
     check_new(args.out, args.force)
-    rig = read_rig(args.rig) if args.rig else simulated.random_rig(args.seed) if args.random_rig else default_rig()
+    rig = (
+        read_rig(args.rig)
+        if args.rig
+        else simulated.random_rig(args.seed)
+        if args.random_rig
+        else default_rig()
+    )
     rig = simulated.nonlinear(rig) if args.nonlinear else rig
     size = rig.projector.size
     plan = Plan(size, Board(args.board, BOARDS[args.board], SPACING), default_groups(size))
