@@ -118,6 +118,11 @@ def test_fringes_alone_lose_only_the_windows_that_span_a_gap():
     assert tracker.lost_frames == 3
 
 
+def test_a_black_glitch_cannot_confirm_a_count_that_has_slipped():
+    _, sets = track(SLIDING, stream(SLIDING, range(100, 530), [(1, 300, "lost unseen"), (1, 385, "black")]))
+    assert true_starts(SLIDING, sets) == [*range(257, 293), *range(513, 523)]
+
+
 def test_fringes_without_black_frames_are_refused_unless_vouched_for():
     shots = [(0, Shot(n / RATE, n / RATE, view(SLIDING.pattern(n), n))) for n in range(600) if n != 50]
     tracker, sets = track(SLIDING, shots, cameras=1)

@@ -88,8 +88,11 @@ class SlidingPlace:
             self._look_for_dark(tick)
             return []
         new = list(self._window.frames)[-min(tick - self._end, 4) :]
-        if not self._follows(new[0][0], new[0][2]) or (not self._vouched and self._expects_dark(new)):
+        if self._fringes is not None and tick - 3 - self._end > MAX_BRIDGE:
+            self._origin = None  # the count may well hold, and the next black frame will tell
+        elif not self._follows(new[0][0], new[0][2]) or (not self._vouched and self._expects_dark(new)):
             self._origin = None
+            self._darks.clear()  # the count has slipped
         self._fringes, self._end = fringes, tick
         if self._origin is None:
             return []
@@ -99,7 +102,7 @@ class SlidingPlace:
         """Whether a run that goes on at this frame is in step with the one before."""
         if self._fringes is None or self._window.frames[0][0] < self._end:
             return True
-        return tick - self._end <= MAX_BRIDGE and self._fringes.continues(samples, tick - self._end)
+        return self._fringes.continues(samples, tick - self._end)
 
     def _expects_dark(self, frames: list[tuple[int, Shot, np.ndarray]]) -> bool:
         return self._origin is not None and any((at - self._origin) % self.length == 0 for at, _, _ in frames)
