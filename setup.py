@@ -26,7 +26,10 @@ setup(
         "bags": ["rosbags>=0.11"],
         "hardware": ["harvesters", "hidapi"],
         "html": ["k3d>=3.2"],
-        "localization": ["open3d"],
+        "localization": [
+            "open3d-cpu>=0.18; sys_platform == 'linux' and platform_machine == 'x86_64'",
+            "open3d>=0.18; sys_platform != 'linux' or platform_machine != 'x86_64'",
+        ],
         "raft": ["torch", "torchvision"],
         "test": ["hypothesis", "mcap-ros2-support", "playwright", "pytest"],
     },

@@ -18,6 +18,9 @@ COMMANDS = {
     "gamma": "fit the projector's gamma from a capture",
     "verify": "check a calibration on a capture of a plane or a ball",
     "simulate-calibration": "render board poses, sweeps, a plane and a ball, to try calibration",
+    "localize": "find a part in a capture and write its poses",
+    "hand-eye": "find the sensor's pose on a robot arm, or beside it",
+    "evaluate-robot": "measure localization, hand-eye calibration and a drive on the simulator",
 }
 
 

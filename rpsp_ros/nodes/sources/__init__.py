@@ -9,6 +9,8 @@ SOURCES = {
     "simulator": "simulator:SimulatorFactory",
     "genicam": "hardware.genicam:GenICamFactory",
     "topics": "hardware.topics:TopicsFactory",
+    "simulator-workcell": "workcell:WorkcellFactory",
+    "simulator-drive": "drive:DriveFactory",
 }
 
 

@@ -1,0 +1,67 @@
+"""Measures what a robot gets, on rendered frames: tracking a part, finding it with no guess, hand-eye
+calibration, and a drive's clouds in odom. With --model, it tells how well your own part can be located."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rpsp_ros.core import InputError
+from rpsp_ros.core.axes import OPTICAL_IN_LINK
+from rpsp_ros.core.poses import mount_pose
+from rpsp_ros.io.extras import require
+from rpsp_ros.simulation import default_rig
+from rpsp_ros.simulation.drive import DEFAULT_MOUNT
+
+if TYPE_CHECKING:
+    from rpsp_ros.evaluation.robots import Tracking
+
+EXPERIMENTS = ("tracking", "search", "hand-eye", "drive")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--only", nargs="+", choices=EXPERIMENTS, default=EXPERIMENTS, help="default: all")
+    parser.add_argument(
+        "--model", metavar="MESH", default="sample", help="STL, PLY or OBJ (default: the sample part)"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    require("open3d", "localization")
+    from rpsp_ros.evaluation import robots
+    from rpsp_ros.localization import read_mesh
+
+    model, rig = read_mesh(args.model), default_rig()
+    if "tracking" in args.only:
+        print(f"tracking: {_tracking_summary(robots.tracking(model, rig, range(12)))}", flush=True)
+    if "search" in args.only:
+        found = [stray for stray in robots.searches(model, rig, 20) if stray is not None]
+        strays = (
+            f"; its surface is off by {np.median(found):.3f} mm, at most {max(found):.3f}" if found else ""
+        )
+        print(f"search: found in {len(found)} of 20 random poses{strays}", flush=True)
+    if "hand-eye" in args.only:
+        try:
+            for mounting, miss in robots.hand_eye(model, rig, 15).items():
+                print(
+                    f"{mounting}: off by {miss.millimetres:.3f} mm and {miss.degrees:.4f} degrees", flush=True
+                )
+        except InputError as error:
+            print(f"hand-eye: this part does not serve: {error}")
+    if "drive" in args.only:
+        between, to_truth = robots.drive(mount_pose(DEFAULT_MOUNT) @ OPTICAL_IN_LINK, rig, range(0, 40, 5))
+        print(f"drive: {between:.3f} mm RMS between clouds in odom, {to_truth:.3f} mm RMS to the true scene")
+    return 0
+
+
+def _tracking_summary(result: "Tracking") -> str:
+    misses = [miss for miss in result.misses if miss is not None]
+    if not misses:
+        return "the part was not found"
+    (millimetres, degrees), (linear, angular) = np.max(misses, axis=0), result.velocity_miss
+    return (
+        f"{len(misses)} of {len(result.misses)} poses, off by at most {millimetres:.3f} mm and "
+        f"{degrees:.3f} degrees, or {np.abs(result.sigmas).max():.1f} predicted standard deviations; "
+        f"velocity off by at most {1000 * linear:.1f} mm/s and {angular:.3f} rad/s; "
+        f"{1000 * np.median(result.cpu_seconds):.0f} ms of CPU a pose"
+    )

@@ -1,0 +1,116 @@
+"""The part's mesh, prepared once for searching and tracking."""
+
+from functools import cached_property
+
+import numpy as np
+import open3d as o3d
+from scipy.spatial.distance import pdist
+from scipy.spatial.transform import Rotation
+
+from ..core import InputError
+from ..core.poses import carried, make_pose
+from .sampling import sharp_edges, sphere_directions, thin
+
+SAMPLES = 600  # about this many oriented points stand for the part in the search
+
+
+class Model:
+    """A triangle mesh in metres: `vertices` (N, 3) and `triangles` (M, 3), open or closed, wound either way.
+
+    Inside, coordinates are relative to `centre`, so that a far origin costs no precision.
+    """
+
+    def __init__(self, vertices: np.ndarray, triangles: np.ndarray) -> None:
+        self.vertices, self.triangles = np.asarray(vertices, np.float64), np.asarray(triangles, np.int64)
+        corners = self.vertices[self.triangles]
+        areas = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1)
+        if not areas.sum() > 0:
+            raise InputError("the mesh has no surface: its triangles have no area")
+        self.centre = areas @ corners.mean(axis=1) / areas.sum()
+        self.radius = float(np.linalg.norm(corners - self.centre, axis=-1).max())
+        self._scene = o3d.t.geometry.RaycastingScene(nthreads=1)
+        self._scene.add_triangles(
+            o3d.core.Tensor((self.vertices - self.centre).astype(np.float32)),
+            o3d.core.Tensor(self.triangles.astype(np.uint32)),
+        )
+        self.surface, self.surface_normals = self._outer_surface()
+        self.diameter = float(pdist(self.surface[:: len(self.surface) // 1500 + 1]).max())
+        self.spacing = self.diameter / 20
+        for _ in range(3):
+            count = len(thin(self.surface, self.surface_normals, self.spacing))
+            self.spacing = min(self.spacing * np.sqrt(count / SAMPLES), self.diameter / 14)
+        chosen = thin(self.surface, self.surface_normals, self.spacing)
+        self.points, self.normals = self.surface[chosen], self.surface_normals[chosen]
+
+    def cast(self, origins: np.ndarray, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """How many lengths of each ray reach the surface (infinity if none), and the normal facing it."""
+        rays = np.empty((len(directions), 6), np.float32)
+        rays[:, :3], rays[:, 3:] = origins, directions
+        hits = self._scene.cast_rays(o3d.core.Tensor.from_numpy(rays), nthreads=1)
+        normals = hits["primitive_normals"].numpy()
+        facing = -np.sign(np.einsum("ij,ij->i", normals, rays[:, 3:]))
+        return hits["t_hit"].numpy(), normals * facing[:, None]
+
+    def distance(self, points: np.ndarray) -> np.ndarray:
+        """From each point to the nearest triangle."""
+        return self._scene.compute_distance(o3d.core.Tensor(points.astype(np.float32)), nthreads=1).numpy()
+
+    def simplified(self, count: int) -> np.ndarray:
+        """The corners (N, 3, 3) of about `count` triangles at most, in the mesh's own frame, for display."""
+        mesh = o3d.geometry.TriangleMesh(
+            o3d.utility.Vector3dVector(self.vertices), o3d.utility.Vector3iVector(self.triangles)
+        )
+        if len(self.triangles) > 20 * count:  # decimation alone would take seconds
+            mesh = mesh.simplify_vertex_clustering(self.diameter / 60)
+        if len(mesh.triangles) > count:
+            mesh = mesh.remove_duplicated_vertices().simplify_quadric_decimation(count)
+        return np.asarray(mesh.vertices)[np.asarray(mesh.triangles)]
+
+    def is_symmetry(self, motion: np.ndarray, tolerance: float) -> bool:
+        """Whether the motion carries the surface onto itself."""
+        for points in (self.points[::8], self.surface[:: len(self.surface) // 4000 + 1]):
+            if np.count_nonzero(self.distance(carried(motion, points)) > tolerance) > 1:
+                return False
+        return True
+
+    @cached_property
+    def edges(self) -> tuple[np.ndarray, np.ndarray]:
+        """Points along the sharp edges, and their directions."""
+        return sharp_edges(self.vertices - self.centre, self.triangles, 2 * SAMPLES)
+
+    @cached_property
+    def axes(self) -> np.ndarray:
+        """Orthonormal rows; the first is the axis about which turning changes the surface least."""
+        moments = np.cross(self.surface, self.surface_normals)
+        return np.linalg.eigh(moments.T @ moments)[1].T
+
+    def free_axes(self, tolerance: float) -> np.ndarray:
+        """Rows: the axes about which any turn is a symmetry. A shaft has one, and a ball three."""
+        free = []
+        for axis in self.axes:
+            turns = Rotation.from_rotvec(np.outer((0.37, 1.0, 2.3), axis)).as_matrix()
+            if all(self.is_symmetry(make_pose(turn, np.zeros(3)), tolerance) for turn in turns):
+                free.append(axis)
+        return np.reshape(free, (-1, 3))
+
+    def _outer_surface(self) -> tuple[np.ndarray, np.ndarray]:
+        """Points and normals where rays from outside land: no inner faces, and no trust in the winding."""
+        random = np.random.default_rng(0)
+        vertices = self.vertices[np.unique(self.triangles)] - self.centre
+        vertices = vertices[:: len(vertices) // 20_000 + 1]
+        points, normals = [], []
+        for direction in sphere_directions(60):
+            flat = vertices - np.outer(vertices @ direction, direction)
+            longest = np.linalg.eigh(flat.T @ flat)[1][:, 2]
+            basis = np.array([longest, np.cross(direction, longest)])
+            outline = vertices @ basis.T
+            origins = random.uniform(outline.min(axis=0), outline.max(axis=0), (2500, 2)) @ basis
+            origins -= 1.1 * self.radius * direction
+            reach, normal = self.cast(origins, np.broadcast_to(direction, origins.shape))
+            hit = np.isfinite(reach)
+            points.append(origins[hit] + np.outer(reach[hit], direction))
+            normals.append(normal[hit])
+        order = random.permutation(sum(map(len, points)))
+        if len(order) < 500:
+            raise InputError("the mesh is too sparse to locate: it has stray triangles far from the part")
+        return np.concatenate(points)[order], np.concatenate(normals).astype(np.float64)[order]

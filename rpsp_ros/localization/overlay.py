@@ -1,0 +1,120 @@
+"""The mesh at one pose, ray-cast into a view and compared with it pixel by pixel."""
+
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from ..core.poses import stepped
+from .model import Model
+from .view import Sensor, View
+
+_SQUARE = np.ones((3, 3), np.uint8)
+
+
+class Overlay:
+    """Masks are (h, w), like the view. `tolerance` is how far a point of the part may be from the mesh."""
+
+    def __init__(self, model: Model, view: View, pose: np.ndarray, tolerance: float) -> None:
+        self.model, self.view, self.pose, self.tolerance = model, view, pose, tolerance
+        rotation = pose[:3, :3].astype(np.float32)
+        depth, normals = model.cast(-pose[:3, 3] @ pose[:3, :3], view.rays.reshape(-1, 3) @ rotation)
+        depth = depth.reshape(view.rays.shape[:2])
+        self.hit = np.isfinite(depth)
+        self.depth = np.where(self.hit, depth, np.nan)
+        self.normals = (normals @ rotation.T).reshape(view.rays.shape)
+        self.facing = -np.einsum("ijk,ijk->ij", self.normals, view.rays)
+        nearer = self.depth - view.points[..., 2]
+        self.height = nearer * self.facing  # of the measured point over the mesh
+        off = np.maximum(np.abs(self.height), 0.2 * np.abs(nearer))
+        self.matched = off <= tolerance
+        self.through = (off > tolerance) & (nearer < 0)  # the sensor saw past where the mesh would be
+        self.covered = (off > tolerance) & (nearer > 0)
+
+    def moved(self, step: np.ndarray) -> "Overlay":
+        return Overlay(self.model, self.view, stepped(self.pose, step), self.tolerance)
+
+    @cached_property
+    def steady(self) -> np.ndarray:
+        """Matched points away from creases and grazing angles, where lens blur bends the cloud."""
+        agreement = np.einsum("ijk,ijk->ij", self.normals, self.view.normals)
+        return self.matched & (agreement > 0.94) & (self.facing > 0.25)
+
+    @cached_property
+    def score(self) -> float:
+        """In pixels: closeness counts for the pose, and seeing through it against."""
+        closeness = 1 - (self.height[self.matched] / self.tolerance) ** 2
+        return float(closeness.sum()) - 2.0 * np.count_nonzero(self.through)
+
+    def doubt(self, sensor: Sensor, leniency: float = 1.0) -> str:
+        """Why the part cannot be at this pose; empty if it can. Tracking, which knows more, is lenient."""
+        matched = np.count_nonzero(self.matched)
+        if np.count_nonzero(self.steady) < 100:
+            return "too little of it is in view"
+        # Lines one cell wide are chamfers, burrs and the outline itself.
+        through = cv2.erode(self.through.astype(np.uint8), _SQUARE[:2, :2])
+        if np.count_nonzero(through) > 0.004 * leniency * matched:
+            return "the sensor sees through where it would be"
+        if np.sqrt(np.mean(self.height[self.steady] ** 2)) > 0.3 * self.tolerance:
+            return "the surface differs from the mesh"
+        silhouette, empty = self._silhouette(), np.count_nonzero(self.hit & np.isnan(self.height))
+        if matched * leniency < max(0.45 * (silhouette - empty), 0.2 * silhouette):
+            return "too little of it is in view"
+        if self.overrun() > 0.06 * leniency:
+            return "the surface goes on beyond the mesh's edge"
+        if self._missing(sensor) > 0.07 * leniency**2 * matched:
+            return "there are no points where it would be"
+        return ""
+
+    def _silhouette(self) -> float:
+        """The cells that the part would fill squarely enough to be measured, were the image boundless."""
+        inside = int(np.count_nonzero(self.hit & (self.facing > 0.35)))
+        if not (self.hit[[0, -1]].any() or self.hit[:, [0, -1]].any()):
+            return inside
+        centre, reach = self.pose[:3, 3], 1.2 * self.model.radius
+        side = np.linspace(-reach, reach, 50)
+        targets = centre + np.stack([*np.meshgrid(side, side), np.zeros((50, 50))], axis=-1).reshape(-1, 3)
+        hits = np.isfinite(self.model.cast(-centre @ self.pose[:3, :3], targets @ self.pose[:3, :3])[0]).sum()
+        return max(inside, 0.85 * hits * ((side[1] - side[0]) / (self.view.cell * centre[2])) ** 2)
+
+    def overrun(self) -> float:
+        """The share of the outline at which the surface just carries on, as a larger object's does."""
+        points, normals = self.view.points, self.view.normals
+        cells = max(1, round(self.tolerance / (self.view.cell * self.pose[2, 3])))
+        near = cv2.dilate(self.matched.astype(np.uint8), _SQUARE, iterations=cells)
+        apart, reach = cv2.dilate(near, _SQUARE) > near, cells + 2
+        start, end = slice(None, -reach), slice(reach, None)
+        outline = overrun = 0
+        for here, there in (
+            (np.s_[start], np.s_[end]), (np.s_[end], np.s_[start]),
+            (np.s_[:, start], np.s_[:, end]), (np.s_[:, end], np.s_[:, start]),
+        ):  # fmt: skip
+            pairs = self.steady[here] & apart[there]
+            normal, offset = self.normals[here][pairs], points[there][pairs] - points[here][pairs]
+            level = np.abs(np.einsum("ij,ij->i", normal, offset)) < 0.5 * self.tolerance
+            outline += len(level)
+            parallel = np.einsum("ij,ij->i", normal, normals[there][pairs]) > 0.97
+            overrun += int(np.count_nonzero(level & parallel))
+        return overrun / max(outline, 1)
+
+    def _missing(self, sensor: Sensor) -> int:
+        """Cells without a point, although nothing would shade them or hide them from a camera."""
+        empty = self.hit & np.isnan(self.view.points[..., 2]) & (self.facing > 0.5)
+        edge = 2 * -(-3 // self.view.stride) + 1  # the scanner drops a few pixels at every edge
+        rotation, position = self.pose[:3, :3], self.pose[:3, 3]
+        for viewpoint in sensor.viewpoints:
+            points = self.view.rays[empty] * self.depth[empty][:, None]
+            if not len(points):
+                return 0
+            rays = points - viewpoint
+            clear = self.model.cast((viewpoint - position) @ rotation, rays @ rotation)[0] > 0.999
+            square = -np.einsum("ij,ij->i", rays, self.normals[empty]) > 0.4 * np.linalg.norm(rays, axis=1)
+            empty[empty] = clear & square & ~self._shaded(points, viewpoint)
+        return int(np.count_nonzero(cv2.erode(empty.astype(np.uint8), np.ones((edge, edge), np.uint8))))
+
+    def _shaded(self, points: np.ndarray, viewpoint: np.ndarray) -> np.ndarray:
+        """Whether the line from each point to the viewpoint passes just behind a measured point."""
+        path = points[:, None] + np.linspace(0.03, 0.3, 10)[:, None] * (viewpoint - points)[:, None]
+        pixels = np.clip(self.view.camera.project(path), 0, np.subtract(self.view.camera.size, 1)).astype(int)
+        behind = path[..., 2] - self.view.cloud.xyz[pixels[..., 1], pixels[..., 0], 2]
+        return ((behind > 0) & (behind < 0.06 * points[:, 2:])).any(axis=1)

@@ -1,0 +1,102 @@
+"""A part of the organized cloud, sampled on a coarser grid, with normals."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core import Cloud, Device, InputError, Rig
+from ..core.compiled import kernel
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """Every `stride`-th pixel of a region. Arrays are (h, w, 3), in the optical frame."""
+
+    cloud: Cloud
+    camera: Device
+    rays: np.ndarray  # with z = 1
+    points: np.ndarray  # NaN where the cloud has none
+    normals: np.ndarray  # toward the camera; NaN where too few neighbours give one
+    stride: int
+    cell: float  # the distance between neighbouring rays, at a depth of 1 m
+
+
+class Sensor:
+    """The camera of the clouds' grid, and the other places from which a point must be visible."""
+
+    def __init__(self, camera: Device, rig: Rig) -> None:
+        self.camera, self.pixel = camera, 1 / float(camera.K[0, 0])
+        self.viewpoints = [device.position for device in (rig.projector, rig.secondary) if device is not None]
+        self._rays = np.nan_to_num(camera.rays()).astype(np.float32)
+
+    def check(self, cloud: Cloud) -> None:
+        """Refuses a cloud of another camera, as one from before a change of calibration is."""
+        if cloud.xyz.shape == self._rays.shape:
+            points, rays = cloud.xyz[::16, ::16], self._rays[::16, ::16]
+            with np.errstate(invalid="ignore"):
+                astray = np.abs(points - rays * points[..., 2:]) > 0.5 * self.pixel * points[..., 2:]
+            if not astray.any() and not np.isinf(points).any():
+                return
+        width, height = self.camera.size
+        raise InputError(f"the cloud's points do not lie on the rays of the camera's {width}x{height} pixels")
+
+    def whole(self, cloud: Cloud, stride: int) -> View:
+        """All of the image."""
+        return self._view(cloud, (0, 0), self.camera.size, stride)
+
+    def around(self, cloud: Cloud, points: np.ndarray, margin: float, cells: int) -> View | None:
+        """About `cells` pixels that cover the points and a margin in metres; None outside the image."""
+        points = points[(np.abs(points[:, :2]).max(axis=1) < 1.5 * points[:, 2])]
+        if not len(points):
+            return None
+        pixels, pad = self.camera.project(points), margin / (self.pixel * points[:, 2].mean())
+        low = np.maximum(pixels.min(axis=0) - pad, 0).astype(int)
+        high = np.minimum(pixels.max(axis=0) + pad + 1, self.camera.size).astype(int)
+        if (high - low).min() < 8:
+            return None
+        return self._view(cloud, tuple(low), tuple(high), max(1, round(np.sqrt((high - low).prod() / cells))))
+
+    def _view(self, cloud: Cloud, low: tuple[int, ...], high: tuple[int, ...], stride: int) -> View:
+        rows, columns = np.arange(low[1], high[1], stride), np.arange(low[0], high[0], stride)
+        region = np.s_[low[1] : high[1] : stride, low[0] : high[0] : stride]
+        xyz = np.require(cloud.xyz, np.float32, ["C", "W"])
+        normals = fitted_normals(xyz, rows, columns, self.pixel)
+        return View(
+            cloud,
+            self.camera,
+            self._rays[region].copy(),
+            xyz[region].copy(),
+            normals,
+            stride,
+            stride * self.pixel,
+        )
+
+
+@kernel
+def fitted_normals(xyz: np.ndarray, rows: np.ndarray, columns: np.ndarray, pixel: float) -> np.ndarray:
+    """Normals of planes fitted to 5x5 pixels: steady enough to tell faces apart, and only where asked."""
+    normals = np.full((len(rows), len(columns), 3), np.nan, np.float32)
+    for i, row in enumerate(rows):
+        for j, column in enumerate(columns):
+            x0, y0, z0 = xyz[row, column, 0], xyz[row, column, 1], xyz[row, column, 2]
+            if not z0 > 0:
+                continue
+            n = sx = sy = sz = sxx = sxy = syy = sxz = syz = 0.0
+            for v in range(max(row - 2, 0), min(row + 3, xyz.shape[0])):
+                for u in range(max(column - 2, 0), min(column + 3, xyz.shape[1])):
+                    z = xyz[v, u, 2] - z0
+                    if abs(z) < 10 * pixel * z0:
+                        # Sheared along the ray, so that all of the noise lies in z.
+                        x, y = xyz[v, u, 0] - x0 - z * x0 / z0, xyz[v, u, 1] - y0 - z * y0 / z0
+                        n, sx, sy, sz = n + 1, sx + x, sy + y, sz + z
+                        sxx, sxy, syy = sxx + x * x, sxy + x * y, syy + y * y
+                        sxz, syz = sxz + x * z, syz + y * z
+            sxx, sxy, syy = sxx - sx * sx / n, sxy - sx * sy / n, syy - sy * sy / n
+            sxz, syz = sxz - sx * sz / n, syz - sy * sz / n
+            determinant = sxx * syy - sxy * sxy
+            if n >= 9 and determinant > 0:
+                a, b = (sxz * syy - syz * sxy) / determinant, (syz * sxx - sxz * sxy) / determinant
+                c = -1 - (a * x0 + b * y0) / z0
+                scale = 1 / np.sqrt(a * a + b * b + c * c)
+                normals[i, j, 0], normals[i, j, 1], normals[i, j, 2] = a * scale, b * scale, c * scale
+    return normals

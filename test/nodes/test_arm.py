@@ -1,0 +1,135 @@
+import time
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import PoseWithCovarianceStamped, TwistWithCovarianceStamped
+from sensor_msgs.msg import PointCloud2, TimeReference
+from std_msgs.msg import String
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import Marker
+
+pytest.importorskip("open3d", reason="needs the localization extra")
+
+import rpsp_ros.msg as msg
+from parts import PARTS, RIG, cast_cloud, placed
+
+from rpsp_ros.core import Settings
+from rpsp_ros.evaluation.robots import miss
+from rpsp_ros.localization import read_mesh
+from rpsp_ros.nodes.messages.basics import header, seconds_of
+from rpsp_ros.nodes.messages.calibration import Calibration
+from rpsp_ros.nodes.messages.clouds import cloud_message
+from rpsp_ros.nodes.messages.poses import pose_of
+from rpsp_ros.nodes.plumbing.backlog import Backlog
+from rpsp_ros.nodes.plumbing.frame_tree import FrameTree
+from rpsp_ros.nodes.plumbing.qos import LATCHED
+from rpsp_ros.simulation import Motion, default_sequence
+from rpsp_ros.simulation.workcell import circling, sample_part
+
+
+def matrix(message):
+    return pose_of(message.pose.pose.position, message.pose.pose.orientation)
+
+
+def test_the_backlog_keeps_the_span_and_steps_through_it():
+    backlog = Backlog()
+    for stamp in range(100):
+        backlog.put(stamp, stamp)
+    assert backlog.take(-1, 0) == 0
+    assert 35 < backlog.take(50, 0) <= 50
+    assert backlog.take(np.inf, 0) == 99
+    assert (backlog.take(np.inf, 0), backlog.dropped) == (None, 97)
+
+
+def test_the_node_tracks_says_when_the_part_is_lost_and_outlives_faults(run_graph):
+    graph, probe = run_graph(["localization_node"], {"part_frame": "thing"})
+    part, path = sample_part(), Motion((0, 0, 0.5), (0.45, -0.5, 0.3), (0.25, 0, 0), (0, 0, 1))
+    poses = probe.collect(PoseWithCovarianceStamped, "part/pose")
+    velocities = probe.collect(TwistWithCovarianceStamped, "part/velocity")
+    markers, statuses = probe.collect(Marker, "part/marker"), probe.collect(String, "part/status", LATCHED)
+    transforms, health = probe.collect(TFMessage, "/tf"), probe.diagnostics()
+    calibrations = probe.node.create_publisher(msg.Calibration, "calibration", LATCHED)
+    calibrations.publish(Calibration(RIG, default_sequence(), Settings()).message)
+    clouds = probe.node.create_publisher(PointCloud2, "points", 1)
+
+    def message(mesh, stamp, epoch=100):
+        cloud = cast_cloud([placed(mesh, path(stamp))])
+        return cloud_message(header(epoch + stamp, "eye"), cloud.xyz, cloud.intensity, ("intensity",))
+
+    def send(cloud, answered):
+        """Again and again, as the first may come before discovery or the calibration."""
+        due = 0
+
+        def done():
+            nonlocal due
+            if not answered() and time.monotonic() > due:
+                clouds.publish(cloud)
+                due = time.monotonic() + 2
+            return answered()
+
+        probe.until(done)
+
+    def track(stamp, epoch=100):
+        def matching():
+            return [pose for pose in poses if seconds_of(pose.header.stamp) == pytest.approx(epoch + stamp)]
+
+        send(message((part.vertices, part.triangles), stamp, epoch), matching)
+        assert max(miss(matrix(matching()[0]), path(stamp))) < 0.1
+        return matching()[0]
+
+    track(0)
+    pose = track(0.04)
+    probe.until(lambda: velocities and markers and transforms)
+    assert pose.header.frame_id == "eye"
+    assert 0 < np.linalg.eigvalsh(np.reshape(pose.pose.covariance, (6, 6))).min() < 1e-8
+    twist = velocities[0].twist.twist
+    assert (twist.linear.x, twist.angular.z) == pytest.approx((0.25, 1), abs=0.02)
+    sent = next(item for each in transforms for item in each.transforms if item.child_frame_id == "thing")
+    assert pose_of(sent.transform.translation, sent.transform.rotation) == pytest.approx(matrix(poses[0]))
+    assert (markers[0].header.frame_id, len(markers[0].points)) == ("thing", 3 * len(part.triangles))
+
+    send(message(PARTS["blob"](), 0.08), lambda: statuses[-1].data.startswith("lost"))
+    probe.until(lambda: markers[-1].action == Marker.DELETE)
+    broken = message(PARTS["blob"](), 0.1)
+    broken.height += 1
+    send(broken, lambda: int(health.get("localization", {}).get("refused_messages", 0)))
+    assert max(seconds_of(pose.header.stamp) for pose in poses) < 100.05
+
+    track(0.12, epoch=5)  # the clock jumped back
+    refusal = probe.set_parameters({"model": "missing.stl"}, "localization")
+    assert not refusal.successful and "missing.stl" in refusal.reason
+    graph.kill("localization_node")
+    graph.start("localization_node")
+    track(0.16, epoch=5)
+    assert graph.interrupt() == {"localization_node": 0}
+    assert "Traceback" not in graph.log()
+
+
+def test_the_launch_file_locates_the_simulators_part_in_the_robots_frame(ros2_launch, tmp_path):
+    (hand_eye := tmp_path / "hand eye.yaml").write_text(
+        "parent_frame: wrist\ntranslation_m: [0.1, 0, 0.2]\nrotation_quaternion_xyzw: [0, 0, 1, 0]\n"
+    )
+    (params := tmp_path / "params.yaml").write_text("/**: {ros__parameters: {simulator.loop_frames: 110}}")
+    graph, probe = ros2_launch(
+        "arm.launch.py", hand_eye=hand_eye, params=params, frame_prefix="a_", calibrate="eye-in-hand"
+    )
+    times, tree = probe.collect(TimeReference, "source_time", 1000), FrameTree(probe.node)
+    poses, health = probe.collect(PoseWithCovarianceStamped, "part/pose"), probe.diagnostics()
+
+    def judged():
+        scene_times = {seconds_of(time.header.stamp): seconds_of(time.time_ref) for time in times}
+        stamps = [seconds_of(pose.header.stamp) for pose in poses]
+        return [
+            (pose, scene_times[stamp])
+            for pose, stamp in zip(poses, stamps, strict=True)
+            if stamp in scene_times
+        ]
+
+    probe.until(lambda: len(judged()) >= 3 and {"localization", "mount", "hand_eye"} <= set(health))
+    path = circling(read_mesh("sample").centre, 110 / 454)
+    for pose, scene_time in judged():
+        assert max(miss(matrix(pose), path(scene_time))) < 0.25  # at half the resolution
+    in_wrist = tree.lookup("wrist", "a_part", seconds_of(poses[-2].header.stamp))
+    assert in_wrist == pytest.approx(Motion((0.1, 0, 0.2), (0, 0, np.pi))(0) @ matrix(poses[-2]), abs=1e-6)
+    graph.interrupt()
+    assert "Traceback" not in graph.log() and "process has died" not in graph.log()
