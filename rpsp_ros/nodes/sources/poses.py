@@ -58,7 +58,7 @@ def _judge(folder: Path, plan: Plan) -> str:
     """Tells of a useless pose while the board is still in place."""
     from rpsp_ros.calibration.poses import cameras_in, measure_pose  # slow to import, and seldom needed
 
-    pose = measure_pose(folder, plan, cameras_in([folder]), (None, None))
+    pose = measure_pose(folder, plan, cameras_in([folder]), responses={})
     if not pose.views:
         raise InputError(f"wrote {folder}, but rpsp calibrate will reject it: {pose.reason}")
     return f"wrote {folder}" + (
