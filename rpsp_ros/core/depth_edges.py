@@ -6,10 +6,11 @@ import numpy as np
 
 from .compiled import inlined, lean_kernel
 from .lane_math import wrapped
-from .simd import LANES, Lanes, absolute, load, maximum, store, where
+from .simd import LANES, Lanes, absolute, load, maximum, minimum, store, where
 from .tuned_phase import BORDER
 
 _MAX_STEP = 1.8  # radians between neighbours; any more cannot be told from a step the other way
+_WIDE_KINK = 2.0  # times the limit, over twice the span: blur hides a small step from the nearest pixels
 _DIM = 10.0  # grey levels of modulation
 _NOISE_KINK = 9.0  # sigmas; the second difference of noise has a deviation of 2.45
 
@@ -23,12 +24,19 @@ def _roughness(phase: np.ndarray, y: int, x: int, dy: int, dx: int, limit: Lanes
 
 
 @inlined
+def _wide_kink(phase: np.ndarray, y: int, x: int, dy: int, dx: int) -> Lanes:
+    around = load(phase, (y + dy, x + dx)) + load(phase, (y - dy, x - dx))
+    return absolute(wrapped(around - 2 * load(phase, (y, x))))
+
+
+@inlined
 def _is_halo(modulation: np.ndarray, y: int, x: int) -> Lanes:
-    """Dim beside something bright. Much of its light is the neighbour's, and its noise would hide a kink."""
-    here = brightest = load(modulation, (y, x))
+    """Beside something much brighter, and dim or fading out: its light is mostly the neighbour's."""
+    here = brightest = darkest = load(modulation, (y, x))
     for dy, dx in ((0, 2), (0, -2), (2, 0), (-2, 0)):
-        brightest = maximum(load(modulation, (y + dy, x + dx)), brightest)
-    return (here < _DIM) & (brightest > 1.7 * here)
+        neighbour = load(modulation, (y + dy, x + dx))
+        brightest, darkest = maximum(neighbour, brightest), minimum(neighbour, darkest)
+    return ((here < _DIM) | (darkest < 0.25 * here)) & (brightest > 1.7 * here)
 
 
 @lean_kernel
@@ -52,5 +60,7 @@ def drop_flying_pixels(
             near = maximum(load(rough, (y, x - 1)), load(rough, (y, x + 1)))
             near = maximum(near, maximum(load(rough, (y - 1, x)), load(rough, (y + 1, x))))
             near = maximum(near, load(rough, (y, x)))
-            flying = (near > 0) | _is_halo(modulation, y, x)
+            limit = _WIDE_KINK * max_kink + _NOISE_KINK * load(sigma, (y - BORDER, x - BORDER))
+            blurred_step = (_wide_kink(phase, y, x, 0, 2) > limit) | (_wide_kink(phase, y, x, 2, 0) > limit)
+            flying = (near > 0) | blurred_step | _is_halo(modulation, y, x)
             store(out, (y - BORDER, x - BORDER), where(flying, math.nan, load(phase, (y, x))))

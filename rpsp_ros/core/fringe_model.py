@@ -21,13 +21,14 @@ ROWS_PER_COSINE = (STEPS - 1) / (2 * _TABLE_LIMIT)
 # What each row of a table holds, one number per frame.
 COSINE, SINE, MEAN = 0, 1, 2  # filters for C, S and A
 DRIFT = 3  # the filter for A's change per frame
-COSINE_BEND, SINE_BEND = 4, 5  # filters for how far acceleration has moved C and S
+COSINE_BEND, SINE_BEND = 4, 5  # filters for the bias of C and S
 UNIT_COSINE, UNIT_SINE = 6, 7  # with the constant, an orthonormal basis of the model
 WAVE_COSINE, WAVE_SINE = 8, 9  # cos(step t) and sin(step t)
 
 # The usual size of each disturbance, in units of the noise. Larger buys immunity at the price of noise.
 _DRIFT, _AMPLITUDE_DRIFT, _CURVED_DRIFT, _SECOND_HARMONIC = 1.0, 1.0, 0.1, 2.0
-_WANTED = 1e3
+_USUAL_DAMPING = 0.035  # half the squared blur, in radians of fringe
+_SMOOTH_CHANGE, _WANTED = 5.0, 1e3
 _WEIGHT_POWER = 0.75  # a little flatter than I-BSC: less noise, as the disturbances are fitted anyway
 
 
@@ -66,12 +67,10 @@ def fringe_table(count: int) -> np.ndarray:
     fit = _WANTED * _filters([*model, _DRIFT * t, *disturbances], weights)
     drift = _WANTED * _filters([_WANTED * t, *model, *disturbances], np.ones(count))[:, 0]
 
-    # A phase that bends as t squared moves the fit by the filter's second moment; a flatter fit moves more.
-    bent = [t**2 * cosine, t**2 * sine]
-    moment = sum(np.sum(fit[:, part] * bent[part], axis=1) for part in (COSINE, SINE)) / 2
-    bend = _filters([*bent, *model, _DRIFT * t], np.ones(count))[:, :2]
-    gain = sum(np.sum(bend[:, part] * bent[part], axis=1) for part in (COSINE, SINE)) / 2
-    bend *= (moment / np.maximum(gain, 0.05))[:, None, None]
+    # Acceleration, and what is left of the amplitude's drift, bias that fit. A fit that is blind to them is
+    # too noisy for one pixel, but over a neighbourhood its difference from the first one is the bias.
+    smooth_changes = [_SMOOTH_CHANGE * t**power * wave for power in (1, 2) for wave in (cosine, sine)]
+    bend = fit[:, :2] - _WANTED * _filters([*model, _DRIFT * t, *smooth_changes], np.ones(count))[:, :2]
 
     basis = [_unit(cosine - cosine.mean(axis=1, keepdims=True)), _unit(sine)]
     rows = [fit[:, 0], fit[:, 1], fit[:, 2], drift, bend[:, 0], bend[:, 1], *basis, cosine, sine]
@@ -79,8 +78,13 @@ def fringe_table(count: int) -> np.ndarray:
 
 
 def harmonics(gamma: float) -> tuple[float, ...]:
-    """Harmonics 2, 3 and 4 of a full-range sinusoid shown with this gamma, as shares of the fundamental."""
+    """Harmonics 2 to 5 of a full-range sinusoid shown with this gamma, as shares of the fundamental.
+
+    Gamma is fitted to the second harmonic as the camera sees it. Blur weakens the higher ones further.
+    """
     if gamma == 1:
-        return 0.0, 0.0, 0.0
+        return 0.0, 0.0, 0.0, 0.0
     spectrum = np.fft.rfft((0.5 + 0.5 * np.cos(np.arange(256) * math.pi / 128)) ** gamma).real
-    return tuple(float(value) for value in spectrum[2:5] / spectrum[1])
+    return tuple(
+        float(spectrum[m] / spectrum[1]) * math.exp(_USUAL_DAMPING * (4 - m * m)) for m in range(2, 6)
+    )

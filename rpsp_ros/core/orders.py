@@ -12,7 +12,8 @@ from .compiled import kernel
 
 UNDECIDED = -1
 _MIN_SCORE = 1.5
-_MIN_HELD = 0.4
+_SURROUNDINGS = 4  # patches
+_MIN_HELD, _MIN_ADVANTAGE = 0.4, 0.1  # shares of a score
 _MIN_LEAD = 1.3  # times the runner-up's score
 _CLEAR_PREFERENCE = 0.3
 
@@ -68,6 +69,12 @@ def _disputed(evidence: np.ndarray, links: np.ndarray, chosen: np.ndarray) -> np
     return disputed | (rival != UNDECIDED)
 
 
+def _with_neighbours(members: np.ndarray, links: np.ndarray) -> np.ndarray:
+    grown, (a, b, _) = members.copy(), links.T
+    grown[a[members[b]]] = grown[b[members[a]]] = True
+    return grown
+
+
 def _vouched_for(agreeing: np.ndarray, solid: np.ndarray, links: np.ndarray) -> np.ndarray:
     """A patch with no evidence of its own takes a neighbour's word, but only a solid one passes that on.
 
@@ -75,9 +82,46 @@ def _vouched_for(agreeing: np.ndarray, solid: np.ndarray, links: np.ndarray) -> 
     """
     reached = np.where(agreeing, 0, UNDECIDED)
     _spread(links * [1, 1, 0], solid[:, None].copy(), reached)
-    vouched = reached != UNDECIDED
-    vouched[links[vouched[links[:, :2]].any(axis=1), :2]] = True
-    return vouched
+    return _with_neighbours(reached != UNDECIDED, links)
+
+
+def _leaders(evidence: np.ndarray, prior: np.ndarray, links: np.ndarray) -> np.ndarray:
+    """Each patch's place in the hypothesis that clearly beats its others, or UNDECIDED."""
+    hypothesis, scores = hypotheses(evidence, links)
+    patches, support, ranked = np.arange(len(scores)), np.fmax(evidence, 0), scores * prior
+    # Hidden edges can chain two orders of one patch into one hypothesis. Their own evidence parts them.
+    twins = hypothesis == hypothesis[patches, ranked.argmax(axis=1)][:, None]
+    ranked *= np.where(twins, (support + 1e-3) / ((support * twins).max(axis=1, keepdims=True) + 1e-3), 1)
+    chosen = ranked.argmax(axis=1)
+    best, own = ranked[patches, chosen], support[patches, chosen]
+    ranked[patches, chosen] = 0
+    ahead = best > _MIN_LEAD * ranked.max(axis=1)
+
+    # A hypothesis that lost most of its patches to others has no claim on the rest.
+    joined = hypothesis[patches, chosen]
+    ahead &= np.bincount(joined, own * ahead)[joined] >= np.maximum(_MIN_SCORE, _MIN_HELD * best)
+
+    # Nor does sheer size win the patches that a smaller hypothesis explains better.
+    patch, place = np.nonzero(support)
+    rival = hypothesis[patch, place]
+    advantage = np.bincount(rival, support[patch, place] - own[patch])[rival]
+    ahead[patch[advantage > _MIN_SCORE + _MIN_ADVANTAGE * scores[patch, place]]] = False
+    return np.where(ahead, chosen, UNDECIDED)
+
+
+def mixed(evidence: np.ndarray, links: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """Patches that match less well than most, and continue into one that vetoes their order.
+
+    Part of such a patch may lie on that other surface.
+    """
+    own = evidence[np.arange(len(chosen)), chosen]
+    suspect, agreeing = np.zeros(len(chosen), bool), (chosen != UNDECIDED) & (own > 0)
+    if agreeing.any():
+        for a, b, turns in (links.T, links.T[[1, 0, 2]] * [[1], [1], [-1]]):
+            place = np.clip(chosen[a] + turns, 0, evidence.shape[1] - 1)
+            suspect[a[evidence[b, place] < 0]] = True
+        suspect &= own < 0.9 * np.median(own[agreeing])
+    return suspect
 
 
 def choose(
@@ -88,20 +132,16 @@ def choose(
     NaN evidence is a place that is no candidate. `prior` (P, M) scales the scores, and `links` (L, 3) are
     two patches and the step in place from the first to the second.
     """
-    hypothesis, scores = hypotheses(evidence, links)
-    scores *= prior
-    patches, chosen = np.arange(len(scores)), scores.argmax(axis=1)
-    best = scores[patches, chosen]
-    scores[patches, chosen] = 0
-    # A hypothesis that lost most of its patches to others has no claim on the rest.
-    joined, ahead = hypothesis[patches, chosen], best > _MIN_LEAD * scores.max(axis=1)
-    held = np.bincount(joined, np.fmax(evidence[patches, chosen], 0) * ahead)[joined]
-    chosen[~ahead | (held < np.maximum(_MIN_SCORE, _MIN_HELD * best))] = UNDECIDED
+    patches, chosen = np.arange(len(evidence)), _leaders(evidence, prior, links)
     disputed = _disputed(evidence, links, chosen)
     chosen[disputed] = UNDECIDED
     decided = chosen != UNDECIDED
     chosen[~_vouched_for(decided & (evidence[patches, chosen] > 0), decided & solid, links)] = UNDECIDED
 
+    # Only the near surroundings count: beyond a hidden edge, a whole other surface would contradict.
+    near = chosen != UNDECIDED
+    for _ in range(_SURROUNDINGS):
+        near = _with_neighbours(near, links)
     continued = chosen.copy()
-    _spread(links, np.isfinite(evidence), continued)
+    _spread(links, np.isfinite(evidence) & near[:, None], continued)
     return chosen, disputed | ((continued != UNDECIDED) & (evidence[patches, continued] < 0))

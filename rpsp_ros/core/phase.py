@@ -92,7 +92,9 @@ class PhaseSolver:
         measure_lever(fit.maps, gradient, lever)
         modulation_noise = np.sqrt(noise * (_MID_GREY + NOISE_OFFSET) * fit.noise_gain)
         blur = estimate_blur(fit.maps, lever, gradient, modulation_noise, resampled)
-        trusted = (np.abs(fit.rate) < MAX_RATE) & ~backwards
+        # Past the limit a rate can alias to a harmless one, which its neighbours give away.
+        beyond = (np.abs(fit.rate) > MAX_RATE) | backwards
+        trusted = ~beyond & (cv2.blur((beyond & lit).astype(np.float32), (5, 5)) < 0.4)
         correct_phase(fit, lever, blur, intensity, noise, trusted, self._settings.min_modulation, out)
 
     def _as_published(

@@ -29,9 +29,10 @@ def check_trend(periods: np.ndarray, matches: np.ndarray) -> str:
     """With a wrong period, the phase difference (P, 3) grows with the projector column (P,), in periods."""
     if len(periods) < 12:
         return ""
-    thirds = np.array_split(matches[np.argsort(periods), ANGLE], 3)
-    trend = 1.5 * abs(np.median(thirds[2]) - np.median(thirds[0]))
-    return "the cameras drift apart across the fringes" if trend > _MAX_ANGLE_TREND else ""
+    steps = np.diff([np.median(third) for third in np.array_split(matches[np.argsort(periods), ANGLE], 3)])
+    steady = steps[0] * steps[1] > 0.1 * steps.sum() ** 2  # one jump alone is a second surface
+    drifting = steady and 1.5 * abs(steps.sum()) > _MAX_ANGLE_TREND
+    return "the cameras drift apart across the fringes" if drifting else ""
 
 
 def check_offsets(

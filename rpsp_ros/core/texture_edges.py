@@ -14,7 +14,8 @@ from .simd import Lanes, absolute, load, maximum, minimum, spread, store, total,
 from .tuned_phase import BORDER, MODULATION, PHASE
 from .warp import RESAMPLING_BLUR
 
-_MAX_BLUR_SQUARED = 6.0  # pixels squared
+_FLAT = 0.2  # the gradient's range over 3x3 cells, as a share of it
+_USUAL_BLUR_SQUARED, _MAX_BLUR_SQUARED = 0.3, 6.0  # pixels squared
 _BLUR_NEIGHBOURHOOD = (15, 15)  # cells; defocus changes with depth
 _SPAN = 2  # pixels between the samples of a kink
 
@@ -105,9 +106,12 @@ def estimate_blur(
     sums, added = np.empty_like(gradient), resampled * np.float32(RESAMPLING_BLUR)
     _regress(maps, lever, 10 * noise * steepness, sums)
     sums[..., 0] -= added * sums[..., 1]
-    # A neighbourhood with few edges leans on the whole image, and an image with few edges on no blur.
+    # At rims and creases the shape kinks the phase, in step with the shading.
+    bends = cv2.morphologyEx(gradient, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
+    sums *= (bends[..., 0] + bends[..., 1] < _FLAT * steepness)[..., None]
+    # A neighbourhood with few edges leans on the whole image, and an image with few edges on a usual lens.
     prior = 2 * float(np.mean(steepness**2)) + 1e-6
-    overall = sums[..., 0].sum() / (sums[..., 1].sum() + prior)
+    overall = (sums[..., 0].sum() + prior * _USUAL_BLUR_SQUARED) / (sums[..., 1].sum() + prior)
     local = cv2.boxFilter(sums, -1, _BLUR_NEIGHBOURHOOD, normalize=False)
     lens_blur = (local[..., 0] + 5 * prior * overall) / (local[..., 1] + 5 * prior)
     return np.clip(lens_blur, 0, _MAX_BLUR_SQUARED) + added

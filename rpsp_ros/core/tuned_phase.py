@@ -50,9 +50,10 @@ def _remove_harmonics(cell: np.ndarray, table: np.ndarray, row: int, shares: tup
         cosine, sine = cosine / amplitude, sine / amplitude
         for n in range(len(cell)):
             first = cosine * table[row, WAVE_COSINE, n] + sine * table[row, WAVE_SINE, n]
-            second = 2 * first * first - 1
-            overtones = shares[0] * second + shares[1] * first * (2 * second - 1)
-            overtones += shares[2] * (2 * second * second - 1)
+            lower, harmonic, overtones = spread(1), first, spread(0)
+            for share in shares:
+                lower, harmonic = harmonic, 2 * first * harmonic - lower
+                overtones += share * harmonic
             store(cell, (n, y, 0), load(cell, (n, y, 0)) - amplitude * overtones)
 
 

@@ -9,7 +9,7 @@ from .geometry import Geometry
 from .lane_math import TURN
 from .levels import CELL, read_only
 from .matching import match
-from .orders import UNDECIDED, choose, hypotheses
+from .orders import UNDECIDED, choose, hypotheses, mixed
 from .patches import SAMPLES, Patches, find_patches
 from .results import PhaseMap
 from .stereo_checks import check_coverage, check_offsets, check_trend
@@ -83,13 +83,16 @@ def _find_orders(geometry: Geometry, phase_map: PhaseMap, patches: Patches) -> t
     if not speckle:
         # The best surface under a lenient rating shows how well this rig agrees with itself.
         evidence = weigh(FringeRating()(matches), patches.sizes, candidates)
-        scores = hypotheses(evidence, links)[1] * prior
-        best = (scores == scores.max()) & (evidence > 0)
+        scores = hypotheses(evidence, links)[1]
+        support = np.where(scores == scores.max(), np.fmax(evidence, 0), 0)
+        best = (support > 0) & (support == support.max(axis=1, keepdims=True))
         rating = FringeRating.learned(matches[best]) if best.any() else FringeRating()
         problem = check_trend((candidates + patches.samples[:, 2, :1])[best], matches[best])
     evidence = weigh((rating or rate_speckle)(matches), patches.sizes, candidates)
 
     places, contradicted = choose(evidence, prior, links, patches.sizes >= _SOLID_PATCH)
+    if speckle:  # no order is tried beyond the range, so a surface there cannot dispute a patch
+        places[mixed(evidence, links, places)] = UNDECIDED
     decided = places != UNDECIDED
     orders = np.where(decided, first + places, np.nan)
     agreeing, probed = decided & (evidence[np.arange(len(places)), places] > 0), decided & large

@@ -9,6 +9,7 @@ from .levels import CELL
 from .results import PhaseMap
 
 _NEIGHBOURHOOD = 5  # cells
+_AGREEMENT = 0.25  # pixels per frame
 
 
 def _cell_means(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -27,11 +28,21 @@ def _to_pixels(cells: np.ndarray) -> np.ndarray:
     return cv2.resize(cells, None, fx=CELL, fy=CELL, interpolation=cv2.INTER_NEAREST)
 
 
+def _checked_flow(phase_map: PhaseMap) -> np.ndarray:
+    """The flow, but where it aliased on repeating texture, the shifts that the fringes confirmed."""
+    flow = np.dstack([cv2.medianBlur(phase_map.flow[..., axis].copy(), _NEIGHBOURHOOD) for axis in range(2)])
+    window = (_NEIGHBOURHOOD, _NEIGHBOURHOOD)
+    share = cv2.blur(phase_map.shift.any(axis=-1).astype(np.float32), window)[..., None]
+    confirmed = cv2.blur(phase_map.shift, window) / np.maximum(share, 1e-3)
+    aliased = (share > 0.15) & (np.abs(flow - confirmed).sum(axis=-1, keepdims=True) > _AGREEMENT)
+    return np.where(aliased, confirmed, flow)
+
+
 def one_frame_later(
     geometry: Geometry, phase_map: PhaseMap, columns: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The ray (2, H, W) and the projector column (H, W) of each pixel's surface point, one frame on."""
-    flow = np.dstack([cv2.medianBlur(phase_map.flow[..., axis].copy(), _NEIGHBOURHOOD) for axis in range(2)])
+    flow = _checked_flow(phase_map)
     # The rate was measured along the shift, and the point moves along the flow.
     rest = flow - phase_map.shift
     column_step = phase_map.rate * np.float32(geometry.period / TURN)

@@ -14,6 +14,7 @@ from .capture_file import read_capture_file
 from .images import read_image
 from .numbering import drop_unfinished, from_zero, numbered_images
 from .reading import find_entry, naming
+from .renumbering import until_out_of_step
 from .rig_file import read_rig
 from .stamp_log import STAMP_LOG, read_stamps
 
@@ -70,6 +71,11 @@ class CaptureFolder(Capture):
                 read_image(paths[0], size)
 
     def _read(self) -> Iterator[Frame | str]:
+        if self.sequence.sliding and self._stamps is None:
+            return until_out_of_step(self._numbered_frames(), self._images[0])
+        return self._numbered_frames()
+
+    def _numbered_frames(self) -> Iterator[Frame | str]:
         expected = 0
         for index in self._indices:
             if index > expected:
