@@ -104,6 +104,10 @@ class CalibrationParameters:
             path = changes["sequence_file"]
             values |= _sequence_values(read_sequence(path)) if path else self._own["sequence_file"]
         values |= changes
+        for option in _RIG:
+            size = option.name.split(".")[0] + ".size"
+            if values[size] == _ABSENT and changes.get(option.name, option.default) != option.default:
+                raise InputError(f"{option.name} needs {size}, which is not set")
         rig = _rig_of(values)
         sequence = sequence_from_dict({option.name: values[option.name] for option in _SEQUENCE})
         if "order" not in changes:

@@ -4,14 +4,13 @@ import numpy as np
 from tf2_msgs.msg import TFMessage
 
 from rpsp_ros.core import Rig
+from rpsp_ros.core.axes import OPTICAL_IN_LINK
 
 from .messages.basics import header, transform_message
 from .plumbing.parameters import Option
 
 FRAME_PREFIX = Option("frame_prefix", "rpsp_", "goes before the name of each of the rig's frames", fixed=True)
 LINK, OPTICAL = "link", "primary_optical_frame"
-# The link is at the primary camera, with x forward, y left and z up.
-OPTICAL_IN_LINK = np.array([[0.0, 0, 1, 0], [-1, 0, 0, 0], [0, -1, 0, 0], [0, 0, 0, 1]])
 
 
 def rig_transforms(rig: Rig, prefix: str, stamp: float) -> TFMessage:

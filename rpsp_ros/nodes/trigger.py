@@ -77,6 +77,10 @@ class TriggerNode(Node):
         if self._starting.done():
             self._autostart.cancel()
             self._starting.result()
+            self.get_logger().info(
+                f"source {self.parameters['source']}: clouds come while someone reads them. "
+                "The first run on a machine compiles for about half a minute."
+            )
 
     def _scan(self) -> "Future[str]":
         done: Future[str] = Future()

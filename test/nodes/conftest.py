@@ -14,6 +14,7 @@ from rpsp_ros.nodes.trials.probe import Probe
 from rpsp_ros.simulation import Simulator, default_rig
 
 stay_on_this_machine()
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # Humble always checks the types of messages' fields
 os.environ.setdefault("ROS_DOMAIN_ID", str(50 + os.getpid() % 50))
 
 

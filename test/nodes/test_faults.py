@@ -1,4 +1,4 @@
-"""Whatever happens to the graph, clouds resume and none is wrong. `make soak` measures how soon."""
+"""Whatever happens to the graph, clouds resume and none is wrong. The benchmark measures how soon."""
 
 import array
 import copy

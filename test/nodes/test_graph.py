@@ -99,7 +99,9 @@ def test_outputs_agree_with_each_other_and_follow_region_and_binning(
     board, moved = (small_simulator.scene.poses(instant)[0] for instant in (0.0, 0.01))
     normals = cloud_fields(out["normals"], ("normal_x", "normal_y", "normal_z"))
     assert np.nanmedian(normals, axis=(0, 1)) == pytest.approx(-board[:3, 2], abs=0.02)
-    velocity = cloud_fields(out["velocity"], ("vx", "vy", "vz"))
+    assert probe.set_parameters({"binning": 1}).successful  # flow cannot follow markers of a few pixels
+    probe.until(lambda: received["velocity"][-1].width == 330)
+    velocity = cloud_fields(received["velocity"][-1], ("vx", "vy", "vz"))
     assert np.nanmedian(velocity, axis=(0, 1)) == pytest.approx((moved - board)[:3, 3] / 0.01, abs=0.04)
 
     frames = {item.child_frame_id: item.transform for message in transforms for item in message.transforms}

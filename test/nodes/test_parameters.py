@@ -1,3 +1,4 @@
+import json
 import time
 from dataclasses import replace
 
@@ -77,6 +78,9 @@ def test_a_parameter_file_as_people_write_it(run_graph, small_capture, small_sim
   ros__parameters:
     frame_rate: 400
     max_sigma: 1e-3
+    roi: !!python/tuple [0, 0, 320, 240]  # as launch_ros writes a list
+/**:
+  ros__parameters:
     primary:
       K: [[445, 0, 204.5], [0, 445, 156], [0, 0, 1]]
       D: [-0.1, 8e-2, 0, 0]
@@ -89,6 +93,7 @@ def test_a_parameter_file_as_people_write_it(run_graph, small_capture, small_sim
     rig = rig_from_text(calibrations[0].rig)
     assert rig.primary.K.tolist() == [[445, 0, 204.5], [0, 445, 156], [0, 0, 1]]
     assert rig.primary.D.tolist() == [-0.1, 0.08, 0, 0] and rig.projector == small_simulator.rig.projector
+    assert json.loads(calibrations[0].settings)["roi"] == [0, 0, 320, 240]
     assert (calibrations[0].frame_rate, list(calibrations[0].depth_range)) == (400, [0.4, 1])
 
 

@@ -11,7 +11,7 @@ from std_msgs.msg import Header
 from rpsp_ros.core import InputError
 
 _ENCODINGS = {"uint8": "mono8", "uint16": "mono16", "float32": "32FC1"}
-_GREY_TYPES: dict[str, np.dtype[Any]] = {"mono8": np.dtype(np.uint8), "mono16": np.dtype("<u2")}
+_GREY_TYPES: dict[str, np.dtype] = {"mono8": np.dtype(np.uint8), "mono16": np.dtype("<u2")}
 
 
 def time_message(seconds: float) -> Time:

@@ -52,7 +52,7 @@ def _write_frames(job: Job) -> msg.FrameSet:
     return msg.FrameSet(
         header=header(job.stamp, job.frame_id),
         calibration=job.calibration.message,
-        first_index=frames[0].index,
+        first_index=int(frames[0].index),
         **images,
     )
 

@@ -5,39 +5,47 @@ That parser refuses [0.4, 1], nested matrices, a byte-order mark and UTF-16, bef
 
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import yaml
 
 from rpsp_ros.core import InputError
 from rpsp_ros.io.reading import naming, read_bytes
-from rpsp_ros.io.values import numbers
+from rpsp_ros.io.values import parse_number
 
 _MAX_FILE = 1 << 20
 
 
-def _uniform(value: Any) -> Any:
-    """Lists of numbers become flat and of one type."""
-    if isinstance(value, dict):
-        return {key: _uniform(item) for key, item in value.items()}
-    if isinstance(value, list) and any(
-        isinstance(item, list) or type(item) is not type(value[0]) for item in value
-    ):
-        try:
-            return numbers(value, "list")
-        except InputError:
-            return value
-    return value
+def _leaves(node: yaml.Node) -> list[yaml.Node]:
+    if isinstance(node, yaml.SequenceNode):
+        return [leaf for item in node.value for leaf in _leaves(item)]
+    return [node]
+
+
+def _uniform(node: yaml.Node) -> yaml.Node:
+    """Lists of numbers become flat and of one type. The rest keeps its tags, quotes and repeated keys."""
+    if isinstance(node, yaml.MappingNode):
+        node.value = [(key, _uniform(value)) for key, value in node.value]
+    elif isinstance(node, yaml.SequenceNode):
+        leaves = _leaves(node)
+        values = [
+            parse_number(leaf.value) if isinstance(leaf, yaml.ScalarNode) and not leaf.style else None
+            for leaf in leaves
+        ]
+        if None not in values and len({leaf.tag for leaf in leaves}) > 1:
+            return yaml.representer.SafeRepresenter(default_flow_style=True).represent_data(values)
+        node.value = leaves
+    return node
 
 
 def _rewritten(text: str | bytes) -> str:
     try:
         if any(isinstance(token, yaml.AliasToken) for token in yaml.scan(text)):
             raise InputError("ROS parameters cannot hold YAML aliases")
-        content = _uniform(yaml.safe_load(text))
-    except (yaml.YAMLError, RecursionError, ValueError) as error:
+        if (root := yaml.compose(text, yaml.SafeLoader)) is None:
+            raise InputError("holds no parameters")
+        return str(yaml.serialize(_uniform(root), allow_unicode=True, width=_MAX_FILE))
+    except (yaml.YAMLError, RecursionError) as error:
         raise InputError(" ".join(str(error).split())) from None
-    return yaml.safe_dump(content, default_flow_style=None, sort_keys=False, allow_unicode=True, width=1e9)
 
 
 def tolerant_arguments(arguments: list[str], scratch: Path) -> list[str]:

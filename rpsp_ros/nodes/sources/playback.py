@@ -61,6 +61,9 @@ class Playback(FrameSource):
         """There is nothing to release."""
 
     def read(self, timeout: float) -> Frame | None:
+        if not self.clock():  # use_sim_time, before the first message of /clock
+            time.sleep(timeout)
+            return None
         frame = self._next = self._next or self._fetch()
         if frame is None:
             return None

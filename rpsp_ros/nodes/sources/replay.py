@@ -5,6 +5,7 @@ from typing import Any
 
 from rpsp_ros.core import Frame, InputError, Rig, Sequence
 from rpsp_ros.io import Capture, open_capture, read_rig, read_sequence
+from rpsp_ros.io.bit_depth import BIT_DEPTHS
 
 from ..plumbing.parameters import Option
 from .factory import SourceFactory
@@ -50,20 +51,33 @@ class Replay(Playback):
 
 
 class ReplayFactory(SourceFactory):
-    OPTIONS = (Option("loop", False, "play the capture over and over"), *PLAYBACK_OPTIONS)
+    OPTIONS = (
+        Option("loop", False, "play over and over like a sensor; else once, with every cloud"),
+        Option("replay.topics", ("",), "in a bag: the topic of frame sets, or each camera's images"),
+        Option("replay.from_first_frame", False, "the bag's images begin with the cycle's first pattern"),
+        Option("replay.bit_depth", 0, "bits that 16-bit images really hold; 0 finds out", (0, 16)),
+        *PLAYBACK_OPTIONS,
+    )
 
     def own_calibration(self) -> tuple[Rig, Sequence]:
-        path, rig_file, sequence_file = (
-            self.node.parameters[name] for name in ("source", "rig_file", "sequence_file")
-        )
-        capture = open_capture(
-            path,
-            read_rig(rig_file) if rig_file else None,
-            read_sequence(sequence_file) if sequence_file else None,
-        )
+        parameters = self.node.parameters
+        rig = read_rig(parameters["rig_file"]) if parameters["rig_file"] else None
+        sequence = read_sequence(parameters["sequence_file"]) if parameters["sequence_file"] else None
+        capture = _open(rig, sequence, parameters)
         return capture.rig, capture.sequence
 
     def open(self, rig: Rig, sequence: Sequence, options: Mapping[str, Any]) -> Replay:
-        return Replay(
-            open_capture(options["source"], rig, sequence), self.clock, options, self.node.health.warn
-        )
+        return Replay(_open(rig, sequence, options), self.clock, options, self.node.health.warn)
+
+
+def _open(rig: Rig | None, sequence: Sequence | None, options: Mapping[str, Any]) -> Capture:
+    if options["replay.bit_depth"] not in (0, *BIT_DEPTHS):
+        raise InputError(f"replay.bit_depth must be 0 or one of {', '.join(map(str, BIT_DEPTHS))}")
+    return open_capture(
+        options["source"],
+        rig,
+        sequence,
+        bit_depth=options["replay.bit_depth"] or None,
+        topics=tuple(filter(None, options["replay.topics"])),
+        from_first_frame=options["replay.from_first_frame"],
+    )

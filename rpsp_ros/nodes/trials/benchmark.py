@@ -1,4 +1,4 @@
-"""Measures the running graph from another process: rate, latency, start-up and memory."""
+"""Measures the running graph from another process: rate, latency, start-up, recovery and memory."""
 
 import argparse
 import os
@@ -32,11 +32,19 @@ class _Subscriber:
 
     def __init__(self, probe: Probe) -> None:
         self.ages: list[float] = []
+        self.newest = 0.0  # stamp
         self._probe = probe
         probe.node.create_subscription(PointCloud2, "points", self._receive, 10)
 
     def _receive(self, message: PointCloud2) -> None:
-        self.ages.append(time.time() - seconds_of(message.header.stamp))
+        self.newest = seconds_of(message.header.stamp)
+        self.ages.append(time.time() - self.newest)
+
+    def pause(self) -> float:
+        """Seconds until a cloud comes that was exposed after this call."""
+        start = time.time()
+        self._probe.until(lambda: self.newest > start)
+        return time.time() - start
 
     def listen(self, seconds: float, settle: float = 0.0) -> np.ndarray:
         self._probe.spin(settle)
@@ -83,7 +91,7 @@ def _measure(
         ]
         print(f"  clouds a second:           {len(ages) / args.seconds:.1f} of {sensor_rate:.1f}")
         print(f"  CPU per cloud, ms:         {', '.join(cpu)}")
-        print(f"  last frame to cloud:       {_percentiles(ages - stamp_to_last_frame)}")
+        print(f"  last frame to cloud, busy: {_percentiles(ages - stamp_to_last_frame)}")
         print(f"  resident memory:           {graph.megabytes():.0f} MB", flush=True)
         if args.minutes > 0 and executables == ONE_PROCESS:
             _follow_memory(graph, subscriber, args.minutes)
@@ -91,7 +99,16 @@ def _measure(
         speed = _UNLOADED_RATE / sensor_rate
         probe.set_parameters({"speed": speed})
         latencies = subscriber.listen(args.seconds, settle=2) - stamp_to_last_frame / speed
-        print(f"  the same, at {_UNLOADED_RATE:g} clouds/s:   {_percentiles(latencies)}")
+        print(f"  last frame to cloud, idle: {_percentiles(latencies)}")
+
+        probe.set_parameters({"speed": 1})
+        pauses = []
+        for executable in executables:
+            graph.kill(executable)
+            graph.start(executable)
+            pauses.append(f"{executable} {subscriber.pause():.1f}")
+            probe.spin(2)
+        print(f"  restart to next cloud, s:  {', '.join(pauses)}", flush=True)
 
 
 def run(args: argparse.Namespace) -> int:
