@@ -47,6 +47,11 @@ class Score(NamedTuple):
     accuracy: Accuracy
 
 
+def _plane_fit(xyz: np.ndarray) -> float:
+    """Off the image's centre, where a turning board would not move."""
+    return plane_fit_error(xyz, (xyz.shape[1] * 5 // 8, xyz.shape[0] * 5 // 8))
+
+
 class _Trial:
     """The first cycle of a scene: U, eight fringes, U, S."""
 
@@ -101,9 +106,7 @@ class _Trial:
         else:
             phase = methods.known_step(fringes, methods.step_from_variances(fringes[:, reference.inside]))
         xyz = reference.triangulate(phase)
-        return Score(
-            plane_fit_error(xyz), accuracy(self._simulator.distance(xyz, stamp), reference.measurable)
-        )
+        return Score(_plane_fit(xyz), accuracy(self._simulator.distance(xyz, stamp), reference.measurable))
 
 
 def compare(simulator: Simulator) -> dict[tuple[str, bool], Score]:
@@ -111,5 +114,5 @@ def compare(simulator: Simulator) -> dict[tuple[str, bool], Score]:
     trial = _Trial(simulator)
     scores = {(name, aligned): trial.score(name, aligned) for name in METHODS for aligned in (False, True)}
     scores[FRAME_ZERO, True] = trial.score("I-BSC", True, instant=0)
-    scores[OURS, True] = Score(plane_fit_error(trial.cloud.xyz), measure(trial.cloud, simulator))
+    scores[OURS, True] = Score(_plane_fit(trial.cloud.xyz), measure(trial.cloud, simulator))
     return scores

@@ -24,13 +24,16 @@ def warp(fringes: np.ndarray, flow: np.ndarray, instant: float) -> np.ndarray:
 def dense_flow(first: np.ndarray, second: np.ndarray, frames: int, seed: np.ndarray) -> np.ndarray:
     """Smooth flow between two uniform frames that are `frames` apart, on the grid of the middle instant.
 
-    The coarse flow `seed` keeps DIS from taking one marker for the next.
+    DIS starts once from rest, and once from the coarse flow `seed`, which keeps it from taking one marker
+    for the next. The result that matches the frames better wins.
     """
-    seed = np.dstack([cv2.medianBlur(np.ascontiguousarray(seed[..., axis]), 5) for axis in (0, 1)])
-    flow = cv2.resize(seed, first.shape[::-1])
+    pair = np.array([first, second])
     dis: Any = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
-    early, late = warp(np.array([first, second]), flow * frames, 0.5)
-    return cv2.GaussianBlur(flow + dis.calc(early, late, None) / frames, (0, 0), _SMOOTHING)
+    seed = np.dstack([cv2.medianBlur(np.ascontiguousarray(seed[..., axis]), 5) for axis in (0, 1)])
+    seed = cv2.resize(seed * frames, first.shape[::-1])
+    flows = [start + dis.calc(*warp(pair, start, 0.5), None) for start in (0 * seed, seed)]
+    smooth = [cv2.GaussianBlur(flow, (0, 0), _SMOOTHING) for flow in flows]
+    return min(smooth, key=lambda flow: cv2.norm(*warp(pair, flow, 0.5))) / frames
 
 
 def global_translation(flow: np.ndarray, mask: np.ndarray) -> np.ndarray:
