@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from ..core import Cloud
 from ..core.poses import carried, make_pose
-from .fitting import Fit, centred, fit
+from .fitting import Fit, fit, settled
 from .model import Model
 from .overlay import Overlay
 from .search import NARROW, WIDE, Search
@@ -16,7 +16,8 @@ from .view import Sensor, View
 
 GLANCE, CLOSE_LOOK = 3_000, 14_000  # cells in a view
 CANDIDATES, PLACES, RIVALS = 20, 4, 70
-MAX_PLAY = 7.0  # pixels each way that the outline may leave open
+NEAR, FAR = 7, 16  # pixels within which the edges are sought
+MAX_PLAY = 6.0  # pixels each way that the outline may leave open
 
 
 class Finder:
@@ -30,10 +31,10 @@ class Finder:
     def follow(self, cloud: Cloud, guess: np.ndarray, leniency: float) -> Fit | str:
         """The part near a guess. Of a symmetric part's equal poses, this keeps the guessed one."""
         result: Fit | str = "it has left the image"
-        for reaches in (NARROW[2:], WIDE):
+        for reaches, reach in ((NARROW[2:], NEAR), (WIDE, FAR)):
             if (view := self._view(cloud, guess, GLANCE, reaches[0] * self._model.diameter)) is not None:
                 pose = self._unspun(self._search.near(view, guess[None], reaches)[0], guess)
-                if isinstance(result := self._verified(cloud, pose, leniency), Fit):
+                if isinstance(result := self._verified(cloud, pose, leniency, reach), Fit):
                     break
         return result
 
@@ -44,7 +45,7 @@ class Finder:
             best = self._best_of_rivals(cloud, pose)
             if best is None:
                 continue
-            result = self._verified(cloud, best[0], 1.0)
+            result = self._verified(cloud, best[0], 1.0, FAR)
             if isinstance(result, Fit) and not best[1]:
                 return result
             if isinstance(result, Fit):
@@ -96,11 +97,11 @@ class Finder:
         if len(fits) == 1:
             return pose, False
         top = max(each.overlay.score for each in fits)
-        overlays = [centred(each)[0].overlay for each in fits if each.overlay.score > 0.85 * top] or [
+        overlays = [settled(each, FAR)[0].overlay for each in fits if each.overlay.score > 0.8 * top] or [
             first.overlay
         ]
         best, *others = sorted(overlays, key=lambda overlay: -overlay.score)
-        tied = (other for other in others if best.score - other.score < 6 + 0.002 * best.score)
+        tied = (other for other in others if best.score - other.score < 10 + 0.005 * best.score)
         return best.pose, not all(self.same(best.pose, other.pose) for other in tied)
 
     def same(self, first: np.ndarray, second: np.ndarray) -> bool:
@@ -109,11 +110,11 @@ class Finder:
         turn = make_pose(first[:3, :3].T @ second[:3, :3], np.zeros(3))
         return bool(near) and self._model.is_symmetry(turn, 1.5 * self._tolerance)
 
-    def _verified(self, cloud: Cloud, pose: np.ndarray, leniency: float) -> Fit | str:
+    def _verified(self, cloud: Cloud, pose: np.ndarray, leniency: float, reach: int) -> Fit | str:
         view = self._view(cloud, pose, CLOSE_LOOK)
         if view is None or (result := self._fit(view, pose)) is None:
             return "too little of it is in view"
-        result, play = centred(result)
+        result, play = settled(result, reach)
         doubt = result.overlay.doubt(self._sensor, leniency)
         return doubt or ("what is in view leaves its pose open" if play > MAX_PLAY else result)
 

@@ -10,7 +10,7 @@ from .overlay import Overlay
 MIN_POINTS = 4.0  # a direction that fewer points' worth of surface pins down is left to the outline
 CORRELATED_PIXELS = 12.0  # lens blur and optical flow give neighbouring pixels the same error
 SYSTEMATIC = 2e-5  # metres: the error that averaging does not remove
-EDGE_SIGMA = 0.3  # pixels
+EDGE_SIGMA = 0.25  # pixels
 MAX_SLACK = 24.0  # pixels each way
 
 
@@ -47,25 +47,35 @@ def fit(overlay: Overlay, free_axes: np.ndarray, iterations: int = 8) -> Fit | N
     return Fit(overlay, directions[firm].T * variances @ directions[firm], directions[~firm])
 
 
-def centred(result: Fit) -> tuple[Fit, float]:
-    """Settle each loose direction: on the image's edges, else midway between where the points stop it.
+def settled(result: Fit, reach: int) -> tuple[Fit, float]:
+    """Settle the loose directions: on the image's edges, else midway between where the points stop them.
 
-    Also returns the largest play each way that the points leave, in pixels.
+    The edges are sought within `reach` pixels. Also returns the largest play that is left, in pixels each way.
     """
-    overlay, covariance, play = result.overlay, result.covariance, 0.0
+    overlay = result.overlay
     steps = result.loose * overlay.view.cell / overlay.view.stride * overlay.pose[2, 3]
-    halves = []
-    for step in steps:
-        low, high = _plateau(overlay, step)
-        overlay = overlay.moved(step * (low + high) / 2)
-        halves.append((high - low) / 2)
-        play = max(play, halves[-1])
-    variances = [(4 * half**2 + 1) / 12 for half in halves]
-    for index in list(range(len(steps))) * min(len(steps), 2):  # twice, where one's edges hide another's
-        reach = min(halves[index], MAX_SLACK / 2) + 1.5
-        if (amount := on_the_edges(overlay, steps[index], -reach, reach)) is not None:
-            overlay, variances[index] = overlay.moved(steps[index] * amount), EDGE_SIGMA**2
-    return Fit(overlay, covariance + steps.T * variances @ steps, result.loose), play
+    if not 0 < len(steps) <= 3:
+        return result, np.inf if len(steps) else 0.0
+    if (edged := _edged(overlay, steps, reach)) is not None:
+        return Fit(edged, result.covariance + EDGE_SIGMA**2 * steps.T @ steps, result.loose), 0.0
+    plays = np.zeros(len(steps))
+    for index in list(range(len(steps))) * min(len(steps), 2):
+        low, high = _plateau(overlay, steps[index])
+        overlay = overlay.moved(steps[index] * (low + high) / 2)
+        plays[index] = (high - low) / 2 * np.sqrt(len(steps))  # together they leave more room than each
+    covariance = result.covariance + steps.T * ((4 * plays**2 + 1) / 12) @ steps
+    # One direction at a time finds the middle only if the outline is whole.
+    trusted = len(steps) == 1 or overlay.whole()
+    return Fit(overlay, covariance, result.loose), float(plays.max()) if trusted else np.inf
+
+
+def _edged(overlay: Overlay, steps: np.ndarray, reach: int) -> Overlay | None:
+    if (amounts := on_the_edges(overlay, steps, reach)) is None:
+        return None
+    edged = overlay.moved(amounts @ steps)
+    if np.abs(amounts).max() > 2 and (amounts := on_the_edges(edged, steps, 3)) is not None:
+        edged = edged.moved(amounts @ steps)
+    return edged if edged.score > overlay.score - 0.025 * abs(overlay.score) - 10 else None
 
 
 def _movable(pose: np.ndarray, free_axes: np.ndarray) -> np.ndarray:

@@ -5,44 +5,81 @@ the pixels at its outline. The image still shows that outline, to a fraction of 
 """
 
 import numpy as np
-from scipy.ndimage import map_coordinates
+from scipy.ndimage import gaussian_filter1d, map_coordinates
 
+from ..core.compiled import kernel
 from ..core.poses import carried, stepped
 from .overlay import Overlay
 
-MIN_SAMPLES, MIN_CONTRAST = 25, 0.04  # of the edges that the slide moves: their number, and their mean step
+MIN_SAMPLES, MAX_SAMPLES = 25, 300
+CORRELATED = 4.0  # neighbouring samples that see the same texture
+MIN_SIGNIFICANCE = 2.0  # standard errors by which the best place must beat any other
+_PITCH = 0.25  # pixels
+_ACROSS = np.arange(-30, 30 + _PITCH, _PITCH)
 
 
-def on_the_edges(overlay: Overlay, step: np.ndarray, low: float, high: float) -> float | None:
-    """The multiple of the step, from low to high, that puts the edges on the image's; None if it has none."""
-    model, view, pose = overlay.model, overlay.view, overlay.pose
+def on_the_edges(overlay: Overlay, steps: np.ndarray, reach: int) -> np.ndarray | None:
+    """The multiples of the steps (N, 6), up to `reach`, that put the mesh's edges on the image's.
+
+    None unless one place stands out.
+    """
+    contrast, rates = _profiles(overlay, steps)
+    if len(rates) < MIN_SAMPLES:
+        return None
+    places = _grid(np.arange(-reach, reach + 1.0), len(steps))
+    smooth = gaussian_filter1d(contrast, 0.4 / _PITCH)
+    totals = _totals(smooth, rates, places)
+    best = totals.argmax()
+    apart = np.flatnonzero(np.abs(places - places[best]).max(axis=1) > 2)
+    if np.abs(places[best]).max() == reach:
+        return None
+    columns = (places[[best, apart[totals[apart].argmax()]]] @ rates.T / _PITCH + len(_ACROSS) / 2).astype(
+        int
+    )
+    lead = np.subtract(*smooth[np.arange(len(rates)), columns.clip(0, len(_ACROSS) - 1)])
+    if lead.sum() <= MIN_SIGNIFICANCE * np.sqrt(CORRELATED * len(lead)) * lead.std() + 1e-6:
+        return None
+    places = places[best] + _grid(np.linspace(-1.2, 1.2, 11 if len(steps) > 2 else 21), len(steps))
+    totals = _totals(contrast, rates, places)
+    return np.average(places, axis=0, weights=np.maximum(totals - totals.max() + 0.15 * np.ptp(totals), 0))
+
+
+def _profiles(overlay: Overlay, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For points on the visible edges: the contrast across the edge, and the pixels that each step moves it."""
+    model, camera, pose = overlay.model, overlay.view.camera, overlay.pose
     points, directions = model.edges
-    if not len(points) or view.cloud.intensity.shape != view.cloud.xyz.shape[:2]:
-        return None
-    eye = -pose[:3, 3] @ pose[:3, :3]
-    seen = model.cast(eye, points - eye)[0] > 0.9995
-    points, directions = points[seen], directions[seen]
-    pixels = view.camera.project(carried(pose, points))
-    tangents = view.camera.project(carried(pose, points + 1e-4 * directions)) - pixels
+    if len(points):
+        eye = -pose[:3, 3] @ pose[:3, :3]
+        seen = model.cast(eye, points - eye)[0] > 0.9995
+        points, directions = points[seen], directions[seen]
+    pixels = camera.project(carried(pose, points))
+    tangents = camera.project(carried(pose, points + 1e-4 * directions)) - pixels
     across = tangents[:, ::-1] * [1, -1] / np.maximum(np.linalg.norm(tangents, axis=1, keepdims=True), 1e-9)
-    rates = np.einsum("ij,ij->i", view.camera.project(carried(stepped(pose, step), points)) - pixels, across)
-    moved = (np.abs(rates) > 0.25) & ((pixels > 10) & (pixels < np.subtract(view.camera.size, 10))).all(
-        axis=1
-    )
-    if moved.sum() < MIN_SAMPLES or high - low < 0.2:
-        return None
-    amounts = np.arange(low, high, 0.1)
-    places = pixels[moved, None] + (rates[moved, None] * amounts)[..., None] * across[moved, None]
-    before, after = (
-        map_coordinates(
-            view.cloud.intensity, (places + side * across[moved, None]).T[::-1], np.float32, order=1
-        )
-        for side in (-0.75, 0.75)
-    )
-    # Against each edge's own brightness: a ratio at each place would pull the peak to the darker side.
-    contrast = np.mean(np.abs(after - before) / (10 + (after + before).mean(axis=0)), axis=1)
-    peak = contrast.argmax()
-    top = contrast > 0.8 * contrast[peak]
-    if contrast[peak] < MIN_CONTRAST or top[0] or top[-1] or np.count_nonzero(np.diff(top)) > 2:
-        return None
-    return float(np.average(amounts[top], weights=contrast[top] - 0.8 * contrast[peak]))
+    shifts = np.array([camera.project(carried(stepped(pose, step), points)) - pixels for step in steps])
+    rates = np.einsum("sij,ij->is", shifts, across)
+    inside = ((pixels > 10) & (pixels < np.subtract(camera.size, 10))).all(axis=1)
+    chosen = np.flatnonzero(inside & (np.linalg.norm(rates, axis=1) > 0.25))
+    chosen = chosen[:: len(chosen) // MAX_SAMPLES + 1]
+    places = pixels[chosen].T[::-1, :, None] + across[chosen].T[::-1, :, None] * _ACROSS
+    grey = map_coordinates(overlay.view.cloud.intensity, places, np.float32, order=1, mode="nearest")
+    rise = np.abs(np.roll(grey, -3, axis=1) - np.roll(grey, 3, axis=1))
+    rise[:, :3] = rise[:, -3:] = 0
+    # The root keeps a few strong edges of a print from outvoting a faint outline.
+    return np.sqrt(rise + 1), rates[chosen]
+
+
+def _grid(axis: np.ndarray, dimensions: int) -> np.ndarray:
+    return np.stack(np.meshgrid(*[axis] * dimensions), axis=-1).reshape(-1, dimensions)
+
+
+@kernel
+def _totals(contrast: np.ndarray, rates: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The contrast under the edges, at each place."""
+    totals, width = np.zeros(len(places)), contrast.shape[1]
+    for i in range(len(rates)):
+        for j in range(len(places)):
+            shift = 0.0
+            for k in range(places.shape[1]):
+                shift += places[j, k] * rates[i, k]
+            totals[j] += contrast[i, min(max(int(shift / _PITCH + width / 2), 0), width - 1)]
+    return totals

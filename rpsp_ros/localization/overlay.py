@@ -53,7 +53,8 @@ class Overlay:
             return "too little of it is in view"
         # Lines one cell wide are chamfers, burrs and the outline itself.
         through = cv2.erode(self.through.astype(np.uint8), _SQUARE[:2, :2])
-        if np.count_nonzero(through) > 0.004 * leniency * matched:
+        through &= cv2.erode(self.hit.astype(np.uint8), _SQUARE)
+        if np.count_nonzero(through) > 0.012 * leniency * matched:
             return "the sensor sees through where it would be"
         if np.sqrt(np.mean(self.height[self.steady] ** 2)) > 0.3 * self.tolerance:
             return "the surface differs from the mesh"
@@ -65,6 +66,16 @@ class Overlay:
         if self._missing(sensor) > 0.07 * leniency**2 * matched:
             return "there are no points where it would be"
         return ""
+
+    def whole(self) -> bool:
+        """Whether the faces toward the camera are measured all the way to their edges."""
+        faces = self.hit & (self.facing > 0.6)
+        return bool(self._inner(faces & ~self.matched).sum() < 0.01 * faces.sum())
+
+    def _inner(self, mask: np.ndarray) -> np.ndarray:
+        """Without strips as narrow as those that the scanner drops at every edge."""
+        side = 2 * -(-3 // self.view.stride) + 1
+        return cv2.erode(mask.astype(np.uint8), np.ones((side, side), np.uint8)) > 0
 
     def _silhouette(self) -> float:
         """The cells that the part would fill squarely enough to be measured, were the image boundless."""
@@ -97,10 +108,9 @@ class Overlay:
             overrun += int(np.count_nonzero(level & parallel))
         return overrun / max(outline, 1)
 
-    def _missing(self, sensor: Sensor) -> int:
+    def _missing(self, sensor: Sensor) -> float:
         """Cells without a point, although nothing would shade them or hide them from a camera."""
         empty = self.hit & np.isnan(self.view.points[..., 2]) & (self.facing > 0.5)
-        edge = 2 * -(-3 // self.view.stride) + 1  # the scanner drops a few pixels at every edge
         rotation, position = self.pose[:3, :3], self.pose[:3, 3]
         for viewpoint in sensor.viewpoints:
             points = self.view.rays[empty] * self.depth[empty][:, None]
@@ -110,7 +120,10 @@ class Overlay:
             clear = self.model.cast((viewpoint - position) @ rotation, rays @ rotation)[0] > 0.999
             square = -np.einsum("ij,ij->i", rays, self.normals[empty]) > 0.4 * np.linalg.norm(rays, axis=1)
             empty[empty] = clear & square & ~self._shaded(points, viewpoint)
-        return int(np.count_nonzero(cv2.erode(empty.astype(np.uint8), np.ones((edge, edge), np.uint8))))
+        empty = self._inner(empty)
+        # Where the image is bright, something is there, and the scanner may only have doubted its motion.
+        bright = self.view.intensity[empty] > 0.15 * np.median(self.view.intensity[self.matched])
+        return float(np.where(bright, 0.12, 1).sum())
 
     def _shaded(self, points: np.ndarray, viewpoint: np.ndarray) -> np.ndarray:
         """Whether the line from each point to the viewpoint passes just behind a measured point."""

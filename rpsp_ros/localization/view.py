@@ -17,6 +17,7 @@ class View:
     rays: np.ndarray  # with z = 1
     points: np.ndarray  # NaN where the cloud has none
     normals: np.ndarray  # toward the camera; NaN where too few neighbours give one
+    intensity: np.ndarray  # (h, w)
     stride: int
     cell: float  # the distance between neighbouring rays, at a depth of 1 m
 
@@ -31,7 +32,7 @@ class Sensor:
 
     def check(self, cloud: Cloud) -> None:
         """Refuses a cloud of another camera, as one from before a change of calibration is."""
-        if cloud.xyz.shape == self._rays.shape:
+        if cloud.xyz.shape == self._rays.shape == (*cloud.intensity.shape, 3):
             points, rays = cloud.xyz[::16, ::16], self._rays[::16, ::16]
             with np.errstate(invalid="ignore"):
                 astray = np.abs(points - rays * points[..., 2:]) > 0.5 * self.pixel * points[..., 2:]
@@ -61,15 +62,8 @@ class Sensor:
         region = np.s_[low[1] : high[1] : stride, low[0] : high[0] : stride]
         xyz = np.require(cloud.xyz, np.float32, ["C", "W"])
         normals = fitted_normals(xyz, rows, columns, self.pixel)
-        return View(
-            cloud,
-            self.camera,
-            self._rays[region].copy(),
-            xyz[region].copy(),
-            normals,
-            stride,
-            stride * self.pixel,
-        )
+        sampled = self._rays[region].copy(), xyz[region].copy(), normals, cloud.intensity[region]
+        return View(cloud, self.camera, *sampled, stride, stride * self.pixel)
 
 
 @kernel
