@@ -13,7 +13,7 @@ from .overlay import Overlay
 
 MIN_SAMPLES, MAX_SAMPLES = 25, 300
 CORRELATED = 4.0  # neighbouring samples that see the same texture
-MIN_SIGNIFICANCE = 2.0  # standard errors by which the best place must beat any other
+MIN_SIGNIFICANCE = 1.5  # standard errors by which the best place must beat any other
 _PITCH = 0.25  # pixels
 _ACROSS = np.arange(-30, 30 + _PITCH, _PITCH)
 

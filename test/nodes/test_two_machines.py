@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
+from ament_index_python.packages import get_package_prefix
 
 from rpsp_ros.nodes.trials.graph import FOUR_NODES, Graph
 from rpsp_ros.nodes.trials.probe import PATIENCE, Probe
@@ -62,7 +63,11 @@ def test_clouds_are_right_when_the_frames_cross_a_network(small_capture):
             script += "; ip route add 224.0.0.0/4 dev eth0"
             subprocess.run([*inside, "sh", "-ec", script], check=True)
         graph = stack.enter_context(Graph(()))
-        graph.launch("robot", [*robot, sys.executable, __file__, str(small_capture)])
+        replay = ["-p", f"source:={small_capture}", "-p", "loop:=true", "-p", "speed:=0.1"]
+        for name in FOUR_NODES:
+            inside, options = (robot, replay) if name == "trigger_node" else (desk, [])
+            executable = Path(get_package_prefix("rpsp_ros"), "lib", "rpsp_ros", name)
+            graph.launch(name, [*inside, str(executable), "--ros-args", "-r", f"__ns:={NAMESPACE}", *options])
         result = subprocess.run(
             [*desk, sys.executable, __file__], capture_output=True, text=True, timeout=2 * PATIENCE
         )
@@ -72,18 +77,8 @@ def test_clouds_are_right_when_the_frames_cross_a_network(small_capture):
     assert int(interfaces.split("eth0:")[1].split()[0]) > CLOUDS * 12 * 408 * 312
 
 
-def run_one_machine(capture=None):
-    if capture:
-        with Graph(
-            FOUR_NODES[:1], {"source": capture, "loop": True, "speed": 0.1}, namespace=NAMESPACE
-        ) as graph:
-            graph.processes[FOUR_NODES[0]].wait()
-        return
-    with Graph(FOUR_NODES[1:], namespace=NAMESPACE) as graph, Probe(graph) as probe:
+if __name__ == "__main__":  # the reader, which must run inside the second namespace
+    with Graph((), namespace=NAMESPACE) as nodes, Probe(nodes) as probe:
         verdicts = judge_clouds(probe, named_scene("board"))
         probe.until(lambda: len(verdicts) >= CLOUDS)
         print(json.dumps([verdict.wrong for verdict in verdicts[:CLOUDS]]))
-
-
-if __name__ == "__main__":
-    run_one_machine(*sys.argv[1:])
