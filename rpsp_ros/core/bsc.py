@@ -6,8 +6,9 @@ import numpy as np
 
 from .compiled import lean_kernel
 from .lane_math import arctan2, wrapped
+from .lane_memory import load, store
 from .results import LEVELS_PER_GREY, NO_LEVEL
-from .simd import LANES, load, maximum, minimum, spread, sqrt, store, where
+from .simd import LANES, maximum, minimum, spread, sqrt, where
 
 
 def binomial(order: int) -> np.ndarray:
@@ -25,6 +26,12 @@ def ibsc_filters(order: int, first_step: int, direction: int = 1) -> np.ndarray:
     shifts = (first_step + direction * np.arange(order + 4)) * math.pi / 2
     terms = np.stack([2 * np.cos(shifts).round(), 2 * np.sin(shifts).round(), np.ones(order + 4)])
     return (terms * frame_weights(order)).astype(np.float32)
+
+
+def pbsc_filters(order: int, first_step: int, direction: int = 1) -> tuple[np.ndarray, np.ndarray]:
+    """The filters of each successive four-step window, and the windows' weights."""
+    windows = [ibsc_filters(0, first_step + direction * start, direction) for start in range(order + 1)]
+    return np.stack(windows), binomial(order).astype(np.float32)
 
 
 @lean_kernel
@@ -51,7 +58,7 @@ def ibsc(
 
 @lean_kernel
 def pbsc(fringes: np.ndarray, four_step: np.ndarray, weights: np.ndarray, phase: np.ndarray) -> None:
-    """The weighted mean of successive four-step phases. `four_step[k]` holds window k's `ibsc_filters`."""
+    """The weighted mean of successive four-step phases. The filters and weights are `pbsc_filters`."""
     _, height, width = fringes.shape
     for y in range(height):
         for x in range(0, width, LANES):

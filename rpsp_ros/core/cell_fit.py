@@ -4,8 +4,9 @@ import numpy as np
 
 from .compiled import inlined
 from .fringe_model import ROWS_PER_COSINE, STEPS, UNIT_COSINE, UNIT_SINE
+from .lane_memory import load
 from .levels import CELL
-from .simd import Lanes, load, maximum, spread, total, where
+from .simd import Lanes, maximum, spread, total, where
 
 # Noise variance is taken as proportional to grey level plus this, which stands for the read noise.
 NOISE_OFFSET = 16.0

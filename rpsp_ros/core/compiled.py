@@ -13,7 +13,7 @@ import numba
 
 # Every fast-math licence but those that would assume away NaN, which marks unusable pixels.
 FAST_MATH = ("contract", "arcp", "reassoc", "nsz")
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": set(FAST_MATH)}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": set(FAST_MATH)}
 
 
 @cache

@@ -6,7 +6,8 @@ import numpy as np
 
 from .compiled import inlined, lean_kernel
 from .lane_math import wrapped
-from .simd import LANES, Lanes, absolute, load, maximum, minimum, store, where
+from .lane_memory import load, store
+from .simd import LANES, Lanes, absolute, maximum, minimum, where
 from .tuned_phase import BORDER
 
 _MAX_STEP = 1.8  # radians between neighbours; any more cannot be told from a step the other way

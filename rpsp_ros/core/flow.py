@@ -7,9 +7,10 @@ import cv2
 import numpy as np
 
 from .compiled import lean_kernel
+from .lane_memory import load, store
 from .levels import CELL, MARGIN
 from .settings import Settings
-from .simd import LANES, load, minimum, spread, store
+from .simd import LANES, minimum, spread
 
 _DIS_SHRINK, _DIS_STRIDE, _DIS_ITERATIONS = 4, 7, 8  # rough and quick, as each cell refines its own motion
 _DIS_MIN_SIDE = 32
@@ -78,8 +79,8 @@ class FlowEstimator:
         flow = cv2.resize(self._flow(*images), (width // CELL, height // CELL), interpolation=cv2.INTER_AREA)
         flow = np.nan_to_num(flow * self._shrink, copy=False)
         # The flow is on the early image's grid: a cell's surface came from half of it back.
-        y, x = np.indices(flow.shape[:2], np.float32)
-        x, y = x - flow[..., 0] / (2 * CELL), y - flow[..., 1] / (2 * CELL)
+        cells: np.ndarray = np.indices(flow.shape[:2], np.float32)
+        x, y = cells[1] - flow[..., 0] / (2 * CELL), cells[0] - flow[..., 1] / (2 * CELL)
         return cv2.remap(flow, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
     def _dis(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from .compiled import inlined
-from .simd import Lanes, absolute, floor, gather, maximum, minimum, nearest, where
+from .lane_memory import gather
+from .simd import Lanes, absolute, floor, maximum, minimum, nearest, where
 
 TURN = 2 * math.pi
 # arctan(x) / x on [0, 1] as a polynomial in x squared, good to 1e-6 rad.

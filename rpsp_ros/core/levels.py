@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from .compiled import lean_kernel
+from .lane_memory import load, store
 from .rig import Device
-from .simd import LANES, load, store, where
+from .simd import LANES, where
 
 CELL = LANES  # motion is taken as constant over a square of this many pixels
 MARGIN = 16  # NaN around working images, wide enough to hold a cell and its interpolation taps

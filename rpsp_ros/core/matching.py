@@ -8,11 +8,12 @@ import numpy as np
 from .compiled import inlined, lean_kernel
 from .geometry import Geometry
 from .lane_math import TURN, bilinear, sine
+from .lane_memory import gather, load, store
 from .levels import CELL, read_only
 from .optics import intersect, project, rotated
 from .patches import SAMPLES
 from .results import PhaseMap
-from .simd import LANES, Lanes, floor, gather, is_number, load, spread, store, total, where
+from .simd import LANES, Lanes, floor, is_number, spread, total, where
 
 LIKENESS, ANGLE, BRIGHTNESS = range(3)
 _NO_IMAGE = 1e-6  # not even noise: the blank border of an image that was rectified

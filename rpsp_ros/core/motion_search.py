@@ -11,20 +11,9 @@ import numpy as np
 from .cell_fit import QUANTISATION_NOISE, filtered, misfit, step_row
 from .compiled import inlined, lean_kernel
 from .fringe_model import DRIFT, MEAN, fringe_table
+from .lane_memory import load, local_planes, store
 from .levels import CELL, USUAL_WINDOW
-from .simd import (
-    is_number,
-    lane_numbers,
-    largest,
-    load,
-    local_planes,
-    maximum,
-    minimum,
-    spread,
-    store,
-    total,
-    where,
-)
+from .simd import is_number, lane_numbers, largest, maximum, minimum, spread, total, where
 from .warp import RESAMPLED_NOISE, sample_cell
 
 # Costs are in units of the noise: 1 is a perfect fit.

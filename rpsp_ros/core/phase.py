@@ -105,9 +105,7 @@ class PhaseSolver:
         filters = bsc.ibsc_filters(order, first_step, self._direction)
         bsc.ibsc(fringes, filters, phase, modulation, intensity)
         if self._settings.method == "pbsc":
-            starts = first_step + self._direction * np.arange(order + 1)
-            four_step = np.stack([bsc.ibsc_filters(0, start, self._direction) for start in starts])
-            bsc.pbsc(fringes, four_step, bsc.binomial(order).astype(np.float32), phase)
+            bsc.pbsc(fringes, *bsc.pbsc_filters(order, first_step, self._direction), phase)
         with np.errstate(divide="ignore"):
             np.divide(_NOMINAL_NOISE * np.linalg.norm(filters[0]), modulation, out=sigma)
         np.copyto(phase, np.nan, where=~(modulation > self._settings.min_modulation))

@@ -8,8 +8,9 @@ import numpy as np
 from .cell_fit import NOISE_OFFSET, QUANTISATION_NOISE
 from .compiled import lean_kernel
 from .lane_math import wrapped
+from .lane_memory import load, store
 from .levels import CELL
-from .simd import absolute, load, maximum, sqrt, store, where
+from .simd import absolute, maximum, sqrt, where
 from .tuned_phase import BORDER, MISFIT, MODULATION, PHASE, FringeFit
 from .warp import RESAMPLED_NOISE
 

@@ -9,8 +9,9 @@ import numpy as np
 
 from .compiled import inlined, lean_kernel
 from .lane_math import wrapped
+from .lane_memory import load, store
 from .levels import CELL
-from .simd import Lanes, absolute, load, maximum, minimum, spread, store, total, where
+from .simd import Lanes, absolute, maximum, minimum, spread, total, where
 from .tuned_phase import BORDER, MODULATION, PHASE
 from .warp import RESAMPLING_BLUR
 

@@ -9,13 +9,14 @@ from .buffers import BufferPool
 from .compiled import lean_kernel
 from .geometry import Geometry
 from .lane_math import TURN
+from .lane_memory import load, store, store_points
 from .levels import CELL, read_only
 from .optics import intersect, rotated
 from .results import Cloud, PhaseMap, check_array
 from .rig import Rig
 from .sequence import SPECKLE, Sequence
 from .settings import Settings
-from .simd import LANES, absolute, is_number, load, spread, store, store_points, total, where
+from .simd import LANES, absolute, is_number, spread, total, where
 from .unwrapping import unwrap
 from .velocity import one_frame_later
 

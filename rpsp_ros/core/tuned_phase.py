@@ -21,9 +21,10 @@ from .fringe_model import (
     steps,
 )
 from .lane_math import arctan2
+from .lane_memory import load, local_planes, prefetch, store
 from .levels import AHEAD, CELL, USUAL_WINDOW
 from .results import LEVELS_PER_GREY, NO_LEVEL
-from .simd import is_number, load, local_planes, maximum, minimum, prefetch, spread, sqrt, store, total, where
+from .simd import is_number, maximum, minimum, spread, sqrt, total, where
 
 BORDER = CELL  # NaN around the maps, so that a pixel's neighbours can be read without a check
 PHASE, MODULATION, MISFIT = range(3)

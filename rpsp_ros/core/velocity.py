@@ -32,7 +32,7 @@ def _checked_flow(phase_map: PhaseMap) -> np.ndarray:
     """The flow, but where it aliased on repeating texture, the shifts that the fringes confirmed."""
     flow = np.dstack([cv2.medianBlur(phase_map.flow[..., axis].copy(), _NEIGHBOURHOOD) for axis in range(2)])
     window = (_NEIGHBOURHOOD, _NEIGHBOURHOOD)
-    share = cv2.blur(phase_map.shift.any(axis=-1).astype(np.float32), window)[..., None]
+    share = cv2.blur(np.asarray(phase_map.shift.any(axis=-1), np.float32), window)[..., None]
     confirmed = cv2.blur(phase_map.shift, window) / np.maximum(share, 1e-3)
     aliased = (share > 0.15) & (np.abs(flow - confirmed).sum(axis=-1, keepdims=True) > _AGREEMENT)
     return np.where(aliased, confirmed, flow)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from .compiled import inlined, lean_kernel
+from .lane_memory import load, local_planes, prefetch, store
 from .levels import AHEAD, CELL, MARGIN
 from .results import LEVELS_PER_GREY, NO_LEVEL
-from .simd import Lanes, is_number, load, local_planes, minimum, prefetch, store, total, where
+from .simd import Lanes, is_number, minimum, total, where
 
 # A quadratic B-spline blurs every frame alike, whatever its fractional shift. Bilinear resampling does
 # not, and the difference between the frames is a ghost of its own.
@@ -14,7 +15,7 @@ RESAMPLED_NOISE = 0.3  # the share of the noise's variance that is left
 
 
 @inlined
-def _taps(offset: float) -> tuple[float, ...]:
+def _taps(offset: float) -> tuple[np.float32, ...]:
     """For the three pixels around a position that is `offset` from the middle one."""
     return (
         np.float32((0.5 - offset) ** 2 / 2),
@@ -24,7 +25,7 @@ def _taps(offset: float) -> tuple[float, ...]:
 
 
 @inlined
-def _line(levels: np.ndarray, n: int, y: int, x: int, taps: tuple[float, ...]) -> Lanes:
+def _line(levels: np.ndarray, n: int, y: int, x: int, taps: tuple[np.float32, ...]) -> Lanes:
     sides = taps[0] * load(levels, (n, y, x - 1)) + taps[2] * load(levels, (n, y, x + 1))
     return sides + taps[1] * load(levels, (n, y, x))
 

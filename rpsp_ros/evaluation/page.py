@@ -15,10 +15,10 @@ def _slot(name: str) -> re.Pattern[str]:
     return re.compile(rf"<!-- {name} -->.*?<!-- /{name} -->", re.DOTALL)
 
 
-def blank_page(titles: dict[str, str]) -> str:
+def blank_page(heading: str, titles: dict[str, str]) -> str:
     """A page with an empty slot for each experiment."""
     slots = [f"## {title}\n\n<!-- {name} -->\n<!-- /{name} -->\n" for name, title in titles.items()]
-    return "\n".join(["# Accuracy on rendered scenes\n", *slots])
+    return "\n".join([f"# {heading}\n", *slots])
 
 
 def check_slots(text: str, names: list[str], page: Path) -> None:

@@ -1,0 +1,38 @@
+"""Measures speed, latency and memory on a rendered scene that fills the image, beside a plain pipeline."""
+
+import argparse
+from functools import cache
+
+from rpsp_ros.evaluation.speed.kernels import phase_step
+from rpsp_ros.evaluation.speed.pipeline import PipelineBenchmark
+from rpsp_ros.simulation import default_rig
+
+from .sections import add_section_options, run_sections
+
+_TITLES = {
+    "rate": "Clouds per second",
+    "stages": "Stages and latency",
+    "settings": "What the settings change",
+    "kernel": "The phase step alone",
+    "growth": "Memory, and longer or larger input",
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--quick", action="store_true", help="fewer repeats, and no run on large images")
+    add_section_options(parser, _TITLES, None, "docs/performance.md")
+
+
+def run(args: argparse.Namespace) -> int:
+    clouds = 12 if args.quick else 90
+    pipeline = cache(lambda: PipelineBenchmark(clouds))
+    experiments = {
+        "rate": lambda: pipeline().rates(),
+        "stages": lambda: pipeline().stages(),
+        "settings": lambda: pipeline().trade_offs(),
+        "kernel": lambda: phase_step(default_rig().primary.size, clouds // 4),
+        "growth": lambda: pipeline().growth(large_images=not args.quick),
+    }
+    names = [name for name in _TITLES if name in (args.only or _TITLES)]
+    run_sections(args, "Speed", {name: (_TITLES[name], experiments[name]) for name in names})
+    return 0

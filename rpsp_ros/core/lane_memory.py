@@ -1,0 +1,124 @@
+"""Moving eight lanes between arrays and registers."""
+
+from functools import partial
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from .simd import FLOATS, INT32, INTS, LANES, VALUES, intrinsic, widened
+
+_MAX_LOCAL_PLANES = 20  # the longest window of fringes fits
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """A pointer to array[index], from the first two arguments. Nothing checks the bounds."""
+    array_type, index_type = signature.args[:2]
+    indices = zip(cgutils.unpack_tuple(builder, arguments[1]), index_type, strict=True)
+    array = context.make_array(array_type)(context, builder, arguments[0])
+    position = [context.cast(builder, *index, types.intp) for index in indices]
+    return cgutils.get_item_pointer(context, builder, array_type, array, position)
+
+
+def _lanes_pointer(context: Any, builder: Any, signature: Any, arguments: Any, count: int = LANES) -> Any:
+    element = context.get_data_type(signature.args[0].dtype)
+    address = _address(context, builder, signature, arguments)
+    return builder.bitcast(address, ir.VectorType(element, count).as_pointer())
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """Eight elements of a C-ordered float32 or unsigned array, from the tuple `index` on."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        stored = builder.load(_lanes_pointer(context, builder, signature, arguments), align=1)
+        return stored if array.dtype == types.float32 else builder.sitofp(builder.zext(stored, INTS), FLOATS)
+
+    return (VALUES(array, index), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, values: Any) -> Any:
+    """The reverse of `load`. For an unsigned array the values must fit, and are rounded down."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        stored = widened(context, builder, arguments[2], values)
+        if array.dtype != types.float32:
+            narrow = ir.VectorType(ir.IntType(array.dtype.bitwidth), LANES)
+            stored = builder.trunc(builder.fptosi(stored, INTS), narrow)
+        builder.store(stored, _lanes_pointer(context, builder, signature, arguments), align=1)
+
+    return (types.void(array, index, values), generate) if array.layout == "C" else None
+
+
+@intrinsic
+def store_points(_: Any, array: Any, index: Any, x: Any, y: Any, z: Any) -> Any:
+    """Eight (x, y, z) triples into a float32 array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        pair = ir.VectorType(INT32, 2 * LANES)(list(range(2 * LANES)))
+        order = [axis * LANES + lane for lane in range(LANES) for axis in range(3)]
+        points = builder.shuffle_vector(
+            builder.shuffle_vector(arguments[2], arguments[3], pair),
+            builder.shuffle_vector(arguments[4], arguments[4], pair),
+            ir.VectorType(INT32, 3 * LANES)(order),
+        )
+        builder.store(points, _lanes_pointer(context, builder, signature, arguments, 3 * LANES), align=1)
+
+    return types.void(array, index, x, y, z), generate
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start fetching array[index]. A cell reads more lines at once than the hardware's prefetcher follows."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = builder.bitcast(_address(context, builder, signature, arguments), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [address.type, INT32, INT32, INT32])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, INT32(0), INT32(3), INT32(1)])
+
+    return types.void(array, index), generate
+
+
+@intrinsic
+def local_planes(typing: Any, count: Any) -> Any:
+    """An uninitialised (count, 8, 8) float32 array on the stack, where the compiler knows its shape."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        memory = cgutils.alloca_once(builder, FLOATS, size=_MAX_LOCAL_PLANES * LANES)
+        array = context.make_array(signature.return_type)(context, builder)
+        size = partial(context.get_constant, types.intp)
+        context.populate_array(
+            array,
+            data=builder.bitcast(memory, array.data.type),
+            shape=[context.cast(builder, arguments[0], count, types.intp), size(LANES), size(LANES)],
+            strides=[size(4 * LANES * LANES), size(4 * LANES), size(4)],
+            itemsize=size(4),
+            meminfo=None,
+        )
+        return array._getvalue()
+
+    return types.float32[:, :, ::1](count), generate
+
+
+@intrinsic
+def gather(_: Any, array: Any, index: Any, rows: Any, columns: Any) -> Any:
+    """Each lane's float32 element at `rows` down and `columns` right of array[index]."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        origin = _address(context, builder, signature, arguments)
+        shape = context.make_array(array)(context, builder, arguments[0]).shape
+        width = builder.trunc(builder.extract_value(shape, array.ndim - 1), INT32)
+        widths = builder.insert_element(INTS(None), width, INT32(0))
+        widths = builder.shuffle_vector(widths, widths, INTS(None))
+        offsets = builder.mul(builder.fptosi(arguments[2], INTS), widths)
+        offsets = builder.add(offsets, builder.fptosi(arguments[3], INTS))
+        gathered = FLOATS(None)
+        for lane in map(INT32, range(LANES)):
+            element = builder.load(builder.gep(origin, [builder.extract_element(offsets, lane)]))
+            gathered = builder.insert_element(gathered, element, lane)
+        return gathered
+
+    return VALUES(array, index, rows, columns), generate

@@ -1,0 +1,162 @@
+"""The scanner on rendered scenes, with the rigs, cycles and settings that users bring."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+from rpsp_ros.core import FrameSet, InputError, Scanner, Settings
+from rpsp_ros.core.sequence import FRINGES, PAPER_CYCLE
+from rpsp_ros.evaluation import measure
+from rpsp_ros.simulation import (
+    Board,
+    Body,
+    Motion,
+    Optics,
+    Scene,
+    Simulator,
+    default_rig,
+    default_sequence,
+    named_scene,
+    plain,
+)
+
+FULL = default_rig()
+RIG = replace(
+    FULL,
+    primary=FULL.primary.windowed((280, 220, 253, 181)),
+    secondary=FULL.secondary.windowed((220, 200, 380, 220)),
+)
+SEQUENCE = default_sequence()
+
+
+def render(scene="board", rig=RIG, settings=None, optics=None, **sequence):
+    simulator = Simulator(scene, rig, replace(SEQUENCE, **sequence), optics)
+    return simulator, next(simulator.frame_sets(1, settings))
+
+
+board = cache(render)
+
+
+def assert_accurate(simulator, frame_set, settings=None, rmse=0.1e-3, kept=0.9):
+    scanner = Scanner(simulator.rig, simulator.sequence, settings)
+    cloud = scanner.scan(frame_set)
+    result = measure(cloud, simulator, scanner.camera)
+    assert cloud.xyz.shape == (*scanner.camera.size[::-1], 3)
+    assert result.rmse <= rmse and abs(result.median) <= 0.03e-3, result
+    assert result.outliers <= 0.001 and result.kept >= kept, result
+    return cloud
+
+
+@pytest.mark.parametrize(
+    ("cycle", "order"),
+    [
+        (("S", "U", *FRINGES * 2, "U"), 4),
+        (("U", *FRINGES * 2, "U"), 4),
+        ((*FRINGES * 2, "S"), 4),
+        (PAPER_CYCLE[5:] + PAPER_CYCLE[:5], 4),
+        (("F0", "F3", "F2", "F1"), 4),
+        (FRINGES, 9),
+        (PAPER_CYCLE, 1),
+    ],
+)
+def test_any_cycle(cycle, order):
+    settings = Settings(order=order)
+    assert_accurate(*render(settings=settings, cycle=cycle), settings)
+
+
+def test_an_order_that_the_cycle_is_too_short_for():
+    with pytest.raises(InputError, match="order 5 needs 9 fringes in a row, and the cycle has 8"):
+        Scanner(RIG, SEQUENCE, Settings(order=5))
+
+
+@pytest.mark.parametrize("settings", [Settings(roi=(21, 13, 150, 99)), Settings(binning=2)])
+def test_roi_and_binning(settings):
+    assert_accurate(*board(), settings, kept=0.85)
+
+
+@pytest.mark.parametrize("method", ["ibsc", "pbsc", "four-step"])
+def test_the_published_methods_are_right_on_a_still_plain_surface(method):
+    assert_accurate(*board(named_scene("white", 0)), Settings(method=method))
+
+
+def test_one_camera_within_one_period():
+    scene = Scene([Body(Board(), Motion((0, 0, 0.5), velocity=np.array([0.2, 0, 0.1])), plain())])
+    assert_accurate(*render(scene, replace(RIG, secondary=None), depth_range=(0.488, 0.512)))
+
+
+@pytest.mark.parametrize("cycle", [PAPER_CYCLE, FRINGES])
+def test_a_step_of_one_whole_period_is_not_bridged(cycle):
+    wall = np.array([0, 0, 0.54])
+    column = RIG.projector.project(wall)[0]
+    depths = np.linspace(0.48, 0.53, 500)
+    depth = depths[np.abs(RIG.projector.project(depths[:, None] * [0, 0, 1])[:, 0] - column + 32).argmin()]
+    scene = Scene([Body(Board(), Motion(wall)), Body(Board((0.06, 0.05)), Motion((0, 0, depth)))])
+    cloud = assert_accurate(*render(scene, cycle=cycle), rmse=0.15e-3, kept=0.7)
+    assert np.mean(np.abs(cloud.xyz[..., 2] - depth) < 1e-3) > 0.05
+
+
+@pytest.mark.parametrize("cycle", [PAPER_CYCLE, FRINGES])
+def test_a_wall_beyond_the_depth_range_has_no_double_inside_it(cycle):
+    simulator, frame_set = render(
+        Scene([Body(Board(), Motion((0, 0, 0.6)))]), cycle=cycle, depth_range=(0.4, 0.55)
+    )
+    cloud = Scanner(RIG, simulator.sequence).scan(frame_set)
+    assert "depth_range" in cloud.problem
+    assert np.isnan(cloud.xyz).all()
+
+
+def test_saturated_pixels_are_dropped_with_a_warning():
+    simulator, frame_set = render(optics=Optics(brightness=330))
+    cloud = assert_accurate(simulator, frame_set, rmse=0.15e-3, kept=0.1)
+    assert "saturated" in cloud.warning
+    assert np.nanmax(cloud.intensity) > 100
+
+
+@pytest.mark.parametrize("shift", range(1, 11))
+def test_a_shifted_cycle_gives_no_points(shift):
+    frames = board()[1].frames
+    shifted = [replace(frames[(place + shift) % 11], index=place, stamp=place / 454) for place in range(11)]
+    cloud = Scanner(RIG, SEQUENCE).scan(FrameSet(tuple(shifted)))
+    assert cloud.problem
+    assert np.isnan(cloud.xyz).all()
+
+
+def test_sixteen_bits_give_the_same_cloud():
+    frame_set, scanner = board()[1], Scanner(RIG, SEQUENCE)
+    deep = [
+        replace(f, primary=f.primary * np.uint16(256), secondary=f.secondary * np.uint16(256))
+        for f in frame_set.frames
+    ]
+    assert np.array_equal(
+        scanner.scan(FrameSet(tuple(deep))).xyz, scanner.scan(frame_set).xyz, equal_nan=True
+    )
+
+
+def test_streamed_clouds_are_the_scanned_ones_and_stay_valid():
+    sets, scanner = [board()[1], board("white")[1]], Scanner(RIG, SEQUENCE)
+    expected = [scanner.scan(frame_set).xyz.copy() for frame_set in sets]
+    for number, cloud in enumerate(list(scanner.stream(sets * 10))):
+        assert np.array_equal(cloud.xyz, expected[number % 2], equal_nan=True)
+
+
+def test_velocity_and_confidence():
+    simulator, frame_set = board()
+    cloud = Scanner(RIG, SEQUENCE).scan(frame_set, velocity=True)
+    before, after = (simulator.scene.poses(cloud.stamp + step)[0, :3, 3] for step in (-1e-3, 1e-3))
+    assert np.nanmedian(np.linalg.norm(cloud.velocity - (after - before) / 2e-3, axis=-1)) < 0.02
+    assert np.array_equal(cloud.confidence > 0, np.isfinite(cloud.xyz[..., 2]))
+
+
+def test_a_stage_refuses_arrays_that_are_not_its_rigs():
+    scanner, frame_set = Scanner(RIG, SEQUENCE), board()[1]
+    with pytest.raises(InputError, match="a primary image is 253x181"):
+        Scanner(FULL, SEQUENCE).scan(frame_set)
+    with pytest.raises(InputError, match="11 consecutive frames"):
+        scanner.scan(FrameSet(frame_set.frames[1:]))
+    aligned = scanner.align(frame_set)
+    with pytest.raises(InputError, match="fringes"):
+        scanner.phase(replace(aligned, fringes=aligned.fringes[:, 8:]))
+    with pytest.raises(InputError, match="rate"):
+        scanner.triangulate(replace(scanner.phase(aligned), rate=np.zeros((2, 2), np.float32)))

@@ -1,0 +1,79 @@
+"""The accuracy targets on the real captures, and on a board that another renderer made."""
+
+import shutil
+
+import cv2
+import numpy as np
+import pytest
+import yaml
+
+from rpsp_ros.core import Scanner, Settings
+from rpsp_ros.evaluation import accuracy
+from rpsp_ros.io import open_capture
+
+REAL = pytest.mark.parametrize("name", ["statue", "hand"])
+
+
+def depths(capture, method):
+    scanner = Scanner(capture.rig, capture.sequence, Settings(method=method))
+    return np.stack([cloud.xyz[..., 2] for cloud in scanner.stream(capture.frame_sets())])
+
+
+@REAL
+def test_ibsc_agrees_with_the_authors_code(shared_data, name):
+    capture = open_capture(shared_data / "captures" / name)
+    reference = np.load(shared_data / "captures" / name / "reference.npz")["depth"]
+    scanner = Scanner(capture.rig, capture.sequence, Settings(method="ibsc"))
+    phase_map = scanner.phase(scanner.align(next(capture.frame_sets())))
+    compared = np.isfinite(reference) & (phase_map.modulation >= 10)
+    difference = np.abs(scanner.triangulate(phase_map).xyz[..., 2] - reference)[compared]
+    assert np.nanmedian(difference) <= 0.02e-3
+    assert np.mean(difference > 5e-3) <= 0.005
+    assert np.isfinite(difference).mean() >= 0.9
+
+
+@REAL
+def test_alignment_keeps_real_clouds_steady_and_whole(shared_data, name):
+    capture = open_capture(shared_data / "captures" / name)
+    ours, plain = depths(capture, "rpsp"), depths(capture, "ibsc")
+    assert len(ours) == 17
+    flicker = [np.nanmedian(np.abs(np.diff(depth, 2, axis=0))) for depth in (ours, plain)]
+    assert flicker[0] <= 1.25 * flicker[1]
+    assert (np.isfinite(ours).sum(axis=(1, 2)) >= 0.9 * np.isfinite(plain).sum(axis=(1, 2))).all()
+    assert np.mean(np.abs(np.diff(ours, axis=0)) > 0.02) < 1e-4  # no fringe order jumps
+
+
+def test_the_board_is_where_it_was_at_the_stamp(shared_data):
+    folder = shared_data / "captures" / "board"
+    capture, truth = open_capture(folder), yaml.safe_load((folder / "truth.yaml").read_text())
+    scanner = Scanner(capture.rig, capture.sequence)
+    for frame_set in capture.frame_sets():
+        cloud = scanner.scan(frame_set)
+        uniform = np.mean([frame_set.frames[place].primary for place in (0, 9)], axis=0)
+        lit = cv2.erode(np.uint8(uniform > 15), np.ones((9, 9), np.uint8)) > 0
+        distance = (cloud.xyz - truth["point"] - np.multiply(truth["velocity"], cloud.stamp)) @ truth[
+            "normal"
+        ]
+        result = accuracy(distance, lit)
+        assert result.rmse <= 0.10e-3
+        assert abs(result.median) <= 0.03e-3
+        assert result.outliers <= 0.001
+        assert result.kept >= 0.95
+
+
+@REAL
+@pytest.mark.parametrize("lost", [1, 12])
+def test_no_frame_after_one_that_was_removed_is_used(shared_data, tmp_path, name, lost):
+    source = shared_data / "captures" / name
+    for camera in ("primary", "secondary"):
+        (tmp_path / camera).mkdir()
+        images = sorted((source / camera).iterdir())
+        for number, image in enumerate(images[:lost] + images[lost + 1 :]):
+            shutil.copyfile(image, tmp_path / camera / f"{number:04d}.png")
+    for file in ("rig.yaml", "capture.yaml"):
+        shutil.copyfile(source / file, tmp_path / file)
+    reasons = []
+    found = [frame.index for frame in open_capture(tmp_path).frames(reasons.append)]
+    assert found == (list(range(lost)) if lost >= 8 else [])
+    assert len(reasons) == 1
+    assert f"{max(lost, 7):04d}.png: the fringes skip a step" in reasons[0]
