@@ -10,7 +10,7 @@ from .depth_edges import drop_flying_pixels
 from .fringe_model import MAX_RATE, harmonics
 from .geometry import rising_direction
 from .levels import CELL, grid_shape, read_only
-from .phase_errors import correct_phase, expected_noise
+from .phase_errors import correct_phase, expected_noise, too_fast
 from .results import AlignedFrames, PhaseMap, check_array
 from .rig import Rig
 from .secondary import SecondaryReader
@@ -38,7 +38,8 @@ class PhaseSolver:
     def solve(self, aligned: AlignedFrames) -> PhaseMap:
         shape, take = self._shape, self._pool.take
         check_array("fringes", aligned.fringes, (self._settings.window, *shape), np.uint16)
-        check_array("shift", aligned.shift, (shape[0] // CELL, shape[1] // CELL, 2), np.float32)
+        for name, motion in (("flow", aligned.flow), ("shift", aligned.shift)):
+            check_array(name, motion, (shape[0] // CELL, shape[1] // CELL, 2), np.float32)
         bordered = (shape[0] + 2 * BORDER, shape[1] + 2 * BORDER)
         rough_phase = take("rough phase", bordered, border=np.nan)
         phase, sigma, modulation = (take(name, shape) for name in ("phase", "phase sigma", "modulation"))
@@ -50,15 +51,16 @@ class PhaseSolver:
         lit = fit.power > (CELL * self._settings.min_modulation) ** 2 / 2
         backwards = self._backwards(gradient, lit)
         if self._settings.method == "rpsp":
-            self._correct(fit, gradient, lit, backwards, aligned.shift, intensity, out)
+            lost = self._correct(fit, gradient, lit, backwards, aligned, intensity, out)
             rate, max_kink = fit.rate, _MAX_KINK
         else:
             # The fit only tells unwrapping where the surface has got to by the speckle frame.
             self._as_published(fringes, aligned.first_step, intensity, out)
+            lost = backwards
             rate, max_kink = cv2.medianBlur(cv2.medianBlur(fit.rate * lit, 5), 5), _MAX_KINK_WITH_GHOSTS
         rough = take("rough", bordered, np.uint8, border=0)
         drop_flying_pixels(rough_phase, fit.maps[MODULATION], sigma, max_kink, rough, phase)
-        fast = lit & ((np.abs(rate) > _NEAR_LIMIT) | backwards)
+        fast = lit & ((np.abs(rate) > _NEAR_LIMIT) | lost)
         return PhaseMap(
             stamp=aligned.stamp,
             phase=phase,
@@ -82,20 +84,20 @@ class PhaseSolver:
         gradient: np.ndarray,
         lit: np.ndarray,
         backwards: np.ndarray,
-        shift: np.ndarray,
+        aligned: AlignedFrames,
         intensity: np.ndarray,
         out: tuple[np.ndarray, ...],
-    ) -> None:
-        resampled = (shift[..., 0] != 0) | (shift[..., 1] != 0)
+    ) -> np.ndarray:
+        """Fills `out`, and gives the cells that moved too fast for it."""
+        resampled = (aligned.shift[..., 0] != 0) | (aligned.shift[..., 1] != 0)
         noise = expected_noise(fit, lit, resampled)
         lever = self._pool.take("lever", fit.maps.shape[1:], border=0)
         measure_lever(fit.maps, gradient, lever)
         modulation_noise = np.sqrt(noise * (_MID_GREY + NOISE_OFFSET) * fit.noise_gain)
         blur = estimate_blur(fit.maps, lever, gradient, modulation_noise, resampled)
-        # Past the limit a rate can alias to a harmless one, which its neighbours give away.
-        beyond = (np.abs(fit.rate) > MAX_RATE) | backwards
-        trusted = ~beyond & (cv2.blur((beyond & lit).astype(np.float32), (5, 5)) < 0.4)
-        correct_phase(fit, lever, blur, intensity, noise, trusted, self._settings.min_modulation, out)
+        lost = too_fast(fit, lit, backwards, resampled, aligned.flow)
+        correct_phase(fit, lever, blur, intensity, noise, ~lost, self._settings.min_modulation, out)
+        return lost
 
     def _as_published(
         self, fringes: np.ndarray, first_step: int, intensity: np.ndarray, out: tuple[np.ndarray, ...]

@@ -7,6 +7,7 @@ import numpy as np
 
 from .cell_fit import NOISE_OFFSET, QUANTISATION_NOISE
 from .compiled import lean_kernel
+from .fringe_model import MAX_RATE
 from .lane_math import wrapped
 from .lane_memory import load, store
 from .levels import CELL
@@ -14,19 +15,42 @@ from .simd import absolute, maximum, sqrt, where
 from .tuned_phase import BORDER, MISFIT, MODULATION, PHASE, FringeFit
 from .warp import RESAMPLED_NOISE
 
-_BEND_NEIGHBOURHOOD = (5, 5)  # cells
-_CHANCE_MISFIT = 3.0  # times the cell's noise; beyond it the model does not hold
+_NEIGHBOURHOOD = (5, 5)  # cells
+_CHANCE_MISFIT = 3.0  # times the cell's misfit; beyond it the model does not hold
 _EXCESS_LEAK = 1.5  # how much of an excess misfit ends up in the phase, against the same amount of noise
 _BLUR_LEFT = 0.12  # the share of the texture correction that may be wrong
 _MAX_PHASE_SIGMA = 0.25  # radians
 _MAX_MODEL_SIGMA = 0.05  # radians; where the model fails by more, the error cannot be predicted
-_NOISE, _GAIN, _BEND, _BLUR = range(4)
+_RACING = 5.0  # pixels per frame; texture this fast must fit cleanly to be believed
+_CLEAN_MISFIT = 0.05  # variance per grey level, as from a noisy camera
+_MAX_FAILING = 0.38
+_NOISE, _CHANCE, _GAIN, _BEND, _BLUR = range(5)
+
+
+def _noise_kept(resampled: np.ndarray) -> np.ndarray:
+    return np.where(resampled, np.float32(RESAMPLED_NOISE), np.float32(1))
 
 
 def expected_noise(fit: FringeFit, lit: np.ndarray, resampled: np.ndarray) -> np.ndarray:
     """The variance per grey level of each cell's samples (h, w), going by all the cells that are `lit`."""
-    kept = np.where(resampled, np.float32(RESAMPLED_NOISE), np.float32(1))
-    return kept * max(float(np.median((fit.misfit / kept)[lit])) if lit.any() else 0.0, QUANTISATION_NOISE)
+    kept = _noise_kept(resampled)
+    misfits = np.sort((fit.misfit / kept)[lit])
+    quiet = 1.15 * float(misfits[len(misfits) // 5]) if len(misfits) else 0.0  # the others hold motion too
+    return kept * max(quiet, QUANTISATION_NOISE)
+
+
+def too_fast(
+    fit: FringeFit, lit: np.ndarray, backwards: np.ndarray, resampled: np.ndarray, flow: np.ndarray
+) -> np.ndarray:
+    """The cells (h, w) that moved beyond the method's limit.
+
+    There a rate can alias to a harmless one, and racing texture can pass for a fringe. Their neighbours
+    give them away.
+    """
+    beyond = (np.abs(fit.rate) > MAX_RATE) | backwards
+    racing = np.hypot(flow[..., 0], flow[..., 1]) > _RACING
+    failing = lit & (beyond | (racing & (fit.misfit > _CLEAN_MISFIT * _noise_kept(resampled))))
+    return beyond | (cv2.blur(failing.astype(np.float32), _NEIGHBOURHOOD) > _MAX_FAILING)
 
 
 @lean_kernel
@@ -45,7 +69,7 @@ def _correct(
             amplitude = load(maps, (MODULATION, at[0], at[1]))
             texture_error = cell[_BLUR] * load(lever, at)
             scale = (load(intensity, (y, x)) + NOISE_OFFSET) * cell[_GAIN] / (amplitude * amplitude)
-            excess = maximum(load(maps, (MISFIT, at[0], at[1])) - _CHANCE_MISFIT * cell[_NOISE], 0)
+            excess = maximum(load(maps, (MISFIT, at[0], at[1])) - cell[_CHANCE], 0)
             from_model = _EXCESS_LEAK * excess * scale
             from_blur = _BLUR_LEFT * absolute(texture_error)
             error = sqrt(cell[_NOISE] * scale + from_model + from_blur * from_blur)
@@ -73,8 +97,11 @@ def correct_phase(
     Cells that are not `trusted` get no phase.
     """
     say = trusted * np.minimum(2 * noise / np.maximum(fit.misfit, noise), 1) ** 2
-    sums = cv2.blur(np.dstack([fit.bend * say, fit.power * say]), _BEND_NEIGHBOURHOOD)
+    sums = cv2.blur(np.dstack([fit.bend * say, fit.power * say]), _NEIGHBOURHOOD)
     bend = np.where(trusted, sums[..., 0] / (sums[..., 1] + 100), np.nan)
-    cell_noise = np.clip(fit.misfit, noise / 2, 3 * noise)
-    cells = np.dstack([cell_noise, fit.noise_gain, bend, blur]).astype(np.float32)
+    # A misfit that a whole cell shares is mostly smooth motion, of which little reaches the phase.
+    shared = np.clip(fit.misfit, noise / 2, 6 * noise)
+    cells = np.dstack([np.sqrt(shared * noise), _CHANCE_MISFIT * shared, fit.noise_gain, bend, blur]).astype(
+        np.float32
+    )
     _correct(fit.maps, lever, intensity, cells, min_modulation, out)

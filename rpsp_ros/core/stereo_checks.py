@@ -1,27 +1,74 @@
 """Whether the fringe orders found for a whole map can be believed.
 
 A wrong period, swapped cameras or a frame out of step still let the cameras agree here and there, on a
-surface that is not the real one. Each check returns what it found wrong, or nothing.
+surface that is not the real one. Each check returns what it found wrong, or nothing. `contradicted` is the
+area that continues the agreeing surface and yet disagrees, as a share of that surface.
 """
 
 import numpy as np
 
 from .evidence import FringeRating, rate_speckle
 from .geometry import Geometry
-from .matching import ANGLE, match
+from .matching import ANGLE, LIKENESS, match
 from .results import PhaseMap
 
 _PROBES = 96
-_MAX_CONTRADICTED = 0.5  # times the area that agrees
+_SOME_CONTRADICTED, _MUCH_CONTRADICTED = 0.15, 0.5
+_BETTER, _MAX_LEAN = 0.1, 0.15
 _MAX_ANGLE_TREND = 0.45  # radians across the surface; real rigs show up to 0.3
 _REACH = 6  # fringe periods
+_STEP_OFF = "the cameras agree best on fringes that are a step off"
+_STRIPS = "the cameras agree on only strips of the surface"
 
 
-def check_coverage(sizes: np.ndarray, agreeing: np.ndarray, contradicted: np.ndarray) -> str:
-    if not agreeing.any():
-        return "the cameras agree on nothing"
-    if sizes[contradicted].sum() > _MAX_CONTRADICTED * sizes[agreeing].sum():
-        return "the cameras agree on only strips of the surface"
+def _probe(
+    geometry: Geometry, phase_map: PhaseMap, samples: np.ndarray, orders: np.ndarray, offsets: np.ndarray
+) -> np.ndarray:
+    """Matches of some of the patches, with each offset added to their order."""
+    probes = slice(None, None, -(-len(orders) // _PROBES))
+    return match(geometry, phase_map, samples[probes], orders[probes, None] + offsets)
+
+
+def check_speckle(
+    geometry: Geometry, phase_map: PhaseMap, samples: np.ndarray, orders: np.ndarray, contradicted: float
+) -> str:
+    """Whether the speckle lines up at the patches' orders, and not beside them."""
+    offsets = np.array([0, -1, 1, -2, 2, -4, 4]) / 8
+    matches = _probe(geometry, phase_map, samples, orders, offsets)
+    ratings = np.nan_to_num(np.maximum(rate_speckle(matches), -1)).mean(axis=0)
+    if ratings[3:].max() > ratings[0] + _BETTER:
+        return _STEP_OFF
+    # A background beyond the depth range contradicts too. Across a strip, though, the match slides off centre.
+    lean = np.nan_to_num(matches[:, 1, LIKENESS] - matches[:, 2, LIKENESS])
+    sliding = np.median(np.abs(lean - np.median(lean))) > _MAX_LEAN
+    return _STRIPS if sliding and contradicted > _SOME_CONTRADICTED else ""
+
+
+def check_fringes(
+    geometry: Geometry,
+    phase_map: PhaseMap,
+    samples: np.ndarray,
+    orders: np.ndarray,
+    contradicted: float,
+    rating: FringeRating,
+) -> str:
+    """Whether the patches would fit better some quarter periods on.
+
+    The nearest quarters are not tried: an ordinary error of calibration looks just like them.
+    """
+    if contradicted > _MUCH_CONTRADICTED:
+        return _STRIPS
+    quarters = np.arange(3, 4 * _REACH)
+    offsets = np.concatenate([[0], quarters, -quarters]) / 4
+    matches = _probe(geometry, phase_map, samples, orders, offsets)
+    ratings = np.nan_to_num(np.maximum(rating(matches), -1)).mean(axis=0)
+    if ratings[offsets % 1 != 0].max() > ratings[0] + _BETTER:
+        return _STEP_OFF
+    texture = np.minimum(rating.texture_misfit(matches), 2)
+    gain = np.nan_to_num(texture[:, :1] - texture)
+    significant = gain.mean(axis=0) > 3 * gain.std(axis=0) / np.sqrt(len(gain))
+    if (significant & (gain.sum(axis=0) > 0.3 * np.nansum(texture[:, 0]))).any():
+        return "the cameras' textures line up at another depth than their fringes"
     return ""
 
 
@@ -33,33 +80,3 @@ def check_trend(periods: np.ndarray, matches: np.ndarray) -> str:
     steady = steps[0] * steps[1] > 0.1 * steps.sum() ** 2  # one jump alone is a second surface
     drifting = steady and 1.5 * abs(steps.sum()) > _MAX_ANGLE_TREND
     return "the cameras drift apart across the fringes" if drifting else ""
-
-
-def check_offsets(
-    geometry: Geometry,
-    phase_map: PhaseMap,
-    samples: np.ndarray,
-    orders: np.ndarray,
-    rating: FringeRating | None,
-) -> str:
-    """Whether patches would fit better some quarter periods on. `rating` is None with speckle.
-
-    Phase agreement cannot tell the nearest quarters from an ordinary error of calibration.
-    """
-    if not len(orders):
-        return ""
-    probes = slice(None, None, -(-len(orders) // _PROBES))
-    quarters = np.array([1, 2] if rating is None else range(3, 4 * _REACH))
-    offsets = np.concatenate([[0], quarters, -quarters]) / 4
-    matches = match(geometry, phase_map, samples[probes], orders[probes, None] + offsets)
-    ratings = np.nan_to_num(np.maximum((rating or rate_speckle)(matches), -1)).mean(axis=0)
-    if ratings[offsets % 1 != 0].max() > ratings[0] + 0.1:
-        return "the cameras agree best on fringes that are a step off"
-    if rating is not None:
-        texture = np.minimum(rating.texture_misfit(matches), 2)
-        ours = texture[:, :1]
-        gain = np.nan_to_num(ours - texture)
-        significant = gain.mean(axis=0) > 3 * gain.std(axis=0) / np.sqrt(len(gain))
-        if (significant & (gain.sum(axis=0) > 0.3 * np.nansum(ours))).any():
-            return "the cameras' textures line up at another depth than their fringes"
-    return ""

@@ -121,6 +121,8 @@ class Triangulator:
             return (
                 f"the images are dark or show no fringes: their amplitude is under {self._min_modulation:g}"
             )
+        if phase_map.fast_share > 0.5 and not phase_map.problem:
+            return _warning(phase_map)
         if offered >= _FEW_POINTS:
             return (
                 f"nothing was measured within depth_range {list(self._geometry.depth_range)} "
@@ -137,7 +139,7 @@ class Triangulator:
 
 def _warning(phase_map: PhaseMap) -> str:
     if phase_map.fast_share > _NOTABLE_SHARE:
-        return "motion is near the method's speed limit or beyond it, so points are dropped"
+        return "motion is near the method's speed limit or beyond it, where points are dropped"
     if phase_map.saturated_share > _NOTABLE_SHARE:
         return "part of the image is saturated, so points are dropped; shorten the exposure"
     return ""

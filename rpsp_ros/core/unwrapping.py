@@ -12,7 +12,7 @@ from .matching import match
 from .orders import UNDECIDED, choose, hypotheses, mixed
 from .patches import SAMPLES, Patches, find_patches
 from .results import PhaseMap
-from .stereo_checks import check_coverage, check_offsets, check_trend
+from .stereo_checks import check_fringes, check_speckle, check_trend
 
 # Phase agreement repeats every few orders, so a surface outside the depth range has a double inside it.
 # Orders beyond the range compete too, with a handicap that lets the range settle a tie.
@@ -96,6 +96,10 @@ def _find_orders(geometry: Geometry, phase_map: PhaseMap, patches: Patches) -> t
     decided = places != UNDECIDED
     orders = np.where(decided, first + places, np.nan)
     agreeing, probed = decided & (evidence[np.arange(len(places)), places] > 0), decided & large
-    problem = problem or check_coverage(patches.sizes, agreeing, contradicted)
-    problem = problem or check_offsets(geometry, phase_map, patches.samples[probed], orders[probed], rating)
+    if not agreeing.any():
+        problem = "the cameras agree on nothing"
+    elif not problem and probed.any():
+        share = patches.sizes[contradicted].sum() / patches.sizes[agreeing].sum()
+        found = (geometry, phase_map, patches.samples[probed], orders[probed], share)
+        problem = check_speckle(*found) if rating is None else check_fringes(*found, rating)
     return orders, problem and f"{problem}; {_ADVICE}"
