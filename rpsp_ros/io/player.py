@@ -54,7 +54,10 @@ class Player:
         sample = np.concatenate([cloud.points[::16] for cloud in clouds])
         depth_range = depth_limits(sample)
         size = 1.7 * float(np.median([cloud.spacing for cloud in clouds]))
-        points = self._k3d.points(clouds[0].points, point_size=size, shader="flat", name="cloud")
+        # The viewer multiplies the points' colours by the object's.
+        points = self._k3d.points(
+            clouds[0].points, color=0xFFFFFF, point_size=size, shader="flat", name="cloud"
+        )
         points.positions = {time: cloud.points for time, cloud in shown.items()}
         points.colors = {time: _packed_colours(cloud, depth_range) for time, cloud in shown.items()}
         label = self._k3d.text2d("", (0.01, 0.01), _TEXT_COLOUR, label_box=False, is_html=True, name="time")

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from tiny_captures import save
 
-from rpsp_ros.io import read_yaml, write_yaml
+from rpsp_ros.io import open_capture, read_yaml, write_yaml
 
 
 @pytest.fixture
@@ -94,6 +94,18 @@ def test_a_frame_missing_from_a_renumbered_sequence(rpsp, write, scene):
     frames = list(scene[0].frames(1, start=22))
     capture = write([*scene[1][:14], *scene[1][15:], *frames])
     assert_one_right_cloud(rpsp, capture, scene[0], "Clouds skipped: 1\n.*missing")
+
+
+@pytest.mark.parametrize("name", ["statue", "hand"])
+def test_real_fringes_end_where_a_frame_was_removed(rpsp, write, shared_data, name):
+    real = open_capture(shared_data / "captures" / name)
+    capture = write(
+        [frame for frame in real.frames() if frame.index != 9], rig=real.rig, sequence=real.sequence
+    )
+    code, text = rpsp("reconstruct", capture, "--out", capture / "out", "--method", "ibsc")
+    assert code == 0
+    assert "0009.pgm: the fringes skip a step" in text
+    assert "Wrote 2 clouds" in text
 
 
 def test_a_sequence_that_starts_one_frame_late(rpsp, write, scene):

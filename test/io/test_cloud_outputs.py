@@ -108,6 +108,7 @@ def test_the_page_plays_in_a_browser_with_no_network(tmp_path):
             shot = cv2.imdecode(np.frombuffer(page.screenshot(), np.uint8), cv2.IMREAD_COLOR)
             columns = np.nonzero(np.ptp(shot, axis=2) > 60)[1]
             assert len(columns) > 3000
+            assert set(shot[np.ptp(shot, axis=2) > 60].argmax(axis=1)) == {0, 1, 2}  # near to far
             centres.append(columns.mean())
     assert trouble == []
     assert centres[1] > centres[0] + 40
