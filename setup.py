@@ -30,7 +30,7 @@ setup(
             "open3d-cpu>=0.18; sys_platform == 'linux' and platform_machine == 'x86_64'",
             "open3d>=0.18; sys_platform != 'linux' or platform_machine != 'x86_64'",
         ],
-        "raft": ["torch", "torchvision"],
+        "raft": ["torch>=2.6", "torchvision"],
         "test": ["hypothesis", "mcap-ros2-support", "playwright", "pytest"],
     },
     entry_points={"console_scripts": ["rpsp = rpsp_ros.cli.main:main"]},

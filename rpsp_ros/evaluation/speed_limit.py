@@ -11,7 +11,7 @@ from .measures import OUTLIER_DISTANCE, Accuracy, accuracy
 from .report import Section, Setup, panels, percent, table
 from .targets import HARD
 
-_SIDEWAYS = (0.4, 0.6, 0.7, 0.8, 0.9, 1.0, 1.2, 1.6, 2.4, 4.0)
+_SIDEWAYS = (0.4, 0.6, 0.7, 0.8, 0.9, 1.0, 1.2, 1.6, 2.4, 3.2, 4.0)
 _IN_DEPTH = (0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0)
 DIRECTIONS = {
     "right": ("translate-x", 1, _SIDEWAYS),
@@ -53,8 +53,8 @@ def _row(direction: str, outcomes: list[Outcome]) -> list[str]:
 
 def run(setup: Setup) -> Section:
     names = ["right", "approaching"] if setup.quick else list(DIRECTIONS)
-    jobs = [(name, speed) for name in names for speed in DIRECTIONS[name][2][1::3] if setup.quick]
-    jobs = jobs or [(name, speed) for name in names for speed in DIRECTIONS[name][2]]
+    chosen = slice(1, None, 3) if setup.quick else slice(None)
+    jobs = [(name, speed) for name in names for speed in DIRECTIONS[name][2][chosen]]
     sweeps: dict[str, list[Outcome]] = {name: [] for name in names}
     for (name, _), outcome in zip(jobs, map_ahead(lambda job: try_speed(setup, *job), jobs), strict=True):
         sweeps[name].append(outcome)

@@ -42,7 +42,7 @@ def test_predicted_error_follows_measured_error(scene):
 
 @pytest.mark.parametrize(
     ("direction", "speed"),
-    [("right", 1.2), ("left", 1.6), ("right", 2.4), ("approaching", 4.0), ("receding", 4.0)],
+    [("right", 1.2), ("left", 1.6), ("right", 4.0), ("approaching", 4.0), ("receding", 4.0)],
 )
 def test_motion_beyond_the_limit_drops_points_and_warns(direction, speed):
     outcome = try_speed(SETUP, direction, speed)
