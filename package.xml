@@ -40,6 +40,13 @@
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
 
+  <!-- Optional: rosdep installs these with RPSP_EXTRAS=1. It has no keys for harvesters and k3d. -->
+  <exec_depend condition="$RPSP_EXTRAS == 1">python3-hidapi</exec_depend>
+  <exec_depend condition="$RPSP_EXTRAS == 1">python3-open3d</exec_depend>
+  <exec_depend condition="$RPSP_EXTRAS == 1">python3-rosbags-pip</exec_depend>
+  <exec_depend condition="$RPSP_EXTRAS == 1">python3-torch</exec_depend>
+  <exec_depend condition="$RPSP_EXTRAS == 1">python3-torchvision</exec_depend>
+
   <test_depend>ament_cmake_test</test_depend>
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>

@@ -100,7 +100,7 @@ def test_a_parameter_file_as_people_write_it(run_graph, small_capture, small_sim
 @pytest.mark.parametrize(
     ("parameters", "cause"),
     [
-        ({"source": "no such folder"}, "no such folder"),
+        ({"source": "simulater"}, "nor one of simulator"),
         ({"order": 99}, "order is 99"),
         ({"primary.k": [1.0]}, "did you mean primary.K?"),
     ],

@@ -39,6 +39,8 @@ def _ros() -> Iterator[None]:
         try:
             rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
         except RuntimeError as error:
+            if type(error).__name__ == "UnknownROSArgsError":
+                raise InputError(f"unknown ROS arguments {error}") from None
             raise InputError(str(error).split(", at ")[0]) from None
     try:
         yield

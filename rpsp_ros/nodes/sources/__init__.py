@@ -1,6 +1,9 @@
 """Where the trigger node's frames come from."""
 
+import os
 from importlib import import_module
+
+from rpsp_ros.core import InputError
 
 from .factory import SourceFactory
 
@@ -16,6 +19,10 @@ SOURCES = {
 
 def factory_class(source: str) -> type[SourceFactory]:
     """Imports only the source that is used, so that the others' libraries need not be installed."""
+    if source not in SOURCES and not os.path.exists(os.path.expanduser(source)):
+        raise InputError(
+            f"source is {source!r}: no such capture folder or bag, nor one of {', '.join(SOURCES)}"
+        )
     module, name = SOURCES.get(source, "replay:ReplayFactory").split(":")
     found: type[SourceFactory] = getattr(import_module(f"{__name__}.{module}"), name)
     return found

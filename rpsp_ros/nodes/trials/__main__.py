@@ -2,15 +2,17 @@
 
 import argparse
 import sys
-
-from rpsp_ros.core import InputError
-
-from ..plumbing.process import reuse_large_blocks
-from . import benchmark, demo, soak
-from .graph import stay_on_this_machine
+from contextlib import suppress
 
 
 def main() -> int:
+    # These take a second to import, in which Ctrl-C should be quiet too.
+    from rpsp_ros.core import InputError
+
+    from ..plumbing.process import reuse_large_blocks
+    from . import benchmark, demo, soak
+    from .graph import stay_on_this_machine
+
     parser = argparse.ArgumentParser(prog="python -m rpsp_ros.nodes.trials")
     commands = parser.add_subparsers(required=True, dest="trial")
     for name, module in {"demo": demo, "benchmark": benchmark, "soak": soak}.items():
@@ -22,12 +24,11 @@ def main() -> int:
     reuse_large_blocks()
     try:
         return int(args.run(args))
-    except KeyboardInterrupt:
-        return 0
     except (InputError, TimeoutError) as error:
         print(f"{args.trial}: {error}", file=sys.stderr)
         return 1
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    with suppress(KeyboardInterrupt):
+        sys.exit(main())

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from sensor_msgs.msg import PointCloud2
 
-from rpsp_ros.core import Settings
+from rpsp_ros.core import InputError, Settings
 from rpsp_ros.core.sequence import fringe_window
 from rpsp_ros.simulation import Simulator
 
@@ -112,6 +112,8 @@ def _measure(
 
 
 def run(args: argparse.Namespace) -> int:
+    if not args.seconds > 0:
+        raise InputError("--seconds must be positive")
     with rendered_capture(args.binning) as (capture, simulator):
         width, height = simulator.rig.primary.size
         print(f"A {width}x{height} loop, {os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}")

@@ -1,5 +1,6 @@
 """Node executables as child processes."""
 
+import ctypes
 import json
 import os
 import signal
@@ -17,6 +18,11 @@ from rpsp_ros.core import InputError
 FOUR_NODES = ("trigger_node", "alignment_node", "phase_node", "triangulation_node")
 ONE_PROCESS = ("scanner",)
 _PATIENCE = 30.0  # seconds for a process to end
+_PRCTL, _PR_SET_PDEATHSIG = ctypes.CDLL(None).prctl, 1
+
+
+def _end_with_parent() -> None:
+    _PRCTL(_PR_SET_PDEATHSIG, int(signal.SIGINT))
 
 
 def stay_on_this_machine() -> None:
@@ -60,7 +66,12 @@ class Graph:
         """Any command, such as `ros2 launch`, with all that it starts."""
         with Path(self._logs.name, name).open("ab") as log:
             self.processes[name] = subprocess.Popen(
-                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, start_new_session=True
+                command,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+                start_new_session=True,
+                preexec_fn=_end_with_parent,
             )
 
     def kill(self, name: str) -> None:
