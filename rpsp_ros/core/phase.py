@@ -75,7 +75,7 @@ class PhaseSolver:
             secondary=self._secondary.read(aligned),
             saturated_share=aligned.saturated_share,
             fast_share=float(fast.sum() / max(lit.sum(), 1)),
-            problem=aligned.problem or _direction_problem(backwards, lit),
+            problem=aligned.problem or _problem(backwards, lost, lit),
         )
 
     def _correct(
@@ -95,7 +95,7 @@ class PhaseSolver:
         measure_lever(fit.maps, gradient, lever)
         modulation_noise = np.sqrt(noise * (_MID_GREY + NOISE_OFFSET) * fit.noise_gain)
         blur = estimate_blur(fit.maps, lever, gradient, modulation_noise, resampled)
-        lost = too_fast(fit, lit, backwards, resampled, aligned.flow)
+        lost = too_fast(fit, lit, backwards, aligned.flow, aligned.shift)
         correct_phase(fit, lever, blur, intensity, noise, ~lost, self._settings.min_modulation, out)
         return lost
 
@@ -119,10 +119,12 @@ class PhaseSolver:
         return cv2.blur(np.sign(rise) * lit, (3, 3)) < -0.2
 
 
-def _direction_problem(backwards: np.ndarray, lit: np.ndarray) -> str:
-    if (backwards & lit).sum() <= 0.5 * lit.sum():
-        return ""
-    return (
-        "the fringes run the wrong way: the cycle's shift direction is reversed (try F0, F3, F2, F1), "
-        "or the scene moves far too fast"
-    )
+def _problem(backwards: np.ndarray, lost: np.ndarray, lit: np.ndarray) -> str:
+    if (backwards & lit).sum() > 0.5 * lit.sum():
+        return (
+            "the fringes run the wrong way: the cycle's shift direction is reversed (try F0, F3, F2, F1), "
+            "or the scene moves far too fast"
+        )
+    if (lost & lit).sum() > 0.8 * lit.sum():
+        return "the scene moves beyond the method's speed limit"
+    return ""

@@ -21,26 +21,22 @@ _EXCESS_LEAK = 1.5  # how much of an excess misfit ends up in the phase, against
 _BLUR_LEFT = 0.12  # the share of the texture correction that may be wrong
 _MAX_PHASE_SIGMA = 0.25  # radians
 _MAX_MODEL_SIGMA = 0.05  # radians; where the model fails by more, the error cannot be predicted
-_RACING = 5.0  # pixels per frame; texture this fast must fit cleanly to be believed
+_RACING_FLOW, _RACING_SHIFT = 5.0, 2.8  # pixels per frame; texture this fast must fit cleanly
 _CLEAN_MISFIT = 0.05  # variance per grey level, as from a noisy camera
 _MAX_FAILING = 0.38
 _NOISE, _CHANCE, _GAIN, _BEND, _BLUR = range(5)
 
 
-def _noise_kept(resampled: np.ndarray) -> np.ndarray:
-    return np.where(resampled, np.float32(RESAMPLED_NOISE), np.float32(1))
-
-
 def expected_noise(fit: FringeFit, lit: np.ndarray, resampled: np.ndarray) -> np.ndarray:
     """The variance per grey level of each cell's samples (h, w), going by all the cells that are `lit`."""
-    kept = _noise_kept(resampled)
+    kept = np.where(resampled, np.float32(RESAMPLED_NOISE), np.float32(1))
     misfits = np.sort((fit.misfit / kept)[lit])
     quiet = 1.15 * float(misfits[len(misfits) // 5]) if len(misfits) else 0.0  # the others hold motion too
     return kept * max(quiet, QUANTISATION_NOISE)
 
 
 def too_fast(
-    fit: FringeFit, lit: np.ndarray, backwards: np.ndarray, resampled: np.ndarray, flow: np.ndarray
+    fit: FringeFit, lit: np.ndarray, backwards: np.ndarray, flow: np.ndarray, shift: np.ndarray
 ) -> np.ndarray:
     """The cells (h, w) that moved beyond the method's limit.
 
@@ -48,8 +44,8 @@ def too_fast(
     give them away.
     """
     beyond = (np.abs(fit.rate) > MAX_RATE) | backwards
-    racing = np.hypot(flow[..., 0], flow[..., 1]) > _RACING
-    failing = lit & (beyond | (racing & (fit.misfit > _CLEAN_MISFIT * _noise_kept(resampled))))
+    racing = (np.hypot(*flow.T) > _RACING_FLOW).T & (np.hypot(*shift.T) > _RACING_SHIFT).T
+    failing = lit & (beyond | (racing & (fit.misfit > _CLEAN_MISFIT * RESAMPLED_NOISE)))
     return beyond | (cv2.blur(failing.astype(np.float32), _NEIGHBOURHOOD) > _MAX_FAILING)
 
 

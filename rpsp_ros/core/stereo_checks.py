@@ -38,7 +38,7 @@ def check_speckle(
     ratings = np.nan_to_num(np.maximum(rate_speckle(matches), -1)).mean(axis=0)
     if ratings[3:].max() > ratings[0] + _BETTER:
         return _STEP_OFF
-    # A background beyond the depth range contradicts too. Across a strip, though, the match slides off centre.
+    # A background beyond the depth range contradicts too. Only across a strip does the match slide.
     lean = np.nan_to_num(matches[:, 1, LIKENESS] - matches[:, 2, LIKENESS])
     sliding = np.median(np.abs(lean - np.median(lean))) > _MAX_LEAN
     return _STRIPS if sliding and contradicted > _SOME_CONTRADICTED else ""
