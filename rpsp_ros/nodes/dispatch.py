@@ -1,7 +1,5 @@
 """The trigger node's queue of frame sets: the one place where overload drops them."""
 
-import threading
-
 from rclpy.node import Node
 from sensor_msgs.msg import TimeReference
 
@@ -15,6 +13,7 @@ from .messages.stages import FRAME_SETS, Job
 from .plumbing.health import Health
 from .plumbing.inbox import Inbox
 from .plumbing.links import Consumer, Outlet
+from .plumbing.worker import Worker
 from .sources.playback import Playback
 
 _POLL = 0.1  # seconds
@@ -30,9 +29,9 @@ class Dispatch:
         self._outlet = Outlet(node, FRAME_SETS, consumer)
         self._source_time = node.create_publisher(TimeReference, "source_time", 100)
         self._waiting: Inbox[tuple[Job, float | None]] = Inbox(size)
-        self._closing = False
-        self._thread = threading.Thread(target=self._work, name="dispatch", daemon=True)
-        self._thread.start()
+        worker = Worker("dispatch", self._step, health.warn)
+        worker.start()
+        self.close = worker.close
         self.wanted, self.wait_until_empty = self._outlet.wanted, self._waiting.wait_until_empty
 
     def put(self, frame_set: FrameSet, calibration: Calibration, source: FrameSource) -> float:
@@ -46,18 +45,11 @@ class Dispatch:
     def announce_end(self) -> None:
         self._node.get_logger().info("the capture has ended; the start service plays it again")
 
-    def close(self) -> None:
-        self._closing = True
-        self._thread.join(1.0)
-
-    def _work(self) -> None:
-        while not self._closing:
-            if self._outlet.wait_for_room(_POLL) and (waiting := self._waiting.take(_POLL)):
-                job, source_time = waiting
-                if source_time is not None and self._source_time.get_subscription_count():
-                    stamped = header(job.stamp, job.frame_id)
-                    self._source_time.publish(
-                        TimeReference(header=stamped, time_ref=time_message(source_time))
-                    )
-                self._outlet.send(job)
-                self._health.done(job.last_exposure)
+    def _step(self) -> None:
+        if self._outlet.wait_for_room(_POLL) and (waiting := self._waiting.take(_POLL)):
+            job, source_time = waiting
+            if source_time is not None and self._source_time.get_subscription_count():
+                stamped = header(job.stamp, job.frame_id)
+                self._source_time.publish(TimeReference(header=stamped, time_ref=time_message(source_time)))
+            self._outlet.send(job)
+            self._health.done(job.last_exposure)

@@ -78,11 +78,12 @@ def test_a_parameter_file_as_people_write_it(run_graph, small_capture, small_sim
   ros__parameters:
     frame_rate: 400
     max_sigma: 1e-3
+    Method: IBSC
     roi: !!python/tuple [0, 0, 320, 240]  # as launch_ros writes a list
 /**:
   ros__parameters:
     primary:
-      K: [[445, 0, 204.5], [0, 445, 156], [0, 0, 1]]
+      k: [[445, 0, 204.5], [0, 445, 156], [0, 0, 1]]
       D: [-0.1, 8e-2, 0, 0]
 """
     (tmp_path / "params.yaml").write_text(text.replace("\n", "\r\n"), encoding="utf-16")
@@ -93,7 +94,8 @@ def test_a_parameter_file_as_people_write_it(run_graph, small_capture, small_sim
     rig = rig_from_text(calibrations[0].rig)
     assert rig.primary.K.tolist() == [[445, 0, 204.5], [0, 445, 156], [0, 0, 1]]
     assert rig.primary.D.tolist() == [-0.1, 0.08, 0, 0] and rig.projector == small_simulator.rig.projector
-    assert json.loads(calibrations[0].settings)["roi"] == [0, 0, 320, 240]
+    settings = json.loads(calibrations[0].settings)
+    assert (settings["roi"], settings["method"], settings["max_sigma"]) == ([0, 0, 320, 240], "ibsc", 0.001)
     assert (calibrations[0].frame_rate, list(calibrations[0].depth_range)) == (400, [0.4, 1])
 
 
@@ -102,7 +104,7 @@ def test_a_parameter_file_as_people_write_it(run_graph, small_capture, small_sim
     [
         ({"source": "simulater"}, "nor one of simulator"),
         ({"order": 99}, "order is 99"),
-        ({"primary.k": [1.0]}, "did you mean primary.K?"),
+        ({"primary.sise": [1.0]}, "did you mean primary.size?"),
     ],
 )
 def test_a_bad_start_ends_with_one_line(parameters, cause):

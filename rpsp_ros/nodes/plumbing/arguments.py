@@ -9,7 +9,7 @@ from pathlib import Path
 import yaml
 
 from rpsp_ros.core import InputError
-from rpsp_ros.io.reading import naming, read_bytes
+from rpsp_ros.io.reading import naming, read_text
 from rpsp_ros.io.values import parse_number
 
 _MAX_FILE = 1 << 20
@@ -37,15 +37,18 @@ def _uniform(node: yaml.Node) -> yaml.Node:
     return node
 
 
-def _rewritten(text: str | bytes) -> str:
+def _rewritten(text: str) -> str:
     try:
         if any(isinstance(token, yaml.AliasToken) for token in yaml.scan(text)):
             raise InputError("ROS parameters cannot hold YAML aliases")
         if (root := yaml.compose(text, yaml.SafeLoader)) is None:
             raise InputError("holds no parameters")
         return str(yaml.serialize(_uniform(root), allow_unicode=True, width=_MAX_FILE))
-    except (yaml.YAMLError, RecursionError) as error:
-        raise InputError(" ".join(str(error).split())) from None
+    except yaml.MarkedYAMLError as error:
+        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
+        raise InputError(f"{line}not valid YAML: {error.problem}") from None
+    except (yaml.YAMLError, RecursionError):
+        raise InputError("not valid YAML") from None
 
 
 def tolerant_arguments(arguments: list[str], scratch: Path) -> list[str]:
@@ -57,9 +60,9 @@ def tolerant_arguments(arguments: list[str], scratch: Path) -> list[str]:
             with naming(name):
                 result[place] = f"{name}:={_rewritten(value).strip()}"
         elif flag == "--params-file":
-            content = read_bytes(argument, _MAX_FILE)
+            content = read_text(argument, _MAX_FILE)
             copy = scratch / f"{place}-{Path(argument).name}"
             with naming(argument):
-                copy.write_text(_rewritten(content), encoding="utf-8")
+                copy.write_text(_rewritten(content.expandtabs(2)), encoding="utf-8")
             result[place] = str(copy)
     return result

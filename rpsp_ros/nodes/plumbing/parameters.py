@@ -51,7 +51,7 @@ class Option:
                 raise InputError(f"{name} is {value!r}, and must be true or false")
             return value
         if isinstance(default, str):
-            return str(value)
+            return str(value).strip().lower() if self.choices else str(value)
         if not isinstance(default, tuple):
             return _whole(number(value, name), name) if isinstance(default, int) else number(value, name)
         items = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
@@ -106,11 +106,11 @@ class Parameters(Mapping[str, Any]):
         return len(self._values)
 
     def declare(self, options: Iterable[Option]) -> None:
-        overrides = _overrides(self._node)
+        overrides = {name.lower(): given for name, given in _overrides(self._node).items()}
         with self._unchecked():
             for option in options:
-                if option.name in overrides:
-                    self.given[option.name] = option.checked(overrides[option.name].value)
+                if option.name.lower() in overrides:
+                    self.given[option.name] = option.checked(overrides[option.name.lower()].value)
                 value = self._values[option.name] = self.given.get(option.name, option.default)
                 self._options[option.name] = option
                 self._node.declare_parameter(
@@ -159,7 +159,7 @@ def report_misspelt(nodes: list[Node]) -> None:
     """ROS ignores a parameter that no node declares. In a group such as `primary`, that would be harmful."""
     declared = {name.lower(): name for node in nodes for name in node.get_parameters_by_prefix("")}
     groups = {name.split(".")[0] for name in declared if "." in name} - {"qos_overrides"}
-    for name in sorted({name for node in nodes for name in _overrides(node)} - set(declared.values())):
+    for name in sorted({name for node in nodes for name in _overrides(node) if name.lower() not in declared}):
         close = difflib.get_close_matches(name.lower(), declared, n=1, cutoff=0.8)
         message = f"unknown parameter {name}" + (f"; did you mean {declared[close[0]]}?" if close else "")
         if name.lower().split(".")[0] in groups:

@@ -1,7 +1,5 @@
 """A node that turns each job into a result, on a thread of its own."""
 
-import threading
-import traceback
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from typing import Any
@@ -9,7 +7,7 @@ from typing import Any
 from rclpy.node import Node
 
 import rpsp_ros.msg as msg
-from rpsp_ros.core import InputError, Scanner
+from rpsp_ros.core import Scanner
 
 from ..messages.calibration import Calibration, CalibrationReader
 from ..messages.stages import Channel, Job
@@ -17,6 +15,7 @@ from .health import Health
 from .inbox import Inbox
 from .links import Consumer, Inlet, Outlet
 from .qos import LATCHED, NAMESPACE
+from .worker import Worker
 
 _POLL = 0.1  # seconds
 _BACKLOG = 4  # room for the answers to repeated requests
@@ -29,16 +28,15 @@ class Stage(Node, ABC):
 
     def __init__(self, name: str, local: bool) -> None:
         super().__init__(name, namespace=NAMESPACE)
+        self._worker = Worker(name, self._step, self._refuse)
         self.inbox: Inbox[Any] = Inbox(_BACKLOG)
         self.health = Health(self, ("published", "dropped_sets", "refused_messages"))
         self._read_calibration = CalibrationReader()
         self._announced: Inbox[msg.Calibration] = Inbox(1)
-        self._closing = threading.Event()
         self._inlet = None
         if not local:
             self._inlet = Inlet(self, self.INPUT, self._receive, self.wanted)
             self.create_subscription(msg.Calibration, "calibration", self._on_calibration, LATCHED)
-        self._thread = threading.Thread(target=self._work, name=name, daemon=True)
 
     @abstractmethod
     def wanted(self) -> bool:
@@ -54,12 +52,10 @@ class Stage(Node, ABC):
 
     def begin(self) -> None:
         """Starts the thread, once the subclass is complete."""
-        self._thread.start()
+        self._worker.start()
 
     def destroy_node(self) -> None:
-        self._closing.set()
-        if self._thread.is_alive():
-            self._thread.join(3 * _POLL)
+        self._worker.close()
         super().destroy_node()
 
     def _receive(self, message: Any) -> None:
@@ -69,17 +65,9 @@ class Stage(Node, ABC):
     def _on_calibration(self, message: msg.Calibration) -> None:
         self._announced.put(message)
 
-    def _work(self) -> None:
-        while not self._closing.is_set():
-            try:
-                self._step()
-            except Exception as error:  # no message may end the thread
-                if self._closing.is_set():
-                    return
-                cause = str(error) if isinstance(error, InputError) else repr(error)
-                self.health.count("refused_messages")
-                self.health.warn(f"refused a message of {self.INPUT.topic}: {cause}")
-                self.get_logger().debug(traceback.format_exc())
+    def _refuse(self, cause: str) -> None:
+        self.health.count("refused_messages")
+        self.health.warn(f"refused a message of {self.INPUT.topic}: {cause}")
 
     def _step(self) -> None:
         if not self.wait_for_room(_POLL):
