@@ -13,8 +13,8 @@ from .matching import ANGLE, LIKENESS, match
 from .results import PhaseMap
 
 _PROBES = 96
-_SOME_CONTRADICTED, _MUCH_CONTRADICTED = 0.15, 0.5
-_BETTER, _MAX_LEAN = 0.1, 0.15
+_SOME_CONTRADICTED, _MUCH_CONTRADICTED, _MOST_CONTRADICTED = 0.08, 0.5, 2.0
+_BETTER, _MAX_LEAN, _EXCELLENT = 0.1, 0.13, 0.94
 _MAX_ANGLE_TREND = 0.45  # radians across the surface; real rigs show up to 0.3
 _REACH = 6  # fringe periods
 _STEP_OFF = "the cameras agree best on fringes that are a step off"
@@ -38,10 +38,14 @@ def check_speckle(
     ratings = np.nan_to_num(np.maximum(rate_speckle(matches), -1)).mean(axis=0)
     if ratings[3:].max() > ratings[0] + _BETTER:
         return _STEP_OFF
-    # A background beyond the depth range contradicts too. Only across a strip does the match slide.
+    # A background beyond the depth range contradicts too, but the object before it matches well throughout.
     lean = np.nan_to_num(matches[:, 1, LIKENESS] - matches[:, 2, LIKENESS])
     sliding = np.median(np.abs(lean - np.median(lean))) > _MAX_LEAN
-    return _STRIPS if sliding and contradicted > _SOME_CONTRADICTED else ""
+    middling = np.median(np.nan_to_num(matches[:, 0, LIKENESS])) < _EXCELLENT
+    strips = (sliding and contradicted > _SOME_CONTRADICTED) or (
+        middling and contradicted > _MOST_CONTRADICTED
+    )
+    return _STRIPS if strips else ""
 
 
 def check_fringes(
