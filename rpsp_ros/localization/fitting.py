@@ -50,7 +50,7 @@ def fit(overlay: Overlay, free_axes: np.ndarray, iterations: int = 8) -> Fit | N
 def settled(result: Fit, reach: int) -> tuple[Fit, float]:
     """Settle the loose directions: on the image's edges, else midway between where the points stop them.
 
-    The edges are sought within `reach` pixels. Also returns the largest play that is left, in pixels each way.
+    The edges are sought within `reach` pixels. Also returns the play that is left, in pixels each way.
     """
     overlay = result.overlay
     steps = result.loose * overlay.view.cell / overlay.view.stride * overlay.pose[2, 3]

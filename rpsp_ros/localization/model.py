@@ -30,8 +30,8 @@ class Model:
         self.radius = float(np.linalg.norm(corners - self.centre, axis=-1).max())
         self._scene = o3d.t.geometry.RaycastingScene(nthreads=1)
         self._scene.add_triangles(
-            o3d.core.Tensor((self.vertices - self.centre).astype(np.float32)),
-            o3d.core.Tensor(self.triangles.astype(np.uint32)),
+            o3d.core.Tensor.from_numpy((self.vertices - self.centre).astype(np.float32)),
+            o3d.core.Tensor.from_numpy(self.triangles.astype(np.uint32)),
         )
         self.surface, self.surface_normals = self._outer_surface()
         self.diameter = float(pdist(self.surface[:: len(self.surface) // 1500 + 1]).max())
@@ -53,7 +53,9 @@ class Model:
 
     def distance(self, points: np.ndarray) -> np.ndarray:
         """From each point to the nearest triangle."""
-        return self._scene.compute_distance(o3d.core.Tensor(points.astype(np.float32)), nthreads=1).numpy()
+        return self._scene.compute_distance(
+            o3d.core.Tensor.from_numpy(points.astype(np.float32)), nthreads=1
+        ).numpy()
 
     def simplified(self, count: int) -> np.ndarray:
         """The corners (N, 3, 3) of about `count` triangles at most, in the mesh's own frame, for display."""

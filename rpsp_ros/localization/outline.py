@@ -45,7 +45,7 @@ def on_the_edges(overlay: Overlay, steps: np.ndarray, reach: int) -> np.ndarray 
 
 
 def _profiles(overlay: Overlay, steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For points on the visible edges: the contrast across the edge, and the pixels that each step moves it."""
+    """For points on the visible edges: the contrast across the edge, and how far each step moves it."""
     model, camera, pose = overlay.model, overlay.view.camera, overlay.pose
     points, directions = model.edges
     if len(points):

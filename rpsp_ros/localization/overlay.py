@@ -53,7 +53,7 @@ class Overlay:
             return "too little of it is in view"
         # Lines one cell wide are chamfers, burrs and the outline itself.
         through = cv2.erode(self.through.astype(np.uint8), _SQUARE[:2, :2])
-        through &= cv2.erode(self.hit.astype(np.uint8), _SQUARE)
+        through[cv2.erode(self.hit.astype(np.uint8), _SQUARE) == 0] = 0
         if np.count_nonzero(through) > 0.012 * leniency * matched:
             return "the sensor sees through where it would be"
         if np.sqrt(np.mean(self.height[self.steady] ** 2)) > 0.3 * self.tolerance:
@@ -63,7 +63,7 @@ class Overlay:
             return "too little of it is in view"
         if self.overrun() > 0.06 * leniency:
             return "the surface goes on beyond the mesh's edge"
-        if self._missing(sensor) > 0.07 * leniency**2 * matched:
+        if self._missing(sensor) > 0.045 * leniency**2 * matched:
             return "there are no points where it would be"
         return ""
 

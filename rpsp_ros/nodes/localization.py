@@ -1,7 +1,6 @@
 """The localization node: clouds in, a known part's pose and velocity out."""
 
 import math
-import threading
 import time
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -23,6 +22,7 @@ from .plumbing.health import Health
 from .plumbing.parameters import Option, Parameters
 from .plumbing.process import run
 from .plumbing.qos import LATCHED, NAMESPACE
+from .plumbing.worker import Worker
 
 if TYPE_CHECKING:
     from rpsp_ros.localization import Localizer
@@ -45,8 +45,7 @@ _SILENCE = 3.0  # seconds without a cloud, after which the part counts as lost
 class LocalizationNode(Node):
     def __init__(self) -> None:
         super().__init__("localization", namespace=NAMESPACE)
-        self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._work, name="localization", daemon=True)
+        self._worker = Worker("localization", self._step, self._refuse)
         require("open3d", "localization")
         self._library = import_module("rpsp_ros.localization")
         from .part_outputs import PartOutputs
@@ -62,12 +61,10 @@ class LocalizationNode(Node):
         self._outputs.say("absent", "no cloud has come yet", self.parameters["part_frame"])
         self.create_subscription(msg.Calibration, "calibration", self._on_calibration, LATCHED)
         self._clouds = OnDemand(self, PointCloud2, "points", self._on_cloud, self._outputs.publishers)
-        self._thread.start()
+        self._worker.start()
 
     def destroy_node(self) -> None:
-        self._closing.set()
-        if self._thread.is_alive():
-            self._thread.join(3 * _POLL)
+        self._worker.close()
         super().destroy_node()
 
     def _reconfigure(self, changes: dict[str, Any]) -> None:
@@ -79,30 +76,20 @@ class LocalizationNode(Node):
         try:
             self._calibration = self._read_calibration(message)
         except InputError as error:
-            self._refuse("calibration", error)
+            self._refuse(str(error), "calibration")
 
     def _on_cloud(self, message: PointCloud2) -> None:
         self._backlog.put(seconds_of(message.header.stamp), message)
 
-    def _refuse(self, topic: str, error: Exception) -> None:
+    def _refuse(self, cause: str, topic: str = "points") -> None:
         self.health.count("refused_messages")
-        self.health.warn(
-            f"refused a message of {topic}: {error if isinstance(error, InputError) else repr(error)}"
-        )
-
-    def _work(self) -> None:
-        while not self._closing.is_set():
-            try:
-                self._step()
-            except Exception as error:  # no message may end the thread
-                if not self._closing.is_set():
-                    self._refuse("points", error)
+        self.health.warn(f"refused a message of {topic}: {cause}")
 
     def _step(self) -> None:
         model, calibration, frame = self._model, self._calibration, self.parameters["part_frame"]
         if calibration is None:
             self.health.idle = "waiting for calibration"
-            self._closing.wait(_POLL)
+            time.sleep(_POLL)
             return
         localizer = self._localizer(model, calibration)
         if (message := self._backlog.take(self._until, _POLL)) is None:

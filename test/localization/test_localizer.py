@@ -80,13 +80,13 @@ def test_tracks_loses_and_finds_again():
 
     lost = localizer.locate(cast_cloud(WALL, 0.12))
     assert (lost.state, lost.pose, lost.velocity) == ("lost", None, None)
-    elsewhere = random_pose(np.random.default_rng(3), (-0.1, 0.05, 0.52))
+    elsewhere = Motion((-0.1, 0.05, 0.52), (2.3, 0.9, 0.6))(0)
     again = localizer.locate(cast_cloud([*WALL, placed(mesh, elsewhere)], 0.15))
     assert max(miss(again.pose, elsewhere)) < 0.1
     assert again.velocity is None
 
 
-@pytest.mark.parametrize("size", [(0.11, 0.06, 0.035), (0.075, 0.06, 0.035), (0.094, 0.063, 0.037)])
+@pytest.mark.parametrize("size", [(0.11, 0.06, 0.035), (0.075, 0.06, 0.035), (0.096, 0.064, 0.037)])
 @pytest.mark.parametrize("background", [WALL, []], ids=["wall", "void"])
 def test_a_box_of_another_size_is_not_the_part_even_with_a_guess(size, background):
     localizer = Localizer(prepared("box")[1], RIG, initial=TILTED)
