@@ -1,6 +1,5 @@
 """The main function of every node executable."""
 
-import ctypes
 import os
 import signal
 import sys
@@ -18,18 +17,9 @@ from rclpy.signals import SignalHandlerOptions
 from rpsp_ros.core import InputError
 
 from .arguments import tolerant_arguments
+from .memory import reuse_large_blocks
 from .parameters import report_misspelt
 from .transport import large_messages
-
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
-
-
-def reuse_large_blocks() -> None:
-    """Stops glibc from handing each message's memory back to the kernel, which costs more than the copy."""
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 128 << 20)
-        mallopt(_M_ARENA_MAX, 1)
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from rpsp_ros.core import Frame, Rig, Sequence
 from rpsp_ros.core.sequence import set_start
 from rpsp_ros.simulation import SCENES, Scene, Simulator, default_rig, default_sequence, named_scene
 
+from ..plumbing.memory import release_free_blocks
 from ..plumbing.parameters import Option
 from .factory import SourceFactory
 from .playback import PLAYBACK_OPTIONS, Playback
@@ -38,10 +39,10 @@ class Rendering(Playback):
         self._burst = _SLIDING_BURST if sequence.sliding else len(sequence.cycle)
 
     def frames(self) -> Iterator[Frame | None]:
-        simulator = Simulator(self._scene, self._rig, self.sequence)
-        return self._loop(simulator) if self._loop_frames else self._follow_clock(simulator)
+        return self._loop() if self._loop_frames else self._follow_clock()
 
-    def _loop(self, simulator: Simulator) -> Iterator[Frame | None]:
+    def _loop(self) -> Iterator[Frame | None]:
+        simulator = Simulator(self._scene, self._rig, self.sequence)
         kept: list[Frame] = []
         while len(kept) < self._loop_frames:
             for frame in simulator.frames(self._burst, self._first + len(kept)):
@@ -49,11 +50,14 @@ class Rendering(Playback):
                 yield None
             self.begin_pass()
             yield from kept[-self._burst :]
+        del simulator
+        release_free_blocks()
         while True:
             self.begin_pass()
             yield from kept
 
-    def _follow_clock(self, simulator: Simulator) -> Iterator[Frame | None]:
+    def _follow_clock(self) -> Iterator[Frame | None]:
+        simulator = Simulator(self._scene, self._rig, self.sequence)
         burst = 0
         while True:
             yield from simulator.frames(self._burst, self._first + burst * self._burst)
