@@ -104,9 +104,8 @@ def ball_scene(radius: float = BALL_RADIUS, centre: tuple[float, float, float] =
 
 
 def nonlinear(rig: Rig, gamma: float = 1.15) -> Rig:
-    """The rig with a gamma on its projector, and cameras whose response is S-shaped."""
-    grey = np.arange(256) / 255
-    response = 255 * (grey + 0.02 * np.sin(np.pi * grey) + 0.025 * np.sin(2 * np.pi * grey))
+    """The rig with a gamma on its projector, and cameras whose curve bends the same way."""
+    response = 255 * (np.arange(256) / 255) ** 0.85
     cameras = {name: replace(camera, response=response) for name in CAMERAS if (camera := getattr(rig, name))}
     return replace(rig, projector=replace(rig.projector, gamma=gamma), **cameras)
 

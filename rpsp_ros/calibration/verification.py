@@ -34,7 +34,7 @@ class Verification:
 
     def stands_out(self, order: int) -> bool:
         """Whether that ripple is beyond chance, and a part of the error worth removing."""
-        return self.ripple[order] > self.rms * max(0.2, 5 * np.sqrt(2 / self.count))
+        return self.ripple[order] > self.rms * max(0.35, 5 * np.sqrt(2 / self.count))
 
 
 def verify(xyz: np.ndarray, rig: Rig, period: float, ball_radius: float | None = None) -> Verification:
