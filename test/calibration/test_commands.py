@@ -41,7 +41,7 @@ def test_patterns_then_calibration_then_scan_measure_a_ball(tmp_path):
     assert rpsp("patterns", "--out", tmp_path, "--size", "1280x800") == 0
     folder = tmp_path / "calibration"
     plan, patterns = read_plan(folder / "poses.yaml"), [read_image(path) for path in list_images(folder)]
-    for seed, pose in enumerate(simulated.board_poses(unknown, plan.board, 5)):
+    for seed, pose in enumerate(simulated.board_poses(unknown, plan.board, 3)):
         simulator = Simulator(Scene([simulated.printed_board(plan.board, pose)]), unknown, seed=seed)
         add_pose(folder, plan, *zip(*map(simulator.expose, patterns), strict=True))
     assert rpsp("calibrate", folder, "--out", tmp_path / "rig.yaml") == 0

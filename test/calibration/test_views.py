@@ -52,7 +52,7 @@ def errors(pose, board, rig=RIG):
     ids=str,
 )
 def test_features_and_their_projector_pixels_are_unbiased(tmp_path, board):
-    """The centres of these circles' ellipses are 0.08 pixels off, and phase at an edge several tenths."""
+
     plan, *images = render(board)
     assert errors(measure_pose(add_pose(tmp_path, plan, *images), plan, CAMERAS, {}), board).max() < 0.03
 
