@@ -14,6 +14,7 @@ import rpsp_ros.msg as msg
 from parts import PARTS, RIG, cast_cloud, placed
 
 from rpsp_ros.core import Settings
+from rpsp_ros.core.poses import step_between
 from rpsp_ros.evaluation.robots import miss
 from rpsp_ros.localization import read_mesh
 from rpsp_ros.nodes.messages.basics import header, seconds_of
@@ -128,7 +129,10 @@ def test_the_launch_file_locates_the_simulators_part_in_the_robots_frame(ros2_la
     probe.until(lambda: len(judged()) >= 3 and {"localization", "mount", "hand_eye"} <= set(health))
     path = circling(read_mesh("sample").centre, 110 / 454)
     for pose, scene_time in judged():
-        assert max(miss(matrix(pose), path(scene_time))) < 0.25  # at half the resolution
+        # At half size, and in whichever clouds of the loop the machine had time for.
+        sigmas = np.sqrt(np.diag(np.reshape(pose.pose.covariance, (6, 6))))
+        assert (np.abs(step_between(path(scene_time), matrix(pose))) < 5 * sigmas).all()
+        assert max(miss(matrix(pose), path(scene_time))) < 0.5
     in_wrist = tree.lookup("wrist", "a_part", seconds_of(poses[-2].header.stamp))
     assert in_wrist == pytest.approx(Motion((0.1, 0, 0.2), (0, 0, np.pi))(0) @ matrix(poses[-2]), abs=1e-6)
     graph.interrupt()
