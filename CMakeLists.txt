@@ -12,6 +12,15 @@ endforeach()
 file(GLOB interfaces RELATIVE "${PROJECT_SOURCE_DIR}" CONFIGURE_DEPENDS msg/*.msg srv/*.srv)
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES ${message_dependencies})
 
+# CMake refuses to export NumPy's headers from a virtual environment inside the source folder, like .venv.
+set(bindings ${PROJECT_NAME}__rosidl_generator_py)
+if(TARGET ${bindings})
+  get_target_property(headers ${bindings} INTERFACE_INCLUDE_DIRECTORIES)
+  if(headers)
+    set_property(TARGET ${bindings} PROPERTY INTERFACE_INCLUDE_DIRECTORIES "$<BUILD_INTERFACE:${headers}>")
+  endif()
+endif()
+
 # ament_python_install_package would collide with the generated package of the same name,
 # so the modules are installed beside the generated ones, under rosidl's __init__.py.
 ament_get_python_install_dir(python_dir)
