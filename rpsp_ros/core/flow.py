@@ -10,10 +10,11 @@ from .compiled import lean_kernel
 from .lane_memory import load, store
 from .levels import CELL, MARGIN
 from .settings import Settings
-from .simd import LANES, minimum, spread
+from .simd import LANES, minimum
 
 _DIS_SHRINK, _DIS_STRIDE, _DIS_ITERATIONS = 4, 7, 8  # rough and quick, as each cell refines its own motion
 _DIS_MIN_SIDE = 32
+_FIRST, _SECOND = np.eye(2, dtype=np.float32)
 _AGREEMENT = 0.5  # pixels per frame
 
 
@@ -22,17 +23,20 @@ def _blend(levels: np.ndarray, weights: np.ndarray, line: np.ndarray, out: np.nd
     """A weighted sum of working images, shrunk to the size of the uint8 `out`. `line` is scratch."""
     shrink = len(line) // out.shape[1]
     for y in range(out.shape[0]):
-        for x in range(0, len(line), LANES):
-            blend = spread(0)
-            for n in range(len(weights)):
-                if weights[n]:
-                    for row in range(MARGIN + y * shrink, MARGIN + (y + 1) * shrink):
-                        blend += weights[n] * minimum(load(levels, (n, row, MARGIN + x)), 255)
-            store(line, (x,), blend * (1 / shrink**2))
+        line[:] = 0
+        for n in range(len(weights)):
+            weight = weights[n] / np.float32(shrink**2)
+            for row in range(MARGIN + y * shrink, MARGIN + (y + 1) * shrink if weight else 0):
+                for x in range(0, len(line), LANES):
+                    store(
+                        line,
+                        (x,),
+                        load(line, (x,)) + weight * minimum(load(levels, (n, row, MARGIN + x)), 255),
+                    )
         for x in range(out.shape[1]):
             level = np.float32(0.5)
             for column in range(x * shrink, (x + 1) * shrink):
-                level += line[column]
+                level += line[np.uintp(column)]
             out[y, x] = level
 
 
@@ -64,20 +68,22 @@ class FlowEstimator:
         The fringes' own shorter span cannot, and stands in wherever the two disagree.
         """
         early, late, span = _fringe_free_weights(len(fringes))
-        short = self._between(fringes, early, late) / span
+        # Beside the uniform frames, the short span only has to tell one marker from the next.
+        shrink = self._shrink if uniforms is None or self._shrink == 1 else CELL
+        short = self._between(fringes, early, late, shrink) / span
         if uniforms is None:
             return short[None]
-        long = self._between(uniforms, *np.eye(2, dtype=np.float32)) / uniform_span
+        long = self._between(uniforms, _FIRST, _SECOND, self._shrink) / uniform_span
         agree = (np.abs(long - short) @ np.ones((2, 1), np.float32)) < _AGREEMENT
         return np.stack([np.where(agree, long, short), np.where(agree, short, long)])
 
-    def _between(self, levels: np.ndarray, early: np.ndarray, late: np.ndarray) -> np.ndarray:
+    def _between(self, levels: np.ndarray, early: np.ndarray, late: np.ndarray, shrink: int) -> np.ndarray:
         height, width = (side - 2 * MARGIN for side in levels.shape[1:])
-        images = np.empty((2, height // self._shrink, width // self._shrink), np.uint8)
+        images = np.empty((2, height // shrink, width // shrink), np.uint8)
         for weights, image in zip((early, late), images, strict=True):
             _blend(levels, weights, np.empty(width, np.float32), image)
         flow = cv2.resize(self._flow(*images), (width // CELL, height // CELL), interpolation=cv2.INTER_AREA)
-        flow = np.nan_to_num(flow * self._shrink, copy=False)
+        flow = np.nan_to_num(flow * shrink, copy=False)
         # The flow is on the early image's grid: a cell's surface came from half of it back.
         cells: np.ndarray = np.indices(flow.shape[:2], np.float32)
         x, y = cells[1] - flow[..., 0] / (2 * CELL), cells[0] - flow[..., 1] / (2 * CELL)

@@ -72,6 +72,9 @@ class Geometry:
             lines = np.arange(top, min(top + _RAY_LINES, height))
             rays = camera.rays(np.stack(np.meshgrid(np.arange(width), lines), axis=-1))
             self.rays[:, lines] = np.moveaxis(rays[..., :2], -1, 0)
+        corners = np.meshgrid(np.arange(0, width + 1, CELL), np.arange(0, height + 1, CELL))
+        corner_rays = camera.rays(np.stack(corners, axis=-1))[..., :2]
+        self.corner_rays = np.moveaxis(corner_rays, -1, 0).astype(np.float32, order="C")  # stays in the cache
         self.projector = pack(rig.projector)
         self.secondary = None if rig.secondary is None else pack(rig.secondary)
         self.bounds = order_bounds(rig, camera, sequence)

@@ -8,10 +8,10 @@ import numpy as np
 from .compiled import inlined, lean_kernel
 from .geometry import Geometry
 from .lane_math import TURN, bilinear, sine
-from .lane_memory import gather, load, store
+from .lane_memory import gather, load, prefetch, store
 from .levels import CELL, read_only
 from .optics import intersect, project, rotated
-from .patches import SAMPLES
+from .patches import SAMPLES, TILE
 from .results import PhaseMap
 from .simd import LANES, Lanes, floor, is_number, spread, total, where
 
@@ -23,7 +23,7 @@ _PERIODS, _PROJECTOR_RAY, _SECONDARY_RAY, _FIRST, _SECOND = 0, 1, 4, 7, 8  # lin
 
 
 class _Views(NamedTuple):
-    rays: np.ndarray
+    corner_rays: np.ndarray
     projector: np.ndarray
     camera: np.ndarray
     period: float
@@ -43,12 +43,12 @@ def _prepare(views: _Views, samples: np.ndarray, speckle: bool, scratch: np.ndar
             y += gather(views.travel, (1, 0, 0), row, column)
             periods += gather(views.travel, (2, 0, 0), row, column)
             store(scratch, (_FIRST, start), bilinear(views.primary, 0, x, y))
-            ray_x, ray_y = bilinear(views.rays, 0, x, y), bilinear(views.rays, 1, x, y)
         else:
             amplitude = gather(views.primary, (0, 0, 0), y, x)
             store(scratch, (_FIRST, start), amplitude * sine(TURN * periods + math.pi / 2))
             store(scratch, (_SECOND, start), amplitude * sine(TURN * periods))
-            ray_x, ray_y = gather(views.rays, (0, 0, 0), y, x), gather(views.rays, (1, 0, 0), y, x)
+        x, y = x * (1 / CELL), y * (1 / CELL)
+        ray_x, ray_y = bilinear(views.corner_rays, 0, x, y), bilinear(views.corner_rays, 1, x, y)
         store(scratch, (_PERIODS, start), periods)
         for line, device in ((_PROJECTOR_RAY, views.projector), (_SECONDARY_RAY, views.camera)):
             ray = rotated(device, ray_x, ray_y)
@@ -111,6 +111,14 @@ def _correlate_fringes(views: _Views, scratch: np.ndarray, order: float, out: np
         out[ANGLE], out[BRIGHTNESS] = math.atan2(across, along), math.log(total(theirs) / total(ours)) / 2
 
 
+@inlined
+def _fetch_ahead(image: np.ndarray, x: float, y: float) -> None:
+    """The tiles come from left to right, and each would begin with a cache miss on every line."""
+    if 0 <= x < image.shape[2] and 0 <= y < image.shape[1]:
+        for line in range(int(y) - 2, int(y) + TILE + 2):
+            prefetch(image, (0, line, int(x) + 3 * TILE))
+
+
 @lean_kernel
 def _match_fringes(
     views: _Views, samples: np.ndarray, orders: np.ndarray, scratch: np.ndarray, out: np.ndarray
@@ -136,6 +144,7 @@ def _match_speckle(
     places, likeliest, credit = orders.shape[1], 0, 0
     for patch in range(len(samples)):
         _prepare(views, samples[patch], True, scratch)
+        _fetch_ahead(views.primary, samples[patch, 0, 0], samples[patch, 1, 0])
         may_stop, start, matches, stopped = large[patch] and credit > 0, likeliest, 0, False
         for step in range(places):
             place = (start + ((step + 1) // 2 if step % 2 else places - step // 2)) % places
@@ -146,6 +155,8 @@ def _match_speckle(
             matches += likeness > _PLAUSIBLE
             if likeness > _UNMISTAKABLE:
                 likeliest, stopped = place, may_stop
+                x, y = _locate(views, scratch, orders[patch, place], 0)
+                _fetch_ahead(views.secondary, total(x) / LANES, total(y) / LANES - TILE / 2)
         if large[patch]:
             credit = credit - 1 if may_stop else _SHORTCUTS * (matches == 1)
 
@@ -167,7 +178,7 @@ def match(
     primary = phase_map.speckle if len(phase_map.secondary) == 1 else phase_map.modulation
     travel = np.stack([phase_map.shift[..., 0], phase_map.shift[..., 1], phase_map.rate / TURN])
     views = _Views(
-        geometry.rays,
+        geometry.corner_rays,
         geometry.projector,
         geometry.secondary,
         geometry.period,

@@ -11,7 +11,9 @@ import numpy as np
 from .buffers import BufferPool
 from .compiled import inlined, lean_kernel
 from .lane_math import TURN
+from .lane_memory import load, prefetch, store
 from .levels import read_only
+from .simd import LANES, absolute, nearest, spread, total, where
 
 TILE = 16
 SAMPLES = 32
@@ -76,12 +78,57 @@ def _join(runs: np.ndarray, upper: int, lower: int, turns: int) -> None:
         runs[upper_root, _SIZE] = -TILE * TILE  # two paths disagree, so one crossed a hidden depth edge
 
 
+@inlined
+def _take_sample(out: Patches, patch: int, sample: int, x: int, y: int) -> None:
+    slot = sample % 4 * (SAMPLES // 4) + sample // 4  # each quarter of the samples covers the patch
+    out.samples[patch, 0, slot], out.samples[patch, 1, slot] = x, y
+    out.samples[patch, 2, slot] = out.periods[y, x]
+
+
+@inlined
+def _label_whole_tile(
+    phase: np.ndarray, top: int, left: int, picks: np.ndarray, patch: int, out: Patches
+) -> bool:
+    """The common case, eight pixels at a time. Returns False unless the tile is one patch without holes."""
+    if top + TILE > phase.shape[0] or left + TILE > phase.shape[1]:
+        return False
+    periods, last = out.periods, np.float32(0)
+    for x in range(left, left + TILE):
+        value = phase[top, x] * np.float32(1 / TURN)
+        last = periods[top, x] = value + np.rint(last - value)
+    smooth = spread(0)
+    for x in range(left, left + TILE, LANES):
+        line = load(periods, (top, x))
+        for y in range(top + 1, top + TILE):
+            prefetch(phase, (y, x + 2 * TILE))
+            prefetch(periods, (y, x + 2 * TILE))
+            values = load(phase, (y, x)) * (1 / TURN)
+            line = values + nearest(line - values)
+            store(periods, (y, x), line)
+    for y in range(top, top + TILE):
+        for x in (left, left + LANES - 1):
+            smooth += where(absolute(load(periods, (y, x + 1)) - load(periods, (y, x))) < 0.5, 1, 0)
+    if total(smooth) < TILE * TILE:
+        return False
+    for y in range(top, top + TILE):
+        for x in range(left, left + TILE, LANES):
+            store(out.labels, (y, x), patch)
+    out.sizes[patch] = TILE * TILE
+    for sample in range(SAMPLES):
+        pixel = int(picks[sample] * TILE * TILE)
+        _take_sample(out, patch, sample, left + pixel % TILE, top + pixel // TILE)
+    return True
+
+
 @lean_kernel
 def _label(phase: np.ndarray, picks: np.ndarray, runs: np.ndarray, out: Patches) -> int:
-    labels, periods, sizes, samples, _ = out
+    labels, periods, sizes, _, _ = out
     patches = 0
     for top in range(0, phase.shape[0], TILE):
         for left in range(0, phase.shape[1], TILE):
+            if patches < len(sizes) and _label_whole_tile(phase, top, left, picks, patches, out):
+                patches += 1
+                continue
             count = _find_runs(phase, top, left, periods, runs)
             for run in range(count):
                 runs[run, _PATCH] = -1
@@ -103,9 +150,7 @@ def _label(phase: np.ndarray, picks: np.ndarray, runs: np.ndarray, out: Patches)
                     if x >= end:
                         break
                     if x >= start:
-                        slot = sample % 4 * (SAMPLES // 4) + sample // 4  # each quarter covers the patch
-                        samples[patch, 0, slot], samples[patch, 1, slot] = x, y
-                        samples[patch, 2, slot] = periods[y, x]
+                        _take_sample(out, patch, sample, x, y)
                 runs[root, _SEEN] = seen + end - start
     return patches
 

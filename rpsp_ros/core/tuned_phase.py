@@ -24,10 +24,11 @@ from .lane_math import arctan2
 from .lane_memory import load, local_planes, prefetch, store
 from .levels import AHEAD, CELL, USUAL_WINDOW
 from .results import LEVELS_PER_GREY, NO_LEVEL
-from .simd import is_number, maximum, minimum, spread, sqrt, total, where
+from .simd import is_number, largest, maximum, minimum, spread, sqrt, total, where
 
 BORDER = CELL  # NaN around the maps, so that a pixel's neighbours can be read without a check
 PHASE, MODULATION, MISFIT = range(3)
+_STRAY_MISFIT = 12.0  # times the cell's typical one
 _ROW, _BEND, _POWER, _MEAN_MISFIT = range(4)
 
 
@@ -85,20 +86,11 @@ class _Job(NamedTuple):
 
 
 @inlined
-def _fit_cell(job: _Job, cell_y: int, cell_x: int, cell: np.ndarray) -> None:
-    fringes, table, (turn_cosine, turn_sine, direction), shares, maps, intensity, cells = job
-    top, left, weights = cell_y * CELL, cell_x * CELL, local_planes(1)
-    for n in range(len(cell)):
-        for y in range(CELL):
-            prefetch(fringes, (n, top + y, left + 2 * AHEAD))
-            level = load(fringes, (n, top + y, left))
-            store(cell, (n, y, 0), where(level < NO_LEVEL, level * (1 / LEVELS_PER_GREY), math.nan))
-    row = step_row(cell, None)
-    if shares[0] != 0:
-        _remove_harmonics(cell, table, row, shares)
-    _weigh_by_fit(cell, table, row, weights)
-    row = step_row(cell, weights)
-
+def _write_cell(job: _Job, cell_y: int, cell_x: int, cell: np.ndarray, row: int, weights: np.ndarray) -> bool:
+    """Fit the pixels with the table's `row`. Returns whether all of them fit about equally well."""
+    _, table, (turn_cosine, turn_sine, direction), _, maps, intensity, cells = job
+    top, left = cell_y * CELL, cell_x * CELL
+    worst, closeness = spread(0), spread(0)
     bend, power, misfits, count = spread(0), spread(0), spread(0), spread(1e-6)
     for y in range(CELL):
         cosine, sine, mean = spread(0), spread(0), spread(0)
@@ -116,7 +108,8 @@ def _fit_cell(job: _Job, cell_y: int, cell_x: int, cell: np.ndarray) -> None:
         bend += where(usable, weight * (sine_bend * cosine - cosine_bend * sine), 0)
         power += where(usable, weight * squared, 0)
         misfits += where(usable, weight * residual, 0)
-        count += weight
+        count += where(usable, weight, 0)
+        worst, closeness = maximum(residual, worst), closeness + 1 / sqrt(residual + 1e-3)
 
         sine *= direction
         phase = arctan2(sine * turn_cosine + cosine * turn_sine, cosine * turn_cosine - sine * turn_sine)
@@ -130,6 +123,25 @@ def _fit_cell(job: _Job, cell_y: int, cell_x: int, cell: np.ndarray) -> None:
     cells[_BEND, cell_y, cell_x] = direction * total(bend)
     cells[_POWER, cell_y, cell_x] = total(power)
     cells[_MEAN_MISFIT, cell_y, cell_x] = total(misfits) / total(count)
+    return largest(worst) * (total(closeness) / CELL**2) ** 2 < _STRAY_MISFIT
+
+
+@inlined
+def _fit_cell(job: _Job, cell_y: int, cell_x: int, cell: np.ndarray) -> None:
+    top, left, weights = cell_y * CELL, cell_x * CELL, local_planes(1)
+    for y in range(CELL):
+        store(weights, (0, y, 0), 1)
+        for n in range(len(cell)):
+            prefetch(job.fringes, (n, top + y, left + 2 * AHEAD))
+            level = load(job.fringes, (n, top + y, left))
+            store(cell, (n, y, 0), where(level < NO_LEVEL, level * (1 / LEVELS_PER_GREY), math.nan))
+    if job.shares[0] != 0:
+        _remove_harmonics(cell, job.table, step_row(cell, None), job.shares)
+    for attempt in range(2):
+        row = step_row(cell, weights)
+        if _write_cell(job, cell_y, cell_x, cell, row, weights) or attempt:
+            break
+        _weigh_by_fit(cell, job.table, row, weights)
 
 
 @lean_kernel
