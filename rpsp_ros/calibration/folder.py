@@ -8,10 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from ..core import InputError
-from ..io import read_image, write_image
 from ..io.atomic import writing
 from ..io.bit_depth import Levels
-from ..io.images import natural_key
+from ..io.images import natural_key, read_image, write_image
 from ..io.numbering import numbered_images
 from ..io.reading import PathLike, find_entry, naming
 from .plan import Plan, read_plan, write_plan

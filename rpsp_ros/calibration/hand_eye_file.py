@@ -4,10 +4,10 @@ import numpy as np
 
 from ..core import InputError
 from ..core.poses import pose_from_values, pose_values
-from ..io import read_yaml, write_text
+from ..io.atomic import write_text
 from ..io.reading import PathLike, naming
 from ..io.values import check_format, checked_keys, numbers
-from ..io.yaml_files import yaml_text
+from ..io.yaml_files import read_yaml, yaml_text
 from .hand_eye import HandEye
 
 CHILD = "primary_optical_frame"

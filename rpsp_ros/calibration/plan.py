@@ -9,9 +9,9 @@ import numpy as np
 
 from ..core import InputError
 from ..core.rig import MAX_SIDE
-from ..io import read_yaml, write_yaml
 from ..io.reading import PathLike, naming
 from ..io.values import check_format, checked_keys, number, numbers, plain_key
+from ..io.yaml_files import read_yaml, write_yaml
 from .board import ASYMMETRIC_CIRCLES, CHESSBOARD, CIRCLES, Board
 
 AXES = ("columns", "rows")

@@ -6,8 +6,8 @@ from pathlib import Path, PureWindowsPath
 import numpy as np
 
 from ..core import InputError
-from ..io import read_csv
 from ..io.reading import PathLike, find_entry, naming
+from ..io.tables import read_csv
 from .folder import read_images
 from .levels import linear_levels
 

@@ -9,7 +9,8 @@ from scipy.spatial.transform import Rotation
 
 from .. import simulation
 from ..core import Device, InputError, Rig
-from ..io import write_csv, write_image
+from ..io.images import write_image
+from ..io.tables import write_csv
 from ..simulation import Ball, Body, Motion, Optics, Scene, Simulator, Texture, plain
 from ..simulation.textures import DARK, WHITE
 from .board import CHESSBOARD, Board

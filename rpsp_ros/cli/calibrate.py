@@ -16,7 +16,8 @@ from rpsp_ros.calibration.report import report_html
 from rpsp_ros.calibration.response import fit_response
 from rpsp_ros.calibration.solve import Calibration, calibrate
 from rpsp_ros.core import InputError
-from rpsp_ros.io import check_new, read_rig, write_rig, write_text
+from rpsp_ros.io import read_rig, write_rig
+from rpsp_ros.io.atomic import check_new, write_text
 
 from .options import add_force
 

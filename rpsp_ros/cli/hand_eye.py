@@ -11,7 +11,7 @@ from rpsp_ros.calibration.hand_eye import EYE_IN_HAND, MOUNTINGS, solve_hand_eye
 from rpsp_ros.calibration.hand_eye_file import MAX_REACH, write_hand_eye
 from rpsp_ros.core import InputError
 from rpsp_ros.core.poses import pose_at_stamp
-from rpsp_ros.io import check_new
+from rpsp_ros.io.atomic import check_new
 from rpsp_ros.io.pose_table import read_poses
 from rpsp_ros.io.reading import naming
 

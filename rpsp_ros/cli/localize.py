@@ -8,7 +8,7 @@ from tqdm import tqdm
 
 from rpsp_ros.core import InputError, Scanner
 from rpsp_ros.core.poses import pose_from_values
-from rpsp_ros.io import check_new
+from rpsp_ros.io.atomic import check_new
 from rpsp_ros.io.extras import require
 from rpsp_ros.io.pose_table import write_poses
 from rpsp_ros.io.reading import naming

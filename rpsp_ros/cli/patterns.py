@@ -12,7 +12,8 @@ from rpsp_ros.calibration.plan import Plan, default_groups, read_plan, write_pla
 from rpsp_ros.core import InputError, Sequence
 from rpsp_ros.core.sequence import PAPER_CYCLE
 from rpsp_ros.devices.patterns import LIGHTCRAFTER, Grid, calibration_images, flash_images, scan_images
-from rpsp_ros.io import check_new, write_image
+from rpsp_ros.io.atomic import check_new
+from rpsp_ros.io.images import write_image
 
 from .options import add_force, number_list
 

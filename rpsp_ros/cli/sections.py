@@ -7,7 +7,7 @@ from pathlib import Path
 from rpsp_ros.core import InputError
 from rpsp_ros.evaluation.page import blank_page, check_slots, fill_slot
 from rpsp_ros.evaluation.report import Section
-from rpsp_ros.io import check_new, write_text
+from rpsp_ros.io.atomic import check_new, write_text
 from rpsp_ros.io.reading import read_text
 
 from .options import add_force

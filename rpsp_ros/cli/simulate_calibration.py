@@ -12,7 +12,8 @@ from rpsp_ros.calibration.board import KINDS, Board
 from rpsp_ros.calibration.folder import MAX_POSES
 from rpsp_ros.calibration.plan import Plan, default_groups
 from rpsp_ros.core import InputError
-from rpsp_ros.io import CaptureWriter, check_new, read_rig, write_rig
+from rpsp_ros.io import CaptureWriter, read_rig, write_rig
+from rpsp_ros.io.atomic import check_new
 from rpsp_ros.simulation import Simulator, default_rig
 
 from .options import add_force

@@ -12,7 +12,8 @@ from rpsp_ros.calibration.gamma import capture_gamma
 from rpsp_ros.calibration.shapes import Sphere
 from rpsp_ros.calibration.verification import Verification, verify
 from rpsp_ros.core import Cloud, InputError, Scanner, Settings
-from rpsp_ros.io import Capture, atomic_path, check_new
+from rpsp_ros.io import Capture
+from rpsp_ros.io.atomic import atomic_path, check_new
 from rpsp_ros.io.reading import naming
 
 from .options import add_capture, add_force, add_settings, capture_from, settings_from

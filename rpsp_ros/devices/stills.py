@@ -10,7 +10,9 @@ import numpy as np
 from rpsp_ros.calibration.folder import CAMERAS, add_pose
 from rpsp_ros.calibration.plan import Plan, default_groups
 from rpsp_ros.core import InputError
-from rpsp_ros.io import check_new, write_csv, write_image
+from rpsp_ros.io.atomic import check_new
+from rpsp_ros.io.images import write_image
+from rpsp_ros.io.tables import write_csv
 
 from .cameras import Cameras
 from .errors import DeviceError

@@ -7,7 +7,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from ..core import InputError
-from ..io import write_bytes
+from ..io.atomic import write_bytes
 from .report import Section
 
 

@@ -7,14 +7,9 @@ from typing import Any
 from rpsp_ros.core import InputError, Rig, Sequence, Settings
 from rpsp_ros.core.lens import EQUIDISTANT, PINHOLE
 from rpsp_ros.core.sequence import PAPER_CYCLE
-from rpsp_ros.io import (
-    read_rig,
-    read_sequence,
-    rig_from_dict,
-    rig_to_dict,
-    sequence_from_dict,
-    sequence_to_dict,
-)
+from rpsp_ros.io import read_rig, read_sequence
+from rpsp_ros.io.capture_file import sequence_from_dict, sequence_to_dict
+from rpsp_ros.io.rig_file import rig_from_dict, rig_to_dict
 
 from .messages.calibration import Calibration
 from .plumbing.parameters import Option

@@ -13,7 +13,8 @@ from rpsp_ros.calibration.plan import read_plan
 from rpsp_ros.calibration.verification import verify
 from rpsp_ros.cli.main import main
 from rpsp_ros.core import Scanner
-from rpsp_ros.io import list_images, open_capture, read_image, read_rig, write_rig
+from rpsp_ros.io import open_capture, read_rig, write_rig
+from rpsp_ros.io.images import list_images, read_image
 from rpsp_ros.simulation import Scene, Simulator, default_rig
 
 

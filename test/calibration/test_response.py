@@ -5,7 +5,9 @@ import pytest
 from rpsp_ros.calibration.response import fit_response
 from rpsp_ros.cli.main import main
 from rpsp_ros.core import InputError
-from rpsp_ros.io import read_csv, read_image, read_rig, write_rig
+from rpsp_ros.io import read_rig, write_rig
+from rpsp_ros.io.images import read_image
+from rpsp_ros.io.tables import read_csv
 from rpsp_ros.simulation import default_rig
 
 GREY = np.arange(256.0)

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from tiny_captures import save
 
-from rpsp_ros.io import open_capture, read_yaml, write_yaml
+from rpsp_ros.io import open_capture
+from rpsp_ros.io.yaml_files import read_yaml, write_yaml
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from rpsp_ros.cli.main import main
 from rpsp_ros.core.sequence import FRINGES, PAPER_CYCLE
 from rpsp_ros.devices.patterns import LIGHTCRAFTER, Grid, scan_images
 from rpsp_ros.devices.patterns.pwm import switching_angles
-from rpsp_ros.io import list_images, read_image
+from rpsp_ros.io.images import list_images, read_image
 
 
 def light(image, diamond, blur=0.0):

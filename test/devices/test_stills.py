@@ -18,7 +18,7 @@ from rpsp_ros.devices import stills
 from rpsp_ros.devices.hardware import HardwareSource
 from rpsp_ros.devices.projector import LightCrafter, scan_program
 from rpsp_ros.evaluation import measure
-from rpsp_ros.io import list_images, read_image
+from rpsp_ros.io.images import list_images, read_image
 from rpsp_ros.simulation import Simulator, default_rig
 
 

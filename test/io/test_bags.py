@@ -12,6 +12,7 @@ from rpsp_ros.cli.main import main
 from rpsp_ros.core import InputError
 from rpsp_ros.io.bags.messages import grey_image
 from rpsp_ros.io.bags.reader import CALIBRATION, DEFINITIONS, FRAME_SET, IMAGE, typestore
+from rpsp_ros.io.rig_file import rig_to_text
 from rpsp_ros.simulation import Simulator, default_rig
 
 rosbag2 = pytest.importorskip("rosbags.rosbag2")
@@ -34,7 +35,7 @@ def image(pixels, stamp=0.0, encoding="mono8", padding=0):
 def calibration(rig=RIG, sequence=SEQUENCE):
     cycle, depths = list(sequence.cycle), np.array(sequence.depth_range)
     return TYPES[CALIBRATION](
-        "id", io.rig_to_text(rig), cycle, sequence.period, sequence.frame_rate, depths, "{}"
+        "id", rig_to_text(rig), cycle, sequence.period, sequence.frame_rate, depths, "{}"
     )
 
 

@@ -10,7 +10,8 @@ import pytest
 from tiny_captures import RIG, SEQUENCE, assert_same, frame, save
 
 from rpsp_ros.core import InputError
-from rpsp_ros.io import open_capture, write_image
+from rpsp_ros.io import open_capture
+from rpsp_ros.io.images import write_image
 from rpsp_ros.io.read_ahead import read_ahead
 
 FRAMES = [frame(index) for index in range(25)]

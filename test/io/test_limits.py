@@ -12,13 +12,15 @@ import rpsp_ros
 READER = """
 import resource, sys
 from rpsp_ros import io
+from rpsp_ros.io.images import read_image
+from rpsp_ros.io.tables import read_csv
 from rpsp_ros.core import InputError
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 200 * 2**20,) * 2)
-readers = {"yaml": io.read_sequence, "csv": lambda path: io.read_csv(path, ["x"])}
+readers = {"yaml": io.read_sequence, "csv": lambda path: read_csv(path, ["x"])}
 for path in sys.argv[1:]:
     try:
-        print("accepted", readers.get(path.rpartition(".")[2], io.read_image)(path))
+        print("accepted", readers.get(path.rpartition(".")[2], read_image)(path))
     except InputError as error:
         print(error)
 """

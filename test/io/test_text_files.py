@@ -11,8 +11,13 @@ from tiny_captures import RIG, SEQUENCE
 
 from rpsp_ros import io
 from rpsp_ros.core import Device, InputError, Rig, Sequence
+from rpsp_ros.io.atomic import atomic_path, write_text
+from rpsp_ros.io.capture_file import sequence_to_dict
+from rpsp_ros.io.rig_file import rig_from_text, rig_to_text
+from rpsp_ros.io.tables import read_csv, write_csv
+from rpsp_ros.io.yaml_files import write_yaml
 
-RIG_TEXT = io.rig_to_text(RIG)
+RIG_TEXT = rig_to_text(RIG)
 CAPTURE = "format: 1\nframe_rate: 454.0\ncycle: [U, F0, F1, F2, F3, F0, F1, F2, F3, U, S]\nperiod: 32.0\n"
 CAPTURE += "depth_range: [0.38, 0.66]\n"
 
@@ -109,7 +114,7 @@ LENSES = ["pinhole", "equidistant"]
 @settings(max_examples=30)
 @given(st.builds(Rig, devices(False, LENSES), devices(True, LENSES[:1]), st.none() | devices(True, LENSES)))
 def test_any_rig_reads_back_exactly(rig):
-    assert io.rig_from_text(io.rig_to_text(rig)) == rig
+    assert rig_from_text(rig_to_text(rig)) == rig
 
 
 @settings(max_examples=30)
@@ -122,7 +127,7 @@ def test_any_rig_reads_back_exactly(rig):
 def test_any_sequence_reads_back_exactly(others, period, rate, near):
     sequence = Sequence((*others, "F3", "F2", "F1", "F0"), period, rate, (near, 2 * near))
     with tempfile.TemporaryDirectory() as folder:
-        io.write_yaml(Path(folder, "capture.yaml"), io.sequence_to_dict(sequence))
+        write_yaml(Path(folder, "capture.yaml"), sequence_to_dict(sequence))
         assert io.read_sequence(Path(folder, "capture.yaml")) == sequence
 
 
@@ -132,7 +137,7 @@ def test_any_sequence_reads_back_exactly(others, period, rate, near):
 )
 def test_a_mangled_rig_is_a_rig_or_an_input_error(place, removed, added):
     try:
-        result = io.rig_from_text(RIG_TEXT[:place] + added + RIG_TEXT[place + removed :])
+        result = rig_from_text(RIG_TEXT[:place] + added + RIG_TEXT[place + removed :])
     except InputError as error:
         result = str(error)
     assert isinstance(result, Rig) or "\n" not in result
@@ -149,7 +154,7 @@ def test_a_mangled_rig_is_a_rig_or_an_input_error(place, removed, added):
 )
 def test_csv_as_people_save_it(tmp_path, content):
     (tmp_path / "t.csv").write_bytes(content)
-    assert io.read_csv(tmp_path / "t.csv", ["x"], ["name"]) == [
+    assert read_csv(tmp_path / "t.csv", ["x"], ["name"]) == [
         {"x": 1.25, "name": "a"},
         {"x": 0.001, "name": "b"},
     ]
@@ -169,27 +174,27 @@ def test_csv_as_people_save_it(tmp_path, content):
 def test_bad_csv_is_refused_with_its_line(tmp_path, content, cause):
     (tmp_path / "t.csv").write_text(content)
     with pytest.raises(InputError, match=f"t.csv: .*{cause}"):
-        io.read_csv(tmp_path / "t.csv", ["x"], ["name"])
+        read_csv(tmp_path / "t.csv", ["x"], ["name"])
 
 
 @settings(max_examples=30)
 @given(st.lists(vectors(2, -1e30, 1e30), max_size=5))
 def test_any_table_of_numbers_reads_back_exactly(rows):
     with tempfile.TemporaryDirectory() as folder:
-        io.write_csv(Path(folder, "t.csv"), ["x", "y"], rows)
-        assert [[row["x"], row["y"]] for row in io.read_csv(Path(folder, "t.csv"), ["x", "y"])] == rows
+        write_csv(Path(folder, "t.csv"), ["x", "y"], rows)
+        assert [[row["x"], row["y"]] for row in read_csv(Path(folder, "t.csv"), ["x", "y"])] == rows
 
 
 def test_text_in_a_csv_is_no_formula(tmp_path):
-    io.write_csv(tmp_path / "t.csv", ["name", "x"], [["=1+1", "-1.5"], ["@a", -2]])
+    write_csv(tmp_path / "t.csv", ["name", "x"], [["=1+1", "-1.5"], ["@a", -2]])
     assert (tmp_path / "t.csv").read_text() == "name,x\n'=1+1,-1.5\n'@a,-2\n"
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_litter(tmp_path):
-    io.write_text(tmp_path / "a.txt", "old")
+    write_text(tmp_path / "a.txt", "old")
     with pytest.raises(InputError, match="exists already"):
-        io.write_text(tmp_path / "a.txt", "new")
-    with pytest.raises(KeyboardInterrupt), io.atomic_path(tmp_path / "a.txt", overwrite=True) as partial:
+        write_text(tmp_path / "a.txt", "new")
+    with pytest.raises(KeyboardInterrupt), atomic_path(tmp_path / "a.txt", overwrite=True) as partial:
         partial.write_text("ne")
         raise KeyboardInterrupt
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
