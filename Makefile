@@ -12,7 +12,7 @@ soak:
 	@$(WITH_ENV) python -m rpsp_ros.nodes.trials soak $(ARGS)
 
 test:
-	@$(WITH_ENV) python -m pytest $(ARGS)
+	@$(WITH_ENV) python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(ARGS)
 
 lint:
 	@$(WITH_ENV) ruff format --check .
