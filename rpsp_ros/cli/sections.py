@@ -39,15 +39,15 @@ def run_sections(
     args: argparse.Namespace, heading: str, sections: Mapping[str, tuple[str, Callable[[], Section]]]
 ) -> None:
     """Runs each (title, experiment) in turn, and saves the page after each."""
-    if args.page and not (args.force and args.out):
-        raise InputError(
-            f"{args.page}: --page replaces its results, so it needs --force, and --out for the plots"
-        )
     page = args.page or (args.out and args.out / "report.md")
     titles = {name: title for name, (title, _) in sections.items()}
     text = read_text(page, _MAX_PAGE_BYTES) if args.page else blank_page(heading, titles)
     if page:
         check_slots(text, list(sections), page)
+        if args.page and not (args.force and args.out):
+            raise InputError(
+                f"{args.page}: --page replaces its results, so it needs --force, and --out for the plots"
+            )
         check_new(args.out, args.force)
         args.out.mkdir(parents=True, exist_ok=True)
     for number, (name, (title, experiment)) in enumerate(sections.items(), 1):

@@ -58,4 +58,4 @@ def weigh(rating: np.ndarray, sizes: np.ndarray, candidates: np.ndarray) -> np.n
     evidence = np.fmax(rating, 0) * np.minimum(sizes / _FULL_WEIGHT_PIXELS, 1).astype(np.float32)[:, None]
     evidence[(rating < -1) & (sizes >= _VETO_PIXELS)[:, None]] = -1
     evidence[np.isnan(candidates)] = np.nan
-    return evidence
+    return evidence.astype(np.float32, copy=False)

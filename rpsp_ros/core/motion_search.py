@@ -4,6 +4,7 @@ Optical flow only proposes. It aliases on repeating texture, bleeds across occlu
 leftover fringes on plain surfaces, and the fit of the fringe model exposes all three.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ _VISIBLE_GHOST, _VISIBLE_IN_ONE_PIXEL = 3.5, 25.0
 _SAME_MOTION = 0.04  # pixels per frame
 _MAX_SPEED = 12.0  # pixels per frame
 _REFINEMENTS = 3
-_NOISE_CELLS = 200
+_NOISE_CELLS = 150
 _GUESSED_NOISE = 0.02  # variance per grey level
 _COST, _VX, _VY, _STILL_COST = range(4)  # a cell's state; the cost is NaN where there is nothing to align
 _MEANS, _DRIFTS = range(2)  # scratch planes; a third one lets a load run over
@@ -146,6 +147,11 @@ def _sweep(search: _Search, cells: np.ndarray) -> None:
             _improve(search, cells[index, 0], cells[index, 1], local_planes(len(search.levels)))
 
 
+@cache
+def _every_cell(shape: tuple[int, ...]) -> np.ndarray:
+    return np.ascontiguousarray(np.indices(shape).reshape(2, -1).T)
+
+
 def find_shifts(levels: np.ndarray, proposals: np.ndarray, min_modulation: float) -> np.ndarray:
     """Each cell's motion (h, w, 2), from working images and (P, h, w, 2) proposals, in pixels per frame."""
     shape = proposals.shape[1:3]
@@ -157,7 +163,7 @@ def find_shifts(levels: np.ndarray, proposals: np.ndarray, min_modulation: float
     )
 
     # A thorough search on a sample of the cells shows what a good fit leaves behind: the noise.
-    every_cell = np.ascontiguousarray(np.indices(shape).reshape(2, -1).T)
+    every_cell = _every_cell(shape)
     _sweep(
         search, every_cell[np.linspace(0, len(every_cell) - 1, min(_NOISE_CELLS, len(every_cell)), dtype=int)]
     )

@@ -1,51 +1,17 @@
 """Choosing the patches' fringe orders, from their evidence and from which of them touch.
 
-A hypothesis is a connected set of (patch, order) pairs that would form one surface and that nothing speaks
-against. Its score is its summed evidence. A patch joins the hypothesis that clearly beats its others.
+A hypothesis is one possible surface. A patch joins the one that clearly beats its others.
 """
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
-from .compiled import kernel
+from .patch_graph import UNDECIDED, carry, hypotheses, with_neighbours
 
-UNDECIDED = -1
 _MIN_SCORE = 1.5
 _SURROUNDINGS = 4  # patches
 _MIN_HELD, _MIN_ADVANTAGE = 0.4, 0.1  # shares of a score
 _MIN_LEAD = 1.3  # times the runner-up's score
 _CLEAR_PREFERENCE = 0.3
-
-
-def hypotheses(evidence: np.ndarray, links: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The number (P, M) of the hypothesis that each pair belongs to, and its score."""
-    count = evidence.shape[1]
-    link, place = np.nonzero(evidence[links[:, 0]] >= 0)
-    other_place = place + links[link, 2]
-    inside = (other_place >= 0) & (other_place < count)
-    here, there = (links[link, 0] * count + place)[inside], (links[link, 1] * count + other_place)[inside]
-    open_ = evidence.ravel()[there] >= 0
-    edges = coo_matrix((np.ones(open_.sum(), bool), (here[open_], there[open_])), shape=(evidence.size,) * 2)
-    _, hypothesis = connected_components(edges, directed=False)
-    scores = np.bincount(hypothesis, np.fmax(evidence, 0).ravel())[hypothesis]
-    return hypothesis.reshape(evidence.shape), scores.reshape(evidence.shape)
-
-
-@kernel
-def _spread(links: np.ndarray, allowed: np.ndarray, reached: np.ndarray) -> None:
-    """Carry the places in `reached` across links, into every patch where the place is `allowed`."""
-    growing = True
-    while growing:
-        growing = False
-        for step in range(2 * len(links)):
-            a, b, turns = links[min(step, 2 * len(links) - 1 - step)]  # there and back
-            if reached[a] == UNDECIDED:
-                a, b, turns = b, a, -turns
-            if reached[a] != UNDECIDED and reached[b] == UNDECIDED:
-                place = reached[a] + turns
-                if 0 <= place < allowed.shape[1] and allowed[b, place]:
-                    reached[b], growing = place, True
 
 
 def _disputed(evidence: np.ndarray, links: np.ndarray, chosen: np.ndarray) -> np.ndarray:
@@ -65,14 +31,8 @@ def _disputed(evidence: np.ndarray, links: np.ndarray, chosen: np.ndarray) -> np
     for patch, place in ((b[clash], (chosen[a] + turns)[clash]), (a[clash], (chosen[b] - turns)[clash])):
         disputed[patch] = True
         rival[patch] = np.where((place >= 0) & (place < evidence.shape[1]), place, UNDECIDED)
-    _spread(links, could_be, rival)
+    carry(links, could_be, rival)
     return disputed | (rival != UNDECIDED)
-
-
-def _with_neighbours(members: np.ndarray, links: np.ndarray) -> np.ndarray:
-    grown, (a, b, _) = members.copy(), links.T
-    grown[a[members[b]]] = grown[b[members[a]]] = True
-    return grown
 
 
 def _vouched_for(agreeing: np.ndarray, solid: np.ndarray, links: np.ndarray) -> np.ndarray:
@@ -81,8 +41,8 @@ def _vouched_for(agreeing: np.ndarray, solid: np.ndarray, links: np.ndarray) -> 
     A ragged patch may hold a depth edge with a gap in it, and would lead the order onto the wrong surface.
     """
     reached = np.where(agreeing, 0, UNDECIDED)
-    _spread(links * [1, 1, 0], solid[:, None].copy(), reached)
-    return _with_neighbours(reached != UNDECIDED, links)
+    carry(links * [1, 1, 0], solid[:, None].copy(), reached)
+    return with_neighbours(reached != UNDECIDED, links)
 
 
 def _leaders(evidence: np.ndarray, prior: np.ndarray, links: np.ndarray) -> np.ndarray:
@@ -141,7 +101,7 @@ def choose(
     # Only the near surroundings count: beyond a hidden edge, a whole other surface would contradict.
     near = chosen != UNDECIDED
     for _ in range(_SURROUNDINGS):
-        near = _with_neighbours(near, links)
+        near = with_neighbours(near, links)
     continued = chosen.copy()
-    _spread(links, np.isfinite(evidence) & near[:, None], continued)
+    carry(links, np.isfinite(evidence) & near[:, None], continued)
     return chosen, disputed | ((continued != UNDECIDED) & (evidence[patches, continued] < 0))

@@ -9,7 +9,8 @@ from .geometry import Geometry
 from .lane_math import TURN
 from .levels import CELL, read_only
 from .matching import match
-from .orders import UNDECIDED, choose, hypotheses, mixed
+from .orders import choose, mixed
+from .patch_graph import UNDECIDED, hypotheses
 from .patches import SAMPLES, Patches, find_patches
 from .results import PhaseMap
 from .stereo_checks import check_fringes, check_speckle, check_trend
@@ -18,6 +19,7 @@ from .stereo_checks import check_fringes, check_speckle, check_trend
 # Orders beyond the range compete too, with a handicap that lets the range settle a tie.
 _ORDERS_BEYOND = 6
 _PRIOR_BEYOND = 0.72
+_PATCH_SPAN = 0.35  # periods; the bounds on the order are for one pixel, not for its whole patch
 _LARGE_PATCH, _SOLID_PATCH = 100, 240  # pixels, of a tile's 256
 _ADVICE = (
     "check depth_range, the period and the rig, and that no frame is missing and the cameras are not swapped"
@@ -59,14 +61,10 @@ def _candidates(
     """Each patch's first order (P,), all its orders (P, M) padded with NaN, and which are in the range."""
     x, y, periods = patches.samples[:, :, SAMPLES // 8].T
     low, high = geometry.bounds[:, y.astype(int) // CELL, x.astype(int) // CELL] - periods
-    low, high = (
-        np.ceil(low - 0.35),
-        np.floor(high + 0.35),
-    )  # the bounds are for one pixel, not the whole patch
-    first = np.nan_to_num(low).astype(np.int32) - beyond
-    orders = first[:, None] + np.arange(
-        int(np.nan_to_num(high - low).max()) + 1 + 2 * beyond, dtype=np.float32
-    )
+    low, high = np.ceil(low - _PATCH_SPAN), np.floor(high + _PATCH_SPAN)
+    first = np.nan_to_num(low).astype(np.int64) - beyond
+    places = int(np.fmax(high - low, 0).max()) + 1 + 2 * beyond
+    orders = first.astype(np.float32)[:, None] + np.arange(places, dtype=np.float32)
     in_range = (orders >= low[:, None]) & (orders <= high[:, None])
     return first, np.where(orders <= high[:, None] + beyond, orders, np.float32(np.nan)), in_range
 
@@ -74,7 +72,7 @@ def _candidates(
 def _find_orders(geometry: Geometry, phase_map: PhaseMap, patches: Patches) -> tuple[np.ndarray, str]:
     speckle = len(phase_map.secondary) == 1
     first, candidates, in_range = _candidates(geometry, patches, 0 if speckle else _ORDERS_BEYOND)
-    prior, large = np.where(in_range, 1, _PRIOR_BEYOND), patches.sizes >= _LARGE_PATCH
+    prior, large = np.where(in_range, np.float32(1), np.float32(_PRIOR_BEYOND)), patches.sizes >= _LARGE_PATCH
     a, b, turns = patches.links.T
     links = np.stack([a, b, turns + first[a] - first[b]], axis=1)
     matches = match(geometry, phase_map, patches.samples, candidates, may_stop=large)

@@ -79,7 +79,7 @@ class TriggerNode(Node):
             self._starting.result()
             self.get_logger().info(
                 f"source {self.parameters['source']}: clouds come while someone reads them. "
-                "The first run on a machine compiles for about half a minute."
+                "The first run on a machine compiles for about a minute."
             )
 
     def _scan(self) -> "Future[str]":

@@ -160,3 +160,9 @@ def test_a_stage_refuses_arrays_that_are_not_its_rigs():
         scanner.phase(replace(aligned, fringes=aligned.fringes[:, 8:]))
     with pytest.raises(InputError, match="rate"):
         scanner.triangulate(replace(scanner.phase(aligned), rate=np.zeros((2, 2), np.float32)))
+
+
+def test_a_depth_range_that_holds_no_order_gives_a_reason():
+    white = board(named_scene("white", 0))[1]
+    scanner = Scanner(RIG, replace(SEQUENCE, depth_range=(0.4950, 0.4951)), Settings(roi=(120, 80, 16, 16)))
+    assert "depth_range" in scanner.scan(white).problem

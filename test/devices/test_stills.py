@@ -106,8 +106,8 @@ def test_the_flash_images_give_a_true_cloud(dlpc350, mirrors):
         if entry not in views:
             light = np.zeros((1140, 1824), np.float32)
             light[0::2, 0::2], light[1::2, 1::2] = mirrors(entry)[0::2], mirrors(entry)[1::2]
-            views[entry] = simulator.expose(np.minimum(cv2.GaussianBlur(light / 127.5, (0, 0), 4.5), 1))
-        return views[entry]
+            views[entry] = np.minimum(cv2.GaussianBlur(light / 127.5, (0, 0), 4.5), 1)
+        return simulator.expose(views[entry])  # with noise of its own, also when a pattern comes again
 
     source = wire(dlpc350, see, sequence, rig)
     source.start()
