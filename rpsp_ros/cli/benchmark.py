@@ -10,10 +10,10 @@ from rpsp_ros.simulation import default_rig
 from .sections import add_section_options, run_sections
 
 _TITLES = {
+    "kernel": "The phase step alone",
     "rate": "Clouds per second",
     "stages": "Stages and latency",
     "settings": "What the settings change",
-    "kernel": "The phase step alone",
     "growth": "Memory, and longer or larger input",
 }
 

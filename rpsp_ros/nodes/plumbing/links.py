@@ -19,7 +19,7 @@ from .qos import LATCHED, STREAM
 
 # Seconds after which a request is repeated, in case it or its answer was lost: before the first answer,
 # and after it.
-_FIRST_REPEAT, _REPEAT = 0.4, 1.5
+_FIRST_REPEAT, _REPEAT = 0.4, 0.8
 
 
 class Consumer(Protocol):
