@@ -16,13 +16,18 @@ class Motion:
         self._history: deque[tuple[float, np.ndarray, np.ndarray]] = deque(maxlen=3)
 
     def predict(self, stamp: float) -> np.ndarray | None:
-        """The pose at a steady velocity. Stale history, or any from before a clock jump, is dropped."""
+        """The pose if the motion goes on. Stale history, or any from before a clock jump, is dropped."""
         if self._history and not 0 < stamp - self._history[-1][0] <= MEMORY:
             self._history.clear()
         if not self._history:
             return None
         then, pose, _ = self._history[-1]
-        return pose if len(self._history) == 1 else stepped(pose, self._rate(-2) * (stamp - then))
+        if len(self._history) == 1:
+            return pose
+        rate, span = self._rate(-2), then - self._history[0][0]
+        if len(self._history) == 3 and stamp - then < 2 * span:  # an acceleration does not hold for longer
+            rate = rate + (rate - self._rate(-3)) * (stamp - self._history[-2][0]) / span
+        return stepped(pose, rate * (stamp - then))
 
     def add(self, stamp: float, pose: np.ndarray, covariance: np.ndarray) -> None:
         """Remember a measured pose."""

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import deque
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -39,6 +40,7 @@ _OPTIONS = (
     Option("part_frame", "rpsp_part", "the TF frame of the mesh's own coordinates", fixed=True),
 )
 _POLL = 0.1  # seconds
+_MAX_LAG = 0.5  # seconds behind the sensor, on top of what a search has just cost
 _SILENCE = 3.0  # seconds without a cloud, after which the part counts as lost
 
 
@@ -57,6 +59,7 @@ class LocalizationNode(Node):
         self._calibration: Calibration | None = None
         self._built: tuple[tuple[Any, ...], Localizer] | None = None
         self._outputs, self._backlog = PartOutputs(self), Backlog[PointCloud2]()
+        self._work: deque[float] = deque(maxlen=16)  # seconds that the latest poses took
         self._until, self._last_cloud = math.inf, time.monotonic()
         self._outputs.say("absent", "no cloud has come yet", self.parameters["part_frame"])
         self.create_subscription(msg.Calibration, "calibration", self._on_calibration, LATCHED)
@@ -92,7 +95,8 @@ class LocalizationNode(Node):
             time.sleep(_POLL)
             return
         localizer = self._localizer(model, calibration)
-        if (message := self._backlog.take(self._until, _POLL)) is None:
+        max_lag = _MAX_LAG + max(self._work, default=0)
+        if (message := self._backlog.take(self._until, _POLL, max_lag)) is None:
             if time.monotonic() - self._last_cloud > _SILENCE:
                 self.health.idle = "waiting for points" if self._clouds.active else "nobody reads the output"
                 if self._until < math.inf:
@@ -112,7 +116,9 @@ class LocalizationNode(Node):
             self.health.warn(f"the part is {location.state}: {location.reason}")
         else:
             # The next cloud gives the velocity. Then strides of twice the work catch up with the sensor.
-            self._until = stamp + (0 if location.velocity is None else 2 * (self._last_cloud - started))
+            # One slow pose must not lengthen the stride: the part would be lost, and a search is slower yet.
+            self._work.append(self._last_cloud - started)
+            self._until = stamp + (0 if location.velocity is None else 2 * min(self._work))
             self.health.done(stamp)
 
     def _localizer(self, model: Any, calibration: Calibration) -> "Localizer":

@@ -42,6 +42,14 @@ def test_the_backlog_keeps_the_span_and_steps_through_it():
     assert (backlog.take(np.inf, 0), backlog.dropped) == (None, 97)
 
 
+def test_a_backlog_that_reaches_too_far_back_is_given_up():
+    backlog = Backlog()
+    for stamp in range(10):
+        backlog.put(stamp, stamp)
+    assert backlog.take(-1, 0, max_lag=9) == 0
+    assert backlog.take(-1, 0, max_lag=5) == 9
+
+
 def test_the_node_tracks_says_when_the_part_is_lost_and_outlives_faults(run_graph):
     graph, probe = run_graph(["localization_node"], {"part_frame": "thing"})
     part, path = sample_part(), Motion((0, 0, 0.5), (0.45, -0.5, 0.3), (0.25, 0, 0), (0, 0, 1))

@@ -1,10 +1,11 @@
 """The clouds that wait for the localizer."""
 
+import math
 import threading
 from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
-_SIZE = 12
+_SIZE = 24
 
 
 class Backlog(Generic[Item]):
@@ -29,11 +30,16 @@ class Backlog(Generic[Item]):
                 self._drop(slice(densest, densest + 1))
             self._changed.notify()
 
-    def take(self, until: float, timeout: float) -> Item | None:
-        """The newest item stamped up to `until`, else the oldest. Those before it are dropped."""
+    def take(self, until: float, timeout: float, max_lag: float = math.inf) -> Item | None:
+        """The newest item stamped up to `until`, else the oldest. Those before it are dropped.
+
+        A backlog longer than `max_lag` is thinned too far to track through, so it gives its newest item.
+        """
         with self._changed:
             if not self._changed.wait_for(lambda: self._items, timeout):
                 return None
+            if self._items[-1][0] - self._items[0][0] > max_lag:
+                until = math.inf
             self._drop(slice(max(sum(stamp <= until for stamp, _ in self._items) - 1, 0)))
             return self._items.pop(0)[1]
 
