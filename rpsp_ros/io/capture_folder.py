@@ -11,7 +11,7 @@ from rpsp_ros.core import Frame, InputError, Rig, Sequence
 from .bit_depth import Levels
 from .capture import Capture, missing_frames
 from .capture_file import read_capture_file
-from .images import read_image
+from .images import read_stored_image
 from .numbering import drop_unfinished, from_zero, numbered_images
 from .reading import find_entry, naming
 from .renumbering import until_out_of_step
@@ -63,12 +63,12 @@ class CaptureFolder(Capture):
             image = None
             for path in sampled:
                 with suppress(InputError):
-                    image = read_image(path, size)
+                    image = read_stored_image(path, size).values
                     if image.dtype == np.uint8:
                         break
                     yield image
             if image is None and paths:
-                read_image(paths[0], size)
+                read_stored_image(paths[0], size)
 
     def _read(self) -> Iterator[Frame | str]:
         if self.sequence.sliding and self._stamps is None:
@@ -93,6 +93,6 @@ class CaptureFolder(Capture):
         if (path := self._images[camera].get(index)) is None:
             partner = self._images[1 - camera][index]
             raise InputError(f"{self._folders[camera]}: frame {index}, the partner of {partner}, is missing")
-        image = read_image(path, self._sizes[camera])
+        image = read_stored_image(path, self._sizes[camera])
         with naming(path):
-            return self._levels(image)
+            return image.grey(self._levels)

@@ -13,6 +13,7 @@ from rpsp_ros.core import InputError
 from rpsp_ros.core.rig import MAX_PIXELS, MAX_SIDE
 
 from .atomic import write_bytes
+from .colour import StoredImage
 from .reading import PathLike, naming, read_bytes
 
 SUFFIXES = (".png", ".bmp", ".tif", ".tiff", ".pgm", ".ppm", ".pnm", ".jpg", ".jpeg")
@@ -40,10 +41,11 @@ def list_images(folder: PathLike) -> list[Path]:
 
 
 def read_image(path: PathLike, size: tuple[int, int] | None = None) -> np.ndarray:
-    """(height, width) uint8 or uint16, as stored; colour becomes grey. `size` is the rig's (width, height).
+    """(height, width) uint8 or uint16, as stored; colour becomes grey. `size` is (width, height)."""
+    return read_stored_image(path, size).grey()
 
-    `rpsp_ros.io.bit_depth.Levels` brings 10 or 12 bits stored in 16 to full scale.
-    """
+
+def read_stored_image(path: PathLike, size: tuple[int, int] | None = None) -> StoredImage:
     data = read_bytes(path, MAX_IMAGE_BYTES)
     with naming(path):
         return decode_image(data, size)
@@ -61,8 +63,8 @@ def check_size(found: tuple[int, int], size: tuple[int, int] | None) -> None:
         )
 
 
-def decode_image(data: bytes, size: tuple[int, int] | None = None) -> np.ndarray:
-    """As `read_image`, from a file's bytes."""
+def decode_image(data: bytes, size: tuple[int, int] | None = None) -> StoredImage:
+    """From a file's bytes."""
     try:
         header = Image.open(io.BytesIO(data), formats=_FORMATS)
     except Image.DecompressionBombError:
@@ -83,9 +85,7 @@ def decode_image(data: bytes, size: tuple[int, int] | None = None) -> np.ndarray
     if image.dtype not in (np.uint8, np.uint16):
         raise InputError(f"holds {image.dtype} values, and must hold unsigned 8 or 16 bits")
     check_size((image.shape[1], image.shape[0]), size)
-    if image.ndim == 2:
-        return image
-    return cv2.cvtColor(image, cv2.COLOR_BGR2GRAY) if image.shape[2] > 2 else image[..., 0].copy()
+    return StoredImage(image, cv2.COLOR_BGR2GRAY if image.ndim == 3 and image.shape[2] > 2 else None)
 
 
 def encode_image(image: np.ndarray, suffix: str) -> bytes:

@@ -10,7 +10,7 @@ from tiny_captures import RIG, SEQUENCE, assert_same, frame
 from rpsp_ros import io
 from rpsp_ros.cli.main import main
 from rpsp_ros.core import InputError
-from rpsp_ros.io.bags.messages import grey_image
+from rpsp_ros.io.bags.messages import stored_image
 from rpsp_ros.io.bags.reader import CALIBRATION, DEFINITIONS, FRAME_SET, IMAGE, typestore
 from rpsp_ros.io.rig_file import rig_to_text
 from rpsp_ros.simulation import Simulator, default_rig
@@ -107,21 +107,30 @@ GREY = FRAMES[0].primary
     [
         (GREY, "8UC1", GREY),
         (np.dstack([GREY] * 4), "bgra8", GREY),
-        (np.dstack([GREY, 0 * GREY, 0 * GREY]), "rgb8", 0.299 * GREY),
+        (np.dstack([GREY, 0 * GREY, 0 * GREY]), "rgb8", np.where(GREY == 255, 255, 0.299 * GREY)),
         ((GREY * np.uint16(16)).astype(">u2"), "mono16", 16.0 * GREY),
         (np.tile(np.array([[200, 0], [0, 0]], np.uint8), (12, 16)), "bayer_rggb8", 0.299 * 200),
         (np.tile(np.array([[0, 200], [0, 0]], np.uint8), (12, 16)), "bayer_grbg8", 0.299 * 200),
     ],
 )
 def test_encodings_with_padded_rows(pixels, encoding, expected):
-    assert np.abs(grey_image(image(pixels, 0, encoding, padding=3), (32, 24)) - 1.0 * expected).max() <= 0.6
+    grey = stored_image(image(pixels, 0, encoding, padding=3), (32, 24)).grey()
+    assert np.abs(grey - 1.0 * expected).max() <= 0.6
+
+
+def test_a_clipped_colour_of_a_bayer_tile_saturates_the_pixels_that_it_reaches():
+    mosaic = np.full((24, 32), 100, np.uint8)
+    mosaic[10, 10] = 255
+    expected = np.full_like(mosaic, 100)
+    expected[9:12, 9:12] = 255
+    assert np.array_equal(stored_image(image(mosaic, 0, "bayer_rggb8"), (32, 24)).grey(), expected)
 
 
 def test_compressed_and_unsupported_images():
     message = TYPES["sensor_msgs/msg/CompressedImage"](header(0), "png", cv2.imencode(".png", GREY)[1])
-    assert np.array_equal(grey_image(message, (32, 24)), GREY)
+    assert np.array_equal(stored_image(message, (32, 24)).grey(), GREY)
     with pytest.raises(InputError, match="yuv422"):
-        grey_image(image(GREY, 0, "yuv422"), (32, 24))
+        stored_image(image(GREY, 0, "yuv422"), (32, 24))
 
 
 @pytest.fixture(scope="module")

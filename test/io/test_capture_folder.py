@@ -60,6 +60,16 @@ def test_eight_bits_stored_any_way_come_back_exactly(tmp_path, convert, name):
     assert_same(open_capture(save(tmp_path, FRAMES, name, convert=convert)).frames(), FRAMES)
 
 
+@pytest.mark.parametrize("bits", [8, 12, 16])
+def test_a_pixel_is_saturated_where_one_of_its_colours_is(tmp_path, bits):
+    def red(image):
+        values = image if bits == 8 else np.rint(image * ((2**bits - 1) / 255)).astype(np.uint16)
+        return np.dstack([0 * values, 0 * values, values])
+
+    for found, item in zip(read(save(tmp_path, FRAMES, convert=red))[0], FRAMES, strict=True):
+        assert np.abs(found.primary - np.where(item.primary == 255, 255, 0.299 * item.primary)).max() <= 0.6
+
+
 def deep(index, limit):
     primary, secondary = np.random.default_rng(index).integers(0, limit, (2, 24, 32), np.uint16)
     return replace(frame(index), primary=primary, secondary=secondary)

@@ -10,7 +10,7 @@ from rpsp_ros.core.sequence import MAX_CYCLE
 from ..capture import Capture, missing_frames
 from ..reading import naming
 from ..rig_file import rig_from_text
-from .messages import grey_image, sequence_of, stamp_of
+from .messages import sequence_of, stamp_of, stored_image
 from .reader import Bag
 
 
@@ -57,7 +57,9 @@ class FrameSetBag(Capture):
         cameras = [(message.primary, self.rig.primary), (message.secondary, self.rig.secondary)]
         with naming("an image"):
             images = [
-                [grey_image(image, camera.size) for image in shots] for shots, camera in cameras if camera
+                [stored_image(image, camera.size).grey() for image in shots]
+                for shots, camera in cameras
+                if camera
             ]
         if len(images[0]) != len(images[-1]):
             raise InputError(f"has {len(images[0])} primary and {len(images[-1])} secondary images")

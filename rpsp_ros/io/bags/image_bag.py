@@ -14,7 +14,7 @@ from ..capture import Capture
 from ..reading import naming
 from ..rig_file import rig_from_text
 from ..tracking import CycleTracker, Shot
-from .messages import grey_image, sequence_of, stamp_of
+from .messages import sequence_of, stamp_of, stored_image
 from .reader import CALIBRATION, COMPRESSED_IMAGE, IMAGE, Bag
 
 SAMPLED_IMAGES = 60
@@ -52,14 +52,14 @@ class ImageBag(Capture):
         for topic, size in zip(self._topics, self._sizes, strict=True):
             first = bag.first(topic)
             with naming(f"{bag.path}: the first image on {topic}"):
-                grey_image(first, size)
+                stored_image(first, size)
         self._levels = Levels(self._samples(), bits)
 
     def _samples(self) -> Iterator[np.ndarray]:
         for item in islice(self._bag.messages(*self._topics), SAMPLED_IMAGES):
             if not isinstance(item, str):
                 with suppress(InputError):
-                    yield grey_image(item[2], self._sizes[self._topics.index(item[0])])
+                    yield stored_image(item[2], self._sizes[self._topics.index(item[0])]).values
 
     def _read(self) -> Iterator[Frame | str]:
         tracker = CycleTracker(
@@ -86,7 +86,7 @@ class ImageBag(Capture):
             camera = self._topics.index(topic)
             try:
                 with naming(f"{self._bag.path}: the image on {topic} at {arrival:.3f} s"):
-                    image = self._levels(grey_image(message, self._sizes[camera]))
+                    image = stored_image(message, self._sizes[camera]).grey(self._levels)
             except InputError as error:
                 yield str(error)
             else:
