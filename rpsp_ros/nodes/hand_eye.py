@@ -107,4 +107,4 @@ def _finished(message: str) -> "Future[str]":
 
 
 def main() -> int:
-    return run(lambda: [HandEyeNode()])
+    return run(lambda: [HandEyeNode()], restart=False)

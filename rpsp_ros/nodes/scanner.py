@@ -21,4 +21,4 @@ def _nodes() -> list[Node]:
 
 
 def main() -> int:
-    return run(_nodes)
+    return run(_nodes, restart=False)

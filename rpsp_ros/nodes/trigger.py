@@ -120,4 +120,4 @@ class TriggerNode(Node):
 
 
 def main() -> int:
-    return run(lambda: [TriggerNode()])
+    return run(lambda: [TriggerNode()], restart=False)

@@ -3,9 +3,11 @@
 import array
 import copy
 import os
+import re
 import signal
 import sys
 import time
+from pathlib import Path
 
 import pytest
 from rosgraph_msgs.msg import Clock
@@ -14,15 +16,20 @@ from sensor_msgs.msg import PointCloud2
 
 from rpsp_ros.io import CaptureWriter
 from rpsp_ros.nodes.messages.basics import seconds_of, time_message
+from rpsp_ros.nodes.plumbing.hearing import listening_ports
 from rpsp_ros.nodes.trials.graph import FOUR_NODES, ONE_PROCESS
 from rpsp_ros.nodes.trials.truth import judge_clouds
 
 READER = """
-import sys, rclpy
+import os, sys, time, rclpy
 from sensor_msgs.msg import PointCloud2
+def receive(_):
+    print("got", flush=True)
+    while os.path.exists(sys.argv[2]):
+        time.sleep(0.05)
 rclpy.init()
 node = rclpy.create_node("reader")
-node.create_subscription(PointCloud2, sys.argv[1], lambda _: print("got", flush=True), 5)
+node.create_subscription(PointCloud2, sys.argv[1], receive, 5)
 rclpy.spin(node)
 """
 
@@ -101,20 +108,56 @@ def test_malformed_messages_are_refused_and_counted(run_graph, looping, small_si
     assert "does not match its id" in graph.log() and "Traceback" not in graph.log()
 
 
-def test_a_stalled_subscriber_holds_up_nobody(run_graph, looping, small_simulator):
+def mapped_ports(process):
+    """Fast DDS's files in /dev/shm that the process uses. A removed one ends in "(deleted)"."""
+    return set(re.findall(r"/dev/shm/fast\w+_port.*", Path(f"/proc/{process.pid}/maps").read_text()))
+
+
+@pytest.mark.parametrize("frozen", [False, True], ids=["in its callback", "as a whole process"])
+def test_a_stalled_subscriber_holds_up_nobody(run_graph, looping, small_simulator, tmp_path, frozen):
     graph, probe = run_graph(ONE_PROCESS, looping)
-    verdicts = judge_clouds(probe, small_simulator.scene)
-    graph.launch("reader", [sys.executable, "-c", READER, f"{graph.namespace}/points"])
+    verdicts, hold = judge_clouds(probe, small_simulator.scene), tmp_path / "hold"
+    hold.touch()
+    graph.launch("reader", [sys.executable, "-c", READER, f"{graph.namespace}/points", str(hold)])
+    reader = graph.processes["reader"]
     probe.until(lambda: "got" in graph.log())
-    os.kill(graph.processes["reader"].pid, signal.SIGSTOP)
+    if frozen:
+        reader.send_signal(signal.SIGSTOP)
     try:
         assert probe.set_parameters({"speed": 0.5}).successful
         wait_for_fresh_clouds(probe, verdicts, 40)  # more than the shared memory holds
     finally:
-        os.kill(graph.processes["reader"].pid, signal.SIGCONT)
-    before = graph.log().count("got")
-    probe.until(lambda: graph.log().count("got") > before + 8)
+        hold.unlink()
+        reader.send_signal(signal.SIGCONT)
+    before, fresh = graph.log().count("got"), len(verdicts) + 60
+
+    def resumed():
+        return graph.log().count("got") > before + 8
+
+    def cut_off():
+        return frozen and len(verdicts) > fresh and any("(deleted)" in port for port in mapped_ports(reader))
+
+    probe.until(lambda: resumed() or cut_off())
     assert not [verdict for verdict in verdicts if verdict.wrong]
+    if not resumed():
+        pytest.xfail("Fast DDS removed the woken reader's port: see nodes/plumbing/hearing.py")
+
+
+def test_a_node_whose_port_is_removed_starts_anew(run_graph, looping, small_simulator):
+    graph, probe = run_graph(FOUR_NODES, looping)
+    verdicts = judge_clouds(probe, small_simulator.scene)
+    wait_for_fresh_clouds(probe, verdicts)
+    assert "was removed" not in graph.log()
+    ports = listening_ports(graph.processes["phase_node"].pid)
+    if not ports:
+        pytest.skip("needs Fast DDS with shared memory")
+    for port in ports:
+        os.remove(port)
+    probe.until(lambda: "reaches it: restarting" in graph.log())
+    wait_for_fresh_clouds(probe, verdicts)
+    assert not [verdict for verdict in verdicts if verdict.wrong]
+    assert set(graph.interrupt().values()) == {0}
+    assert graph.log().count("was removed") == 1 and "Traceback" not in graph.log()
 
 
 def test_stamps_follow_a_simulated_clock_that_jumps_back(run_graph, looping, small_simulator):

@@ -17,9 +17,12 @@ from rclpy.signals import SignalHandlerOptions
 from rpsp_ros.core import InputError
 
 from .arguments import tolerant_arguments
+from .hearing import Hearing
 from .memory import reuse_large_blocks
 from .parameters import report_misspelt
 from .transport import large_messages
+
+_DEAF = "this process's port in /dev/shm was removed, so no message or call from this machine reaches it"
 
 
 @contextmanager
@@ -38,7 +41,8 @@ def _ros() -> Iterator[None]:
         rclpy.try_shutdown()
 
 
-def _spin(make_nodes: Callable[[], Iterable[Node]], signals: list[int]) -> None:
+def _spin(make_nodes: Callable[[], Iterable[Node]], signals: list[int], restart: bool) -> None:
+    """Until a signal comes or, with `restart`, until no message can reach the process any more."""
     nodes: list[Node] = []
     executor = SingleThreadedExecutor()
     try:
@@ -47,16 +51,26 @@ def _spin(make_nodes: Callable[[], Iterable[Node]], signals: list[int]) -> None:
                 nodes.append(node)
                 executor.add_node(node)
         report_misspelt(nodes)
+        hearing = Hearing()
         while not signals:
             executor.spin_once(timeout_sec=0.2)
+            if hearing.lost():
+                outcome = "restarting" if restart else "restart it"
+                nodes[0].get_logger().error(f"{_DEAF}: {outcome}", once=True)
+                if restart:
+                    return
     finally:
         for node in nodes:
             node.destroy_node()
         executor.shutdown(timeout_sec=0)
 
 
-def run(make_nodes: Callable[[], Iterable[Node]]) -> int:
-    """Spins the nodes until a signal comes. InputError, at the start or in a callback, gives exit code 1."""
+def run(make_nodes: Callable[[], Iterable[Node]], restart: bool = True) -> int:
+    """Spins the nodes until a signal comes. InputError, at the start or in a callback, gives exit code 1.
+
+    A process that the middleware has cut off starts anew. One that would lose a user's work by it, such as
+    a calibration or a recording, passes `restart=False` and only reports it.
+    """
     name = Path(sys.argv[0]).name
     if {"-h", "--help"} & set(sys.argv[1:]):
         print(f"usage: {name} [--ros-args -p NAME:=VALUE ... --params-file FILE -r __ns:=/NAMESPACE]")
@@ -70,7 +84,9 @@ def run(make_nodes: Callable[[], Iterable[Node]]) -> int:
     code = 0
     try:
         with _ros():
-            _spin(make_nodes, signals)
+            _spin(make_nodes, signals, restart)
+        if not signals:
+            os.execv(sys.executable, [sys.executable, *sys.argv])
     except InputError as error:
         print(f"{name}: {error}", file=sys.stderr, flush=True)
         code = 1
