@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 # Every fast-math licence but those that would assume away NaN, which marks unusable pixels.
 FAST_MATH = ("contract", "arcp", "reassoc", "nsz")
@@ -38,12 +40,23 @@ def _digest(source: Path) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
+class _QuickCache(FunctionCache):
+    """Numba's own imports the whole compiler, and SciPy, to load code that needs only the runtime."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        return self._load_overload(sig, target_context)
+
+
 def _cached(function: Callable[..., Any], **options: Any) -> Any:
     config: Any = numba.config
     users_folder = config.CACHE_DIR
     config.CACHE_DIR = str(_cache_root() / _digest(Path(function.__code__.co_filename)))
     try:
-        return numba.njit(cache=True, **_OPTIONS, **options)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
+        if hasattr(compiled, "_cache") and hasattr(FunctionCache, "_load_overload"):  # both are private
+            compiled._cache = _QuickCache(function)
+        return compiled
     finally:
         config.CACHE_DIR = users_folder
 

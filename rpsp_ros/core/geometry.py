@@ -1,5 +1,7 @@
 """What the rig and the depth range imply for each pixel, worked out once."""
 
+from functools import cached_property
+
 import numpy as np
 
 from .errors import InputError
@@ -67,11 +69,7 @@ class Geometry:
 
     def __init__(self, rig: Rig, camera: Device, sequence: Sequence) -> None:
         height, width = grid_shape(camera)
-        self.rays = np.empty((2, height, width), np.float32)  # x and y at z = 1
-        for top in range(0, height, _RAY_LINES):
-            lines = np.arange(top, min(top + _RAY_LINES, height))
-            rays = camera.rays(np.stack(np.meshgrid(np.arange(width), lines), axis=-1))
-            self.rays[:, lines] = np.moveaxis(rays[..., :2], -1, 0)
+        self._camera = camera
         corners = np.meshgrid(np.arange(0, width + 1, CELL), np.arange(0, height + 1, CELL))
         corner_rays = camera.rays(np.stack(corners, axis=-1))[..., :2]
         self.corner_rays = np.moveaxis(corner_rays, -1, 0).astype(np.float32, order="C")  # stays in the cache
@@ -80,3 +78,14 @@ class Geometry:
         self.bounds = order_bounds(rig, camera, sequence)
         self.period = float(sequence.period)
         self.depth_range = (float(sequence.depth_range[0]), float(sequence.depth_range[1]))
+
+    @cached_property
+    def rays(self) -> np.ndarray:
+        """(2, H, W): x and y at z = 1. A process that runs only the earlier stages never pays for it."""
+        height, width = grid_shape(self._camera)
+        table = np.empty((2, height, width), np.float32)
+        for top in range(0, height, _RAY_LINES):
+            lines = np.arange(top, min(top + _RAY_LINES, height))
+            rays = self._camera.rays(np.stack(np.meshgrid(np.arange(width), lines), axis=-1))
+            table[:, lines] = np.moveaxis(rays[..., :2], -1, 0)
+        return table
