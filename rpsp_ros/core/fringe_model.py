@@ -24,6 +24,7 @@ DRIFT = 3  # the filter for A's change per frame
 COSINE_BEND, SINE_BEND = 4, 5  # filters for the bias of C and S
 UNIT_COSINE, UNIT_SINE = 6, 7  # with the constant, an orthonormal basis of the model
 WAVE_COSINE, WAVE_SINE = 8, 9  # cos(step t) and sin(step t)
+REST, OTHER_REST = 10, 11  # unit filters that see neither the model nor its drifts, only noise and ghosts
 
 # The usual size of each disturbance, in units of the noise. Larger buys immunity at the price of noise.
 _DRIFT, _AMPLITUDE_DRIFT, _CURVED_DRIFT, _SECOND_HARMONIC = 1.0, 1.0, 0.1, 2.0
@@ -35,6 +36,11 @@ _WEIGHT_POWER = 0.75  # a little flatter than I-BSC: less noise, as the disturba
 def steps() -> np.ndarray:
     """The step of each table row, in radians per frame."""
     return np.arccos(np.linspace(-_TABLE_LIMIT, _TABLE_LIMIT, STEPS))
+
+
+def middle_shift(first_step: int, direction: int, count: int) -> float:
+    """The phase shift at the middle of a window of `count` fringes that starts with F`first_step`."""
+    return (first_step + direction * (count - 1) / 2) * math.pi / 2
 
 
 def _filters(terms: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
@@ -50,7 +56,7 @@ def _unit(rows: np.ndarray) -> np.ndarray:
 
 @cache
 def fringe_table(count: int) -> np.ndarray:
-    """(STEPS, 10, count) float32, for a window of `count` fringes."""
+    """(STEPS, 12, count) float32, for a window of `count` fringes."""
     t = np.arange(count) - (count - 1) / 2
     angle = steps()[:, None] * t
     cosine, sine = np.cos(angle), np.sin(angle)
@@ -74,6 +80,9 @@ def fringe_table(count: int) -> np.ndarray:
 
     basis = [_unit(cosine - cosine.mean(axis=1, keepdims=True)), _unit(sine)]
     rows = [fit[:, 0], fit[:, 1], fit[:, 2], drift, bend[:, 0], bend[:, 1], *basis, cosine, sine]
+    explained = np.stack(np.broadcast_arrays(*model, t, t * cosine, t * sine), axis=2)
+    unexplained = np.linalg.svd(explained)[0]
+    rows += [unexplained[..., -1], unexplained[..., max(count - 2, 3)]]
     return np.stack(rows, axis=1).astype(np.float32)
 
 

@@ -11,26 +11,27 @@ from .fringe_model import MAX_RATE
 from .lane_math import wrapped
 from .lane_memory import load, store
 from .levels import CELL
-from .simd import absolute, maximum, sqrt, where
+from .simd import maximum, sqrt, where
 from .tuned_phase import BORDER, MISFIT, MODULATION, PHASE, FringeFit
 from .warp import RESAMPLED_NOISE
 
 _NEIGHBOURHOOD = (5, 5)  # cells
 _CHANCE_MISFIT = 3.0  # times the cell's misfit; beyond it the model does not hold
 _EXCESS_LEAK = 1.5  # how much of an excess misfit ends up in the phase, against the same amount of noise
+_STRAINED_LEAK = 1.0  # the same for a whole cell, at the limit
 _BLUR_LEFT = 0.12  # the share of the texture correction that may be wrong
 _MAX_PHASE_SIGMA = 0.25  # radians
 _MAX_MODEL_SIGMA = 0.05  # radians; where the model fails by more, the error cannot be predicted
 _RACING_FLOW, _RACING_SHIFT = 5.0, 2.8  # pixels per frame; texture this fast must fit cleanly
 _CLEAN_MISFIT = 0.05  # variance per grey level, as from a noisy camera
 _MAX_FAILING = 0.38
-_NOISE, _CHANCE, _GAIN, _BEND, _BLUR = range(5)
+_NOISE, _CHANCE, _GAIN, _BEND, _BLUR, _BEND_LEFT = range(6)
 
 
 def expected_noise(fit: FringeFit, lit: np.ndarray, resampled: np.ndarray) -> np.ndarray:
     """The variance per grey level of each cell's samples (h, w), going by all the cells that are `lit`."""
     kept = np.where(resampled, np.float32(RESAMPLED_NOISE), np.float32(1))
-    misfits = np.sort((fit.misfit / kept)[lit])
+    misfits = np.sort((fit.scatter / kept)[lit])
     quiet = 1.15 * float(misfits[len(misfits) // 5]) if len(misfits) else 0.0  # the others hold motion too
     return kept * max(quiet, QUANTISATION_NOISE)
 
@@ -67,8 +68,8 @@ def _correct(
             scale = (load(intensity, (y, x)) + NOISE_OFFSET) * cell[_GAIN] / (amplitude * amplitude)
             excess = maximum(load(maps, (MISFIT, at[0], at[1])) - cell[_CHANCE], 0)
             from_model = _EXCESS_LEAK * excess * scale
-            from_blur = _BLUR_LEFT * absolute(texture_error)
-            error = sqrt(cell[_NOISE] * scale + from_model + from_blur * from_blur)
+            from_corrections = cell[_BEND_LEFT] ** 2 + _BLUR_LEFT**2 * texture_error * texture_error
+            error = sqrt(cell[_NOISE] * scale + from_model + from_corrections)
             usable = (
                 (amplitude > min_modulation) & (error < _MAX_PHASE_SIGMA) & (from_model < _MAX_MODEL_SIGMA**2)
             )
@@ -95,9 +96,11 @@ def correct_phase(
     say = trusted * np.minimum(2 * noise / np.maximum(fit.misfit, noise), 1) ** 2
     sums = cv2.blur(np.dstack([fit.bend * say, fit.power * say]), _NEIGHBOURHOOD)
     bend = np.where(trusted, sums[..., 0] / (sums[..., 1] + 100), np.nan)
-    # A misfit that a whole cell shares is mostly smooth motion, of which little reaches the phase.
-    shared = np.clip(fit.misfit, noise / 2, 6 * noise)
-    cells = np.dstack([np.sqrt(shared * noise), _CHANCE_MISFIT * shared, fit.noise_gain, bend, blur]).astype(
-        np.float32
-    )
+    # A misfit that a whole cell shares is mostly smooth motion. Little of it reaches the phase, until the
+    # rate nears the limit and the fit can hardly tell a drift from a fringe.
+    strain = (fit.rate / MAX_RATE) ** 2
+    variance = np.sqrt(np.clip(fit.scatter, noise / 2, 6 * noise) * noise)
+    variance += _STRAINED_LEAK * strain * np.maximum(fit.misfit - noise, 0)
+    chance = _CHANCE_MISFIT * np.clip(fit.misfit, noise / 2, 16 * noise)
+    cells = np.dstack([variance, chance, fit.noise_gain, bend, blur, strain * bend]).astype(np.float32)
     _correct(fit.maps, lever, intensity, cells, min_modulation, out)

@@ -1,12 +1,10 @@
 """What unwrapping needs from the secondary camera: its speckle frame, or else its fringe vector."""
 
-import math
-
 import numpy as np
 
 from .buffers import BufferPool
 from .compiled import lean_kernel
-from .fringe_model import COSINE, SINE, STEPS, fringe_table
+from .fringe_model import COSINE, SINE, STEPS, fringe_table, middle_shift
 from .levels import LevelReader, read_only
 from .results import AlignedFrames, check_array
 from .rig import Rig
@@ -40,8 +38,8 @@ class SecondaryReader:
             self._reader.read(aligned.secondary[0], levels[0])
             return levels
         still = fringe_table(self._count)[STEPS // 2]
-        middle_shift = (aligned.first_step + self._direction * (self._count - 1) / 2) * math.pi / 2
-        weights = (still[COSINE] + 1j * self._direction * still[SINE]) * np.exp(1j * middle_shift)
+        shift = middle_shift(aligned.first_step, self._direction, self._count)
+        weights = (still[COSINE] + 1j * self._direction * still[SINE]) * np.exp(1j * shift)
         vector = self._pool.take("secondary vector", (2, *shape))
         vector.fill(0)
         for image, weight in zip(aligned.secondary, weights, strict=True):

@@ -7,17 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from .buffers import BufferPool
-from .cell_fit import filtered, misfit, step_row
+from .cell_fit import NOISE_OFFSET, filtered, misfit, step_row
 from .compiled import inlined, lean_kernel
 from .fringe_model import (
     COSINE,
     COSINE_BEND,
     MEAN,
+    OTHER_REST,
+    REST,
     SINE,
     SINE_BEND,
     WAVE_COSINE,
     WAVE_SINE,
     fringe_table,
+    middle_shift,
     steps,
 )
 from .lane_math import arctan2
@@ -29,7 +32,7 @@ from .simd import is_number, largest, maximum, minimum, spread, sqrt, total, whe
 BORDER = CELL  # NaN around the maps, so that a pixel's neighbours can be read without a check
 PHASE, MODULATION, MISFIT = range(3)
 _STRAY_MISFIT = 12.0  # times the cell's typical one
-_ROW, _BEND, _POWER, _MEAN_MISFIT = range(4)
+_ROW, _BEND, _POWER, _MEAN_MISFIT, _SCATTER = range(5)
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class FringeFit:
     bend: np.ndarray  # the phase error that acceleration caused, times `power`
     power: np.ndarray  # the summed squared modulation of the pixels that fit
     misfit: np.ndarray  # their mean misfit
+    scatter: np.ndarray  # the part of it that no drift of the mean, the amplitude or the rate explains
 
 
 @inlined
@@ -91,7 +95,7 @@ def _write_cell(job: _Job, cell_y: int, cell_x: int, cell: np.ndarray, row: int,
     _, table, (turn_cosine, turn_sine, direction), _, maps, intensity, cells = job
     top, left = cell_y * CELL, cell_x * CELL
     worst, closeness = spread(0), spread(0)
-    bend, power, misfits, count = spread(0), spread(0), spread(0), spread(1e-6)
+    bend, power, misfits, scatter, count = spread(0), spread(0), spread(0), spread(0), spread(1e-6)
     for y in range(CELL):
         cosine, sine, mean = spread(0), spread(0), spread(0)
         cosine_bend, sine_bend = spread(0), spread(0)
@@ -108,6 +112,8 @@ def _write_cell(job: _Job, cell_y: int, cell_x: int, cell: np.ndarray, row: int,
         bend += where(usable, weight * (sine_bend * cosine - cosine_bend * sine), 0)
         power += where(usable, weight * squared, 0)
         misfits += where(usable, weight * residual, 0)
+        rest, other = filtered(cell, y, table, row, REST), filtered(cell, y, table, row, OTHER_REST)
+        scatter += where(usable, weight * (rest * rest + other * other) / (2 * (mean + NOISE_OFFSET)), 0)
         count += where(usable, weight, 0)
         worst, closeness = maximum(residual, worst), closeness + 1 / sqrt(residual + 1e-3)
 
@@ -123,6 +129,7 @@ def _write_cell(job: _Job, cell_y: int, cell_x: int, cell: np.ndarray, row: int,
     cells[_BEND, cell_y, cell_x] = direction * total(bend)
     cells[_POWER, cell_y, cell_x] = total(power)
     cells[_MEAN_MISFIT, cell_y, cell_x] = total(misfits) / total(count)
+    cells[_SCATTER, cell_y, cell_x] = total(scatter) / total(count)
     return largest(worst) * (total(closeness) / CELL**2) ** 2 < _STRAY_MISFIT
 
 
@@ -166,11 +173,9 @@ class FringeFitter:
         """Fit (N, H, W) uint16 levels, and write their mean into `intensity`."""
         count, height, width = fringes.shape
         maps = self._pool.take("fit", (3, height + 2 * BORDER, width + 2 * BORDER), border=np.nan)
-        cells = np.empty((4, height // CELL, width // CELL), np.float32)
-        middle_shift = (first_step + self._direction * (count - 1) / 2) * math.pi / 2
-        rotation = (math.cos(middle_shift), math.sin(middle_shift), float(self._direction))
+        cells = np.empty((5, height // CELL, width // CELL), np.float32)
+        shift = middle_shift(first_step, self._direction, count)
+        rotation = (math.cos(shift), math.sin(shift), float(self._direction))
         _fit(_Job(fringes, self._table, rotation, self._shares, maps, intensity, cells))
         rows = cells[_ROW].astype(np.intp)
-        return FringeFit(
-            maps, self._rates[rows], self._noise_gains[rows], cells[_BEND], cells[_POWER], cells[_MEAN_MISFIT]
-        )
+        return FringeFit(maps, self._rates[rows], self._noise_gains[rows], *cells[_BEND:])

@@ -37,10 +37,7 @@ def tenths_of(scene):
     return [group_rms(values) for values in predicted_and_measured(SETUP.simulator(scene))]
 
 
-PESSIMISTIC = pytest.mark.xfail(strict=True, reason="on deforming cloth, sigma is up to 1.9 times too large")
-
-
-@pytest.mark.parametrize("scene", ["board", pytest.param("cloth", marks=PESSIMISTIC)])
+@pytest.mark.parametrize("scene", ["board", "cloth"])
 def test_predicted_error_is_not_too_large(scene):
     predicted, measured = tenths_of(scene)
     assert (predicted < 1.5 * measured).all()
