@@ -82,7 +82,7 @@ def fringe_table(count: int) -> np.ndarray:
     rows = [fit[:, 0], fit[:, 1], fit[:, 2], drift, bend[:, 0], bend[:, 1], *basis, cosine, sine]
     explained = np.stack(np.broadcast_arrays(*model, t, t * cosine, t * sine), axis=2)
     unexplained = np.linalg.svd(explained)[0]
-    rows += [unexplained[..., -1], unexplained[..., max(count - 2, 3)]]
+    rows += [unexplained[..., -1], unexplained[..., -2 if count >= 8 else -1]]  # six terms leave count - 6
     return np.stack(rows, axis=1).astype(np.float32)
 
 

@@ -70,7 +70,7 @@ def _locate(views: _Views, scratch: np.ndarray, order: float, start: int) -> tup
 
 
 @inlined
-def _correlate_speckle(views: _Views, scratch: np.ndarray, order: float) -> float:
+def _correlate_speckle(views: _Views, scratch: np.ndarray, order: float, out: np.ndarray) -> None:
     count, a, b, aa, bb, ab = spread(0), spread(0), spread(0), spread(0), spread(0), spread(0)
     for start in range(0, SAMPLES, LANES):
         x, y = _locate(views, scratch, order, start)
@@ -81,9 +81,10 @@ def _correlate_speckle(views: _Views, scratch: np.ndarray, order: float) -> floa
         aa, bb, ab = aa + ours * ours, bb + theirs * theirs, ab + ours * theirs
     n, sum_a, sum_b = total(count), total(a), total(b)
     if n < _MIN_SEEN:
-        return math.nan
+        return
     spreads = (n * total(aa) - sum_a * sum_a + n) * (n * total(bb) - sum_b * sum_b + n)
-    return (n * total(ab) - sum_a * sum_b) / math.sqrt(max(spreads, 1.0))
+    out[LIKENESS] = (n * total(ab) - sum_a * sum_b) / math.sqrt(max(spreads, 1.0))
+    out[BRIGHTNESS] = (sum_b + 1) / (sum_a + 1)
 
 
 @inlined
@@ -151,7 +152,8 @@ def _match_speckle(
             if stopped or math.isnan(orders[patch, place]):
                 out[patch, place, LIKENESS] = 0 if stopped else math.nan
                 continue
-            likeness = out[patch, place, LIKENESS] = _correlate_speckle(views, scratch, orders[patch, place])
+            _correlate_speckle(views, scratch, orders[patch, place], out[patch, place])
+            likeness = out[patch, place, LIKENESS]
             matches += likeness > _PLAUSIBLE
             if likeness > _UNMISTAKABLE:
                 likeliest, stopped = place, may_stop
@@ -159,6 +161,39 @@ def _match_speckle(
                 _fetch_ahead(views.secondary, total(x) / LANES, total(y) / LANES - TILE / 2)
         if large[patch]:
             credit = credit - 1 if may_stop else _SHORTCUTS * (matches == 1)
+
+
+@lean_kernel
+def _pair_up(views: _Views, samples: np.ndarray, scratch: np.ndarray, out: np.ndarray) -> None:
+    for group in range(len(samples)):
+        _prepare(views, samples[group], True, scratch)
+        for start in range(0, SAMPLES, LANES):
+            x, y = _locate(views, scratch, np.float32(0), start)
+            store(out, (0, group, start), load(scratch, (_FIRST, start)))
+            store(out, (1, group, start), bilinear(views.secondary, 0, x, y))
+
+
+def _views(geometry: Geometry, phase_map: PhaseMap, impatient: bool) -> _Views:
+    assert geometry.secondary is not None
+    primary = phase_map.speckle if len(phase_map.secondary) == 1 else phase_map.modulation
+    travel = np.stack([phase_map.shift[..., 0], phase_map.shift[..., 1], phase_map.rate / TURN])
+    return _Views(
+        geometry.corner_rays,
+        geometry.projector,
+        geometry.secondary,
+        geometry.period,
+        read_only(primary[None]),
+        read_only(phase_map.secondary),
+        travel * np.float32(phase_map.speckle_lag),
+        impatient,
+    )
+
+
+def speckle_pairs(geometry: Geometry, phase_map: PhaseMap, samples: np.ndarray) -> np.ndarray:
+    """(2, N, SAMPLES): each camera's speckle at samples (N, 3, SAMPLES) whose periods include the order."""
+    out, scratch = np.empty((2, len(samples), SAMPLES), np.float32), np.empty((9, SAMPLES), np.float32)
+    _pair_up(_views(geometry, phase_map, False), np.ascontiguousarray(samples), scratch, out)
+    return out
 
 
 def match(
@@ -172,21 +207,10 @@ def match(
 
     LIKENESS is the correlation of the speckle, or else of the fringe vectors. For these, ANGLE is the
     cameras' difference in phase, and BRIGHTNESS the logarithm of the ratio of their modulations.
+    For speckle, BRIGHTNESS is the plain ratio of their levels.
     With `may_stop` (P,), the patches that are large enough to judge by, hopeless orders get less work.
     """
-    assert geometry.secondary is not None
-    primary = phase_map.speckle if len(phase_map.secondary) == 1 else phase_map.modulation
-    travel = np.stack([phase_map.shift[..., 0], phase_map.shift[..., 1], phase_map.rate / TURN])
-    views = _Views(
-        geometry.corner_rays,
-        geometry.projector,
-        geometry.secondary,
-        geometry.period,
-        read_only(primary[None]),
-        read_only(phase_map.secondary),
-        travel * np.float32(phase_map.speckle_lag),
-        may_stop is not None,
-    )
+    views = _views(geometry, phase_map, impatient=may_stop is not None)
     out = np.full((*orders.shape, 3), np.nan, np.float32)
     scratch = np.empty((9, SAMPLES), np.float32)
     job = (views, np.ascontiguousarray(samples), np.ascontiguousarray(orders, np.float32), scratch, out)

@@ -69,18 +69,12 @@ def _leaders(evidence: np.ndarray, prior: np.ndarray, links: np.ndarray) -> np.n
     return np.where(ahead, chosen, UNDECIDED)
 
 
-def mixed(evidence: np.ndarray, links: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """Patches that match less well than most, and continue into one that vetoes their order.
-
-    Part of such a patch may lie on that other surface.
-    """
-    own = evidence[np.arange(len(chosen)), chosen]
-    suspect, agreeing = np.zeros(len(chosen), bool), (chosen != UNDECIDED) & (own > 0)
-    if agreeing.any():
-        for a, b, turns in (links.T, links.T[[1, 0, 2]] * [[1], [1], [-1]]):
-            place = np.clip(chosen[a] + turns, 0, evidence.shape[1] - 1)
-            suspect[a[evidence[b, place] < 0]] = True
-        suspect &= own < 0.9 * np.median(own[agreeing])
+def mixed(unlike: np.ndarray, links: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """Patches that continue into one which is `unlike` (P, M) at their order: they may span two surfaces."""
+    suspect = np.zeros(len(chosen), bool)
+    for a, b, turns in (links.T, links.T[[1, 0, 2]] * [[1], [1], [-1]]):
+        place = np.clip(chosen[a] + turns, 0, unlike.shape[1] - 1)
+        suspect[a[unlike[b, place]]] = True
     return suspect
 
 

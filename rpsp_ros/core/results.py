@@ -63,7 +63,7 @@ class Cloud:
     valid_share: float = 0.0  # of all pixels
     saturated_share: float = 0.0  # of all pixels
     fast_share: float = 0.0  # of the lit pixels: those that move near the limit or beyond it
-    warning: str = ""  # why points were dropped, when a user should hear of it
+    warning: str = ""  # why points were dropped or may be off, when a user should hear of it
     problem: str = ""  # why the cloud has no points at all
 
     @property

@@ -13,12 +13,17 @@ from .matching import ANGLE, LIKENESS, match
 from .results import PhaseMap
 
 _PROBES = 96
-_SOME_CONTRADICTED, _MUCH_CONTRADICTED, _MOST_CONTRADICTED = 0.08, 0.5, 2.0
+_SOME_CONTRADICTED, _MUCH_CONTRADICTED, _MOST_CONTRADICTED = 0.08, 0.5, 0.8
 _BETTER, _MAX_LEAN, _EXCELLENT = 0.1, 0.13, 0.94
+_SLIGHTLY_BETTER = 0.005
 _MAX_ANGLE_TREND = 0.45  # radians across the surface; real rigs show up to 0.3
 _REACH = 6  # fringe periods
 _STEP_OFF = "the cameras agree best on fringes that are a step off"
 _STRIPS = "the cameras agree on only strips of the surface"
+_ASKEW = (
+    "the cameras and the projector disagree on depth by over a sixteenth of a period, and the points may be "
+    "as far off; check the period, or calibrate again"
+)
 
 
 def _probe(
@@ -31,13 +36,13 @@ def _probe(
 
 def check_speckle(
     geometry: Geometry, phase_map: PhaseMap, samples: np.ndarray, orders: np.ndarray, contradicted: float
-) -> str:
-    """Whether the speckle lines up at the patches' orders, and not beside them."""
+) -> tuple[str, str]:
+    """Whether the speckle lines up at the patches' orders, and not beside them; and a warning, if barely."""
     offsets = np.array([0, -1, 1, -2, 2, -4, 4]) / 8
     matches = _probe(geometry, phase_map, samples, orders, offsets)
     ratings = np.nan_to_num(np.maximum(rate_speckle(matches), -1)).mean(axis=0)
     if ratings[3:].max() > ratings[0] + _BETTER:
-        return _STEP_OFF
+        return _STEP_OFF, ""
     # A background beyond the depth range contradicts too, but the object before it matches well throughout.
     lean = np.nan_to_num(matches[:, 1, LIKENESS] - matches[:, 2, LIKENESS])
     sliding = np.median(np.abs(lean - np.median(lean))) > _MAX_LEAN
@@ -45,7 +50,8 @@ def check_speckle(
     strips = (sliding and contradicted > _SOME_CONTRADICTED) or (
         middling and contradicted > _MOST_CONTRADICTED
     )
-    return _STRIPS if strips else ""
+    beside = np.median(np.nan_to_num(matches[:, 1:3, LIKENESS] - matches[:, :1, LIKENESS]), axis=0).max()
+    return _STRIPS if strips else "", _ASKEW if beside > _SLIGHTLY_BETTER else ""
 
 
 def check_fringes(

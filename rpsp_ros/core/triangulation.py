@@ -65,7 +65,7 @@ class Triangulator:
 
     def triangulate(self, phase_map: PhaseMap, velocity: bool = False) -> Cloud:
         self._check(phase_map)
-        columns, problem = unwrap(self._geometry, phase_map, self._pool)
+        columns, problem, warning = unwrap(self._geometry, phase_map, self._pool)
         problem = phase_map.problem or problem
         if problem:
             columns.fill(np.nan)
@@ -88,7 +88,7 @@ class Triangulator:
             valid_share=kept / math.prod(self._camera.size),
             saturated_share=float(phase_map.saturated_share),
             fast_share=float(phase_map.fast_share),
-            warning=_warning(phase_map),
+            warning=_warning(phase_map) or warning,
             problem=problem,
         )
 

@@ -1,5 +1,7 @@
 """From wrapped phase to projector columns. A pixel whose fringe order is in doubt gets none."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .buffers import BufferPool
@@ -8,11 +10,12 @@ from .evidence import FringeRating, rate_speckle, weigh
 from .geometry import Geometry
 from .lane_math import TURN
 from .levels import CELL, read_only
-from .matching import match
+from .matching import BRIGHTNESS, match
 from .orders import choose, mixed
 from .patch_graph import UNDECIDED, hypotheses
 from .patches import SAMPLES, Patches, find_patches
 from .results import PhaseMap
+from .seams import mend_seams
 from .stereo_checks import check_fringes, check_speckle, check_trend
 
 # Phase agreement repeats every few orders, so a surface outside the depth range has a double inside it.
@@ -20,10 +23,17 @@ from .stereo_checks import check_fringes, check_speckle, check_trend
 _ORDERS_BEYOND = 6
 _PRIOR_BEYOND = 0.72
 _PATCH_SPAN = 0.35  # periods; the bounds on the order are for one pixel, not for its whole patch
-_LARGE_PATCH, _SOLID_PATCH = 100, 240  # pixels, of a tile's 256
+_SMALL_PATCH, _LARGE_PATCH, _SOLID_PATCH = 12, 100, 240  # pixels, of a tile's 256
 _ADVICE = (
     "check depth_range, the period and the rig, and that no frame is missing and the cameras are not swapped"
 )
+
+
+class _Orders(NamedTuple):
+    orders: np.ndarray  # (P,), NaN where in doubt
+    gains: np.ndarray  # (P,): the BRIGHTNESS of the match, NaN where the cameras do not agree
+    problem: str
+    warning: str
 
 
 @lean_kernel
@@ -43,16 +53,21 @@ def _nearest_columns(phase: np.ndarray, middle: np.ndarray, period: float, colum
             columns[y, x] = (periods + np.rint(middle[y // CELL, x // CELL] - periods)) * period
 
 
-def unwrap(geometry: Geometry, phase_map: PhaseMap, pool: BufferPool) -> tuple[np.ndarray, str]:
-    """Each pixel's projector column (H, W) or NaN, and the reason if the whole map must be refused."""
+def unwrap(geometry: Geometry, phase_map: PhaseMap, pool: BufferPool) -> tuple[np.ndarray, str, str]:
+    """Each pixel's projector column (H, W) or NaN, the reason if the map must be refused, and a warning."""
     columns = pool.take("columns", phase_map.phase.shape)
     if geometry.secondary is None:
         _nearest_columns(read_only(phase_map.phase), geometry.bounds.mean(axis=0), geometry.period, columns)
-        return columns, ""
+        return columns, "", ""
     patches = find_patches(phase_map.phase, pool)
-    orders, problem = _find_orders(geometry, phase_map, patches) if len(patches.sizes) else (np.empty(0), "")
-    _to_columns(patches, np.append(np.nan, orders).astype(np.float32), geometry.period, columns)
-    return columns, problem
+    if not len(patches.sizes):
+        columns.fill(np.nan)
+        return columns, "", ""
+    found = _find_orders(geometry, phase_map, patches)
+    _to_columns(patches, np.append(np.nan, found.orders).astype(np.float32), geometry.period, columns)
+    if len(phase_map.secondary) == 1:
+        mend_seams(geometry, phase_map, patches, found.orders, found.gains, columns)
+    return columns, found.problem, found.warning
 
 
 def _candidates(
@@ -69,7 +84,7 @@ def _candidates(
     return first, np.where(orders <= high[:, None] + beyond, orders, np.float32(np.nan)), in_range
 
 
-def _find_orders(geometry: Geometry, phase_map: PhaseMap, patches: Patches) -> tuple[np.ndarray, str]:
+def _find_orders(geometry: Geometry, phase_map: PhaseMap, patches: Patches) -> _Orders:
     speckle = len(phase_map.secondary) == 1
     first, candidates, in_range = _candidates(geometry, patches, 0 if speckle else _ORDERS_BEYOND)
     prior, large = np.where(in_range, np.float32(1), np.float32(_PRIOR_BEYOND)), patches.sizes >= _LARGE_PATCH
@@ -77,7 +92,7 @@ def _find_orders(geometry: Geometry, phase_map: PhaseMap, patches: Patches) -> t
     links = np.stack([a, b, turns + first[a] - first[b]], axis=1)
     matches = match(geometry, phase_map, patches.samples, candidates, may_stop=large)
 
-    rating, problem = None, ""
+    rating, problem, warning = None, "", ""
     if not speckle:
         # The best surface under a lenient rating shows how well this rig agrees with itself.
         evidence = weigh(FringeRating()(matches), patches.sizes, candidates)
@@ -86,18 +101,20 @@ def _find_orders(geometry: Geometry, phase_map: PhaseMap, patches: Patches) -> t
         best = (support > 0) & (support == support.max(axis=1, keepdims=True))
         rating = FringeRating.learned(matches[best]) if best.any() else FringeRating()
         problem = check_trend((candidates + patches.samples[:, 2, :1])[best], matches[best])
-    evidence = weigh((rating or rate_speckle)(matches), patches.sizes, candidates)
+    ratings = (rating or rate_speckle)(matches)
+    evidence = weigh(ratings, patches.sizes, candidates)
 
     places, contradicted = choose(evidence, prior, links, patches.sizes >= _SOLID_PATCH)
-    if speckle:  # no order is tried beyond the range, so a surface there cannot dispute a patch
-        places[mixed(evidence, links, places)] = UNDECIDED
     decided = places != UNDECIDED
     orders = np.where(decided, first + places, np.nan)
     agreeing, probed = decided & (evidence[np.arange(len(places)), places] > 0), decided & large
-    if not agreeing.any():
+    if not agreeing.any() or (large.any() and not probed.any()):
         problem = "the cameras agree on nothing"
     elif not problem and probed.any():
         share = patches.sizes[contradicted].sum() / patches.sizes[agreeing].sum()
         found = (geometry, phase_map, patches.samples[probed], orders[probed], share)
-        problem = check_speckle(*found) if rating is None else check_fringes(*found, rating)
-    return orders, problem and f"{problem}; {_ADVICE}"
+        problem, warning = check_speckle(*found) if rating is None else (check_fringes(*found, rating), "")
+    if speckle:  # no order is tried beyond the range, so a surface there cannot dispute a patch
+        orders[mixed((ratings < 0) & (patches.sizes >= _SMALL_PATCH)[:, None], links, places)] = np.nan
+    gains = np.where(agreeing, matches[np.arange(len(places)), places, BRIGHTNESS], np.nan)
+    return _Orders(orders, gains, problem and f"{problem}; {_ADVICE}", warning)

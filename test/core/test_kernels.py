@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from rpsp_ros.core import Device, bsc, fringe_model, texture_edges
+from rpsp_ros.core import Device, bsc, fringe_model, seams, texture_edges
 from rpsp_ros.core.buffers import BufferPool
 from rpsp_ros.core.depth_edges import drop_flying_pixels
 from rpsp_ros.core.flow import _blend
@@ -90,6 +90,13 @@ def test_the_tuned_fit_has_no_ripple_where_ibsc_does(rate):
     assert np.std(wrapped(fit(levels).maps[0][INSIDE] - PHASE)) < 0.001
 
 
+@pytest.mark.parametrize("count", [7, 8, 19])
+def test_the_scatter_is_the_noise_even_where_the_rate_varies_within_a_cell(count):
+    tuned = fit(fringes(count, rate=0.2 + 0.08 / count * (X % 8), noise=1))
+    assert tuned.scatter.mean() == pytest.approx(1 / 116, rel=0.15)
+    assert tuned.misfit.mean() > 2 * tuned.scatter.mean()
+
+
 def test_a_saturated_sample_gives_no_phase():
     levels = fringes(8).copy()
     levels[3, 5, 7] = NO_LEVEL
@@ -156,7 +163,14 @@ def test_the_texture_correction():
 
     out = np.empty_like(lever), *np.empty((2, 32, 48), np.float32)
     correct_phase(
-        replace(tuned, misfit=noise), lever, blur, np.full((32, 48), 100, np.uint8), noise, ~still, 5.0, out
+        replace(tuned, misfit=noise, scatter=noise),
+        lever,
+        blur,
+        np.full((32, 48), 100, np.uint8),
+        noise,
+        ~still,
+        5.0,
+        out,
     )
     assert np.abs(wrapped(out[0][INSIDE] - PHASE)).max() < 0.01
     sigma = np.hypot(np.sqrt(0.01 * 116 * tuned.noise_gain.mean()) / amplitude, 0.12 * 1.5 * lever[INSIDE])
@@ -193,6 +207,19 @@ def test_patches_are_the_connected_pieces_of_each_tile():
     x, y = patches.samples[:, :2].astype(int).swapaxes(0, 1)
     assert np.array_equal(patches.labels[y, x], np.arange(len(orders))[:, None] + 0 * x)
     assert np.array_equal(patches.periods[y, x], patches.samples[:, 2])
+
+
+def test_a_patch_is_cut_out_with_all_that_continues_it():
+    valid = (X != 21) | (Y > 17)  # a wall with a gap below the tile, through which its far side is reached
+    patches = find_patches(np.where(valid, wrapped(PHASE), np.nan).astype(np.float32), BufferPool())
+    blocks = np.empty((3, 1, 24, 24), np.float32)
+    seams._cut_out(patches, patches.labels[5, 17:18].astype(np.intp), blocks)
+    around = np.s_[:20, 12:36]
+    x, y, periods = blocks[:, 0, 4:]
+    assert np.isnan(blocks[2, 0, :4]).all()
+    assert np.array_equal(x, X[around]) and np.array_equal(y, Y[around])
+    expected = np.where(valid, (PHASE - PHASE[5, 17]) / (2 * np.pi) + patches.periods[5, 17], np.nan)
+    assert np.allclose(periods, expected[around], atol=1e-4, equal_nan=True)
 
 
 def test_normals():

@@ -86,15 +86,40 @@ def test_one_camera_within_one_period():
     assert_accurate(*render(scene, replace(RIG, secondary=None), depth_range=(0.488, 0.512)))
 
 
-@pytest.mark.parametrize("cycle", [PAPER_CYCLE, FRINGES])
-def test_a_step_of_one_whole_period_is_not_bridged(cycle):
+def step_of_one_period():
+    """A plate before a wall, where the phase does not show its edges; and its depth."""
     wall = np.array([0, 0, 0.54])
     column = RIG.projector.project(wall)[0]
     depths = np.linspace(0.48, 0.53, 500)
     depth = depths[np.abs(RIG.projector.project(depths[:, None] * [0, 0, 1])[:, 0] - column + 32).argmin()]
-    scene = Scene([Body(Board(), Motion(wall)), Body(Board((0.06, 0.05)), Motion((0, 0, depth)))])
-    cloud = assert_accurate(*render(scene, cycle=cycle), rmse=0.15e-3, kept=0.7)
+    return Scene([Body(Board(), Motion(wall)), Body(Board((0.06, 0.05)), Motion((0, 0, depth)))]), depth
+
+
+@pytest.mark.parametrize(("cycle", "kept"), [(PAPER_CYCLE, 0.93), (FRINGES, 0.7)])
+def test_a_step_of_one_whole_period_is_not_bridged(cycle, kept):
+    scene, depth = step_of_one_period()
+    cloud = assert_accurate(*render(scene, cycle=cycle), rmse=0.15e-3, kept=kept)
     assert np.mean(np.abs(cloud.xyz[..., 2] - depth) < 1e-3) > 0.05
+
+
+def test_such_a_step_is_followed_when_the_secondary_camera_is_darker():
+    simulator, frame_set = render(step_of_one_period()[0])
+    frames = tuple(replace(frame, secondary=frame.secondary // 2) for frame in frame_set.frames)
+    assert_accurate(simulator, FrameSet(frames), rmse=0.15e-3, kept=0.93)
+
+
+def test_no_piece_of_a_wall_beyond_the_depth_range_joins_the_plate_before_it():
+    scene, depth = step_of_one_period()
+    simulator, frame_set = render(scene, depth_range=(0.4, depth + 0.01))
+    cloud = assert_accurate(simulator, frame_set, kept=0.7)
+    assert np.nanmax(np.abs(simulator.distance(cloud.xyz, cloud.stamp))) < 0.003
+
+
+def test_a_period_that_is_slightly_wrong_gives_a_warning():
+    frame_set = board()[1]
+    assert Scanner(RIG, SEQUENCE).scan(frame_set).warning == ""
+    cloud = Scanner(RIG, replace(SEQUENCE, period=SEQUENCE.period * 0.996)).scan(frame_set)
+    assert "check the period" in cloud.warning
 
 
 @pytest.mark.parametrize("cycle", [PAPER_CYCLE, FRINGES])

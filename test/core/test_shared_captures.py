@@ -1,6 +1,7 @@
 """The accuracy targets on the real captures, and on a board that another renderer made."""
 
 import shutil
+from dataclasses import replace
 
 import cv2
 import numpy as np
@@ -59,6 +60,13 @@ def test_the_board_is_where_it_was_at_the_stamp(shared_data):
         assert abs(result.median) <= 0.03e-3
         assert result.outliers <= 0.001
         assert result.kept >= 0.95
+
+
+@pytest.mark.parametrize("factor", [0.5, 0.634, 0.67, 0.9, 0.97, 1.01, 1.03, 1.125, 1.5])
+def test_the_board_gives_no_points_under_a_wrong_period(shared_data, factor):
+    capture = open_capture(shared_data / "captures" / "board")
+    sequence = replace(capture.sequence, period=capture.sequence.period * factor)
+    assert "period" in Scanner(capture.rig, sequence).scan(next(capture.frame_sets())).problem
 
 
 @REAL
