@@ -1,5 +1,6 @@
 """The mesh at one pose, ray-cast into a view and compared with it pixel by pixel."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import cv2
@@ -61,7 +62,7 @@ class Overlay:
         silhouette, empty = self._silhouette(), np.count_nonzero(self.hit & np.isnan(self.height))
         if matched * leniency < max(0.45 * (silhouette - empty), 0.2 * silhouette):
             return "too little of it is in view"
-        if self.overrun() > 0.06 * leniency:
+        if self.overrun() > 0.06 * leniency or self._overhang() > 0.05 * leniency:
             return "the surface goes on beyond the mesh's edge"
         if self._missing(sensor) > 0.045 * leniency**2 * matched:
             return "there are no points where it would be"
@@ -90,23 +91,35 @@ class Overlay:
 
     def overrun(self) -> float:
         """The share of the outline at which the surface just carries on, as a larger object's does."""
-        points, normals = self.view.points, self.view.normals
         cells = max(1, round(self.tolerance / (self.view.cell * self.pose[2, 3])))
         near = cv2.dilate(self.matched.astype(np.uint8), _SQUARE, iterations=cells)
-        apart, reach = cv2.dilate(near, _SQUARE) > near, cells + 2
+        found = list(self._continuations(cv2.dilate(near, _SQUARE) > near, cells + 2))
+        return sum(int(goes_on.sum()) for _, goes_on in found) / max(sum(len(at) for at, _ in found), 1)
+
+    def _overhang(self) -> float:
+        """The same for an exact pose, in cells per cell of the outline. It sees a few millimetres."""
+        found = (each for reach in range(1, 5) for each in self._continuations(~self.hit, reach))
+        beyond = np.unique(np.concatenate([at[goes_on] for at, goes_on in found]))
+        if not len(beyond):
+            return 0.0
+        points = (self.view.points.reshape(-1, 3)[beyond] - self.pose[:3, 3]) @ self.pose[:3, :3]
+        outline = np.count_nonzero(cv2.dilate(self.hit.astype(np.uint8), _SQUARE) > self.hit)
+        return np.count_nonzero(self.model.distance(points) > self.tolerance) / max(outline, 1)
+
+    def _continuations(self, among: np.ndarray, reach: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """For each direction: the cells of a mask that are `reach` from a steady one, as flat indices, and
+        whether their points lie in that one's face."""
+        points, normals = self.view.points.reshape(-1, 3), self.view.normals.reshape(-1, 3)
+        faces, index = self.normals.reshape(-1, 3), np.arange(among.size).reshape(among.shape)
         start, end = slice(None, -reach), slice(reach, None)
-        outline = overrun = 0
         for here, there in (
             (np.s_[start], np.s_[end]), (np.s_[end], np.s_[start]),
             (np.s_[:, start], np.s_[:, end]), (np.s_[:, end], np.s_[:, start]),
         ):  # fmt: skip
-            pairs = self.steady[here] & apart[there]
-            normal, offset = self.normals[here][pairs], points[there][pairs] - points[here][pairs]
-            level = np.abs(np.einsum("ij,ij->i", normal, offset)) < 0.5 * self.tolerance
-            outline += len(level)
-            parallel = np.einsum("ij,ij->i", normal, normals[there][pairs]) > 0.97
-            overrun += int(np.count_nonzero(level & parallel))
-        return overrun / max(outline, 1)
+            pairs = self.steady[here] & among[there]
+            on, off = index[here][pairs], index[there][pairs]
+            level = np.abs(np.einsum("ij,ij->i", faces[on], points[off] - points[on])) < 0.5 * self.tolerance
+            yield off, level & (np.einsum("ij,ij->i", faces[on], normals[off]) > 0.97)
 
     def _missing(self, sensor: Sensor) -> float:
         """Cells without a point, although nothing would shade them or hide them from a camera."""

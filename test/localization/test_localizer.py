@@ -86,7 +86,9 @@ def test_tracks_loses_and_finds_again():
     assert again.velocity is None
 
 
-@pytest.mark.parametrize("size", [(0.11, 0.06, 0.035), (0.075, 0.06, 0.035), (0.096, 0.064, 0.037)])
+@pytest.mark.parametrize(
+    "size", [(0.11, 0.06, 0.035), (0.075, 0.06, 0.035), (0.096, 0.064, 0.037), (0.094, 0.063, 0.037)]
+)
 @pytest.mark.parametrize("background", [WALL, []], ids=["wall", "void"])
 def test_a_box_of_another_size_is_not_the_part_even_with_a_guess(size, background):
     localizer = Localizer(prepared("box")[1], RIG, initial=TILTED)
