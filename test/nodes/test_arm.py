@@ -140,7 +140,7 @@ def test_the_launch_file_locates_the_simulators_part_in_the_robots_frame(ros2_la
         # At half size, and in whichever clouds of the loop the machine had time for.
         sigmas = np.sqrt(np.diag(np.reshape(pose.pose.covariance, (6, 6))))
         assert (np.abs(step_between(path(scene_time), matrix(pose))) < 5 * sigmas).all()
-        assert max(miss(matrix(pose), path(scene_time))) < 0.5
+        assert max(miss(matrix(pose), path(scene_time))) < 0.25
     in_wrist = tree.lookup("wrist", "a_part", seconds_of(poses[-2].header.stamp))
     assert in_wrist == pytest.approx(Motion((0.1, 0, 0.2), (0, 0, np.pi))(0) @ matrix(poses[-2]), abs=1e-6)
     graph.interrupt()
