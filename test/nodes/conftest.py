@@ -15,6 +15,9 @@ from rpsp_ros.simulation import Simulator, default_rig
 
 stay_on_this_machine()
 os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # Humble always checks the types of messages' fields
+if worker := os.environ.get("PYTEST_XDIST_WORKER"):
+    # Workers must not share /clock and /tf, whatever domain they inherit.
+    os.environ["ROS_DOMAIN_ID"] = str(50 + (os.getppid() + int(worker.removeprefix("gw"))) % 50)
 os.environ.setdefault("ROS_DOMAIN_ID", str(50 + os.getpid() % 50))
 
 
