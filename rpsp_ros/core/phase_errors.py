@@ -20,12 +20,12 @@ _CHANCE_MISFIT = 3.0  # times the cell's misfit; beyond it the model does not ho
 _EXCESS_LEAK = 1.5  # how much of an excess misfit ends up in the phase, against the same amount of noise
 _STRAINED_LEAK = 1.0  # the same for a whole cell, at the limit
 _BLUR_LEFT = 0.12  # the share of the texture correction that may be wrong
-_MAX_PHASE_SIGMA = 0.25  # radians
+_MAX_PHASE_SIGMA = (0.25, 0.04)  # radians, at rest and at the limit, where errors outgrow the prediction
 _MAX_MODEL_SIGMA = 0.05  # radians; where the model fails by more, the error cannot be predicted
 _RACING_FLOW, _RACING_SHIFT = 5.0, 2.8  # pixels per frame; texture this fast must fit cleanly
 _CLEAN_MISFIT = 0.05  # variance per grey level, as from a noisy camera
 _MAX_FAILING = 0.38
-_NOISE, _CHANCE, _GAIN, _BEND, _BLUR, _BEND_LEFT = range(6)
+_NOISE, _CHANCE, _GAIN, _BEND, _BLUR, _BEND_LEFT, _MAX_SIGMA = range(7)
 
 
 def expected_noise(fit: FringeFit, lit: np.ndarray, resampled: np.ndarray) -> np.ndarray:
@@ -71,7 +71,7 @@ def _correct(
             from_corrections = cell[_BEND_LEFT] ** 2 + _BLUR_LEFT**2 * texture_error * texture_error
             error = sqrt(cell[_NOISE] * scale + from_model + from_corrections)
             usable = (
-                (amplitude > min_modulation) & (error < _MAX_PHASE_SIGMA) & (from_model < _MAX_MODEL_SIGMA**2)
+                (amplitude > min_modulation) & (error < cell[_MAX_SIGMA]) & (from_model < _MAX_MODEL_SIGMA**2)
             )
             phase = wrapped(load(maps, (PHASE, at[0], at[1])) - texture_error - cell[_BEND])
             store(corrected, at, where(usable, phase, math.nan))
@@ -102,5 +102,6 @@ def correct_phase(
     variance = np.sqrt(np.clip(fit.scatter, noise / 2, 6 * noise) * noise)
     variance += _STRAINED_LEAK * strain * np.maximum(fit.misfit - noise, 0)
     chance = _CHANCE_MISFIT * np.clip(fit.misfit, noise / 2, 16 * noise)
-    cells = np.dstack([variance, chance, fit.noise_gain, bend, blur, strain * bend]).astype(np.float32)
-    _correct(fit.maps, lever, intensity, cells, min_modulation, out)
+    max_sigma = _MAX_PHASE_SIGMA[1] + (_MAX_PHASE_SIGMA[0] - _MAX_PHASE_SIGMA[1]) * (1 - strain) ** 2
+    cells = np.dstack([variance, chance, fit.noise_gain, bend, blur, strain * bend, max_sigma])
+    _correct(fit.maps, lever, intensity, cells.astype(np.float32), min_modulation, out)

@@ -52,10 +52,17 @@ def test_predicted_error_ranks_the_points_and_is_not_too_small(scene):
 
 @pytest.mark.parametrize(
     ("direction", "speed"),
-    [("right", 1.2), ("left", 1.6), ("right", 4.0), ("approaching", 4.0), ("receding", 4.0)],
+    [
+        ("right", 1.2),
+        ("left", 1.6),
+        ("right", 4.0),
+        ("approaching", 4.0),
+        ("receding", 3.0),
+        ("receding", 4.0),
+    ],
 )
 def test_motion_beyond_the_limit_drops_points_and_warns(direction, speed):
     outcome = try_speed(SETUP, direction, speed)
-    assert outcome.wrong <= 0.002
+    assert outcome.wrong <= 0.001
     assert outcome.warned
     assert outcome.accuracy.kept < 0.9
