@@ -103,8 +103,8 @@ class Overlay:
         if not len(beyond):
             return 0.0
         points = (self.view.points.reshape(-1, 3)[beyond] - self.pose[:3, 3]) @ self.pose[:3, :3]
-        outline = np.count_nonzero(cv2.dilate(self.hit.astype(np.uint8), _SQUARE) > self.hit)
-        return np.count_nonzero(self.model.distance(points) > self.tolerance) / max(outline, 1)
+        outline = int(np.count_nonzero(cv2.dilate(self.hit.astype(np.uint8), _SQUARE) > self.hit))
+        return int(np.count_nonzero(self.model.distance(points) > self.tolerance)) / max(outline, 1)
 
     def _continuations(self, among: np.ndarray, reach: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """For each direction: the cells of a mask that are `reach` from a steady one, as flat indices, and
