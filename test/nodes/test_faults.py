@@ -33,6 +33,20 @@ node.create_subscription(PointCloud2, sys.argv[1], receive, 5)
 rclpy.spin(node)
 """
 
+STUCK = """
+import ctypes
+from rclpy.node import Node
+from rpsp_ros.nodes.plumbing import process
+class Stuck(Node):
+    def destroy_node(self):
+        ctypes.PyDLL(None).sleep(600)
+def nodes():
+    yield Stuck("stuck")
+    print("ready", flush=True)
+process._PATIENCE = 0.5
+process.run(nodes)
+"""
+
 
 @pytest.fixture
 def looping(small_capture):
@@ -158,6 +172,14 @@ def test_a_node_whose_port_is_removed_starts_anew(run_graph, looping, small_simu
     assert not [verdict for verdict in verdicts if verdict.wrong]
     assert set(graph.interrupt().values()) == {0}
     assert graph.log().count("was removed") == 1 and "Traceback" not in graph.log()
+
+
+def test_ctrl_c_ends_a_node_whose_middleware_hangs(run_graph):
+    graph, probe = run_graph(())
+    graph.launch("stuck", [sys.executable, "-c", STUCK])
+    probe.until(lambda: "ready" in graph.log())
+    assert graph.interrupt() == {"stuck": 1}
+    assert "destroy_node" in graph.log()
 
 
 def test_stamps_follow_a_simulated_clock_that_jumps_back(run_graph, looping, small_simulator):

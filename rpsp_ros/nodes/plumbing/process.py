@@ -1,5 +1,6 @@
 """The main function of every node executable."""
 
+import faulthandler
 import os
 import signal
 import sys
@@ -23,6 +24,7 @@ from .parameters import report_misspelt
 from .transport import large_messages
 
 _DEAF = "this process's port in /dev/shm was removed, so no message or call from this machine reaches it"
+_PATIENCE = 10.0  # seconds from a signal to the end of the process
 
 
 @contextmanager
@@ -77,9 +79,15 @@ def run(make_nodes: Callable[[], Iterable[Node]], restart: bool = True) -> int:
         print("docs/nodes.md and `ros2 param describe` explain the parameters.")
         return 0
     signals: list[int] = []
+
+    def on_signal(number: int, _: object) -> None:
+        if not signals:  # this timer works even while the middleware hangs with the interpreter's lock
+            faulthandler.dump_traceback_later(_PATIENCE, exit=True)
+        signals.append(number)
+
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-            signal.signal(number, lambda number, _: signals.append(number))
+            signal.signal(number, on_signal)
     reuse_large_blocks()
     code = 0
     try:

@@ -18,7 +18,8 @@ class Worker:
         self._thread = threading.Thread(target=self._work, name=name, daemon=True)
         self.start = self._thread.start
 
-    def close(self, patience: float = 0.3) -> None:
+    def close(self, patience: float = 1.0) -> None:
+        """Waits for a step of work, so that the middleware can close in order, but not for the compiler."""
         self._closing = True
         if self._thread.is_alive():
             self._thread.join(patience)
