@@ -48,6 +48,6 @@ class Hearing:
         except OSError:
             return False
         # Reading the memory map takes milliseconds, so only a new file calls for it.
-        if self._files.get(port) != inode and f"{port}\n" in Path("/proc/self/maps").read_text():
+        if self._files.get(port) != inode and f"{port}\n".encode() in Path("/proc/self/maps").read_bytes():
             self._files[port] = inode
         return self._files.get(port) == inode
