@@ -53,9 +53,14 @@ class FringeRating:
         return np.where(misfit > 1, (1 - misfit) / 5, 1 - misfit)
 
 
+def rated_below(rating: np.ndarray, sizes: np.ndarray, limit: float) -> np.ndarray:
+    """The matches (P, M) under the limit, of patches large enough to speak against an order."""
+    return (rating < limit) & (sizes >= _VETO_PIXELS)[:, None]
+
+
 def weigh(rating: np.ndarray, sizes: np.ndarray, candidates: np.ndarray) -> np.ndarray:
     """Evidence (P, M) from rated matches, NaN where `candidates` is. Small patches say less."""
     evidence = np.fmax(rating, 0) * np.minimum(sizes / _FULL_WEIGHT_PIXELS, 1).astype(np.float32)[:, None]
-    evidence[(rating < -1) & (sizes >= _VETO_PIXELS)[:, None]] = -1
+    evidence[rated_below(rating, sizes, -1)] = -1
     evidence[np.isnan(candidates)] = np.nan
     return evidence.astype(np.float32, copy=False)

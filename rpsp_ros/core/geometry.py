@@ -81,7 +81,7 @@ class Geometry:
 
     @cached_property
     def rays(self) -> np.ndarray:
-        """(2, H, W): x and y at z = 1. A process that runs only the earlier stages never pays for it."""
+        """(2, H, W): x and y at z = 1. Made at first use, as the earlier stages do not need it."""
         height, width = grid_shape(self._camera)
         table = np.empty((2, height, width), np.float32)
         for top in range(0, height, _RAY_LINES):

@@ -5,7 +5,7 @@ A hypothesis is one possible surface. A patch joins the one that clearly beats i
 
 import numpy as np
 
-from .patch_graph import UNDECIDED, carry, hypotheses, with_neighbours
+from .patch_graph import UNDECIDED, carry, hypotheses, turned_round, with_neighbours
 
 _MIN_SCORE = 1.5
 _SURROUNDINGS = 4  # patches
@@ -72,7 +72,7 @@ def _leaders(evidence: np.ndarray, prior: np.ndarray, links: np.ndarray) -> np.n
 def mixed(unlike: np.ndarray, links: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """Patches that continue into one which is `unlike` (P, M) at their order: they may span two surfaces."""
     suspect = np.zeros(len(chosen), bool)
-    for a, b, turns in (links.T, links.T[[1, 0, 2]] * [[1], [1], [-1]]):
+    for a, b, turns in (links.T, turned_round(links).T):
         place = np.clip(chosen[a] + turns, 0, unlike.shape[1] - 1)
         suspect[a[unlike[b, place]]] = True
     return suspect

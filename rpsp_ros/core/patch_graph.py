@@ -59,6 +59,11 @@ def carry(links: np.ndarray, allowed: np.ndarray, reached: np.ndarray) -> None:
                     reached[b], growing = place, True
 
 
+def turned_round(links: np.ndarray) -> np.ndarray:
+    """The same links, each from its second patch to its first."""
+    return links[:, [1, 0, 2]] * [1, 1, -1]
+
+
 def with_neighbours(members: np.ndarray, links: np.ndarray) -> np.ndarray:
     grown, (a, b, _) = members.copy(), links.T
     grown[a[members[b]]] = grown[b[members[a]]] = True

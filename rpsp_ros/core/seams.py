@@ -12,6 +12,7 @@ import numpy as np
 from .compiled import lean_kernel
 from .geometry import Geometry
 from .matching import speckle_pairs
+from .patch_graph import turned_round
 from .patches import SAMPLES, TILE, Patches
 from .results import PhaseMap
 
@@ -27,9 +28,7 @@ _MAX_DIFFERENCE = 0.08  # mean square, in units of the modulation; unrelated spe
 def _trials(patches: Patches, orders: np.ndarray, gains: np.ndarray) -> tuple[np.ndarray, ...]:
     """Undecided patches, each with an order that continues a surface nearby, and that surface's gain."""
     links, open_to = patches.links, np.isnan(orders) & (patches.sizes >= _MIN_PIXELS)
-    a, b, turns = np.concatenate(
-        [links[open_to[links[:, 1]]], links[open_to[links[:, 0]]][:, [1, 0, 2]] * [1, 1, -1]]
-    ).T
+    a, b, turns = np.concatenate([links[open_to[links[:, 1]]], turned_round(links[open_to[links[:, 0]]])]).T
     first = np.isfinite(orders[a] + gains[a])
     found = np.stack([b, orders[a] + turns, gains[a]])[:, first]
     for step in range(_REACH if first.any() else 0):

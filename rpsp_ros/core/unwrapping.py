@@ -6,7 +6,7 @@ import numpy as np
 
 from .buffers import BufferPool
 from .compiled import lean_kernel
-from .evidence import FringeRating, rate_speckle, weigh
+from .evidence import FringeRating, rate_speckle, rated_below, weigh
 from .geometry import Geometry
 from .lane_math import TURN
 from .levels import CELL, read_only
@@ -23,7 +23,7 @@ from .stereo_checks import check_fringes, check_speckle, check_trend
 _ORDERS_BEYOND = 6
 _PRIOR_BEYOND = 0.72
 _PATCH_SPAN = 0.35  # periods; the bounds on the order are for one pixel, not for its whole patch
-_SMALL_PATCH, _LARGE_PATCH, _SOLID_PATCH = 12, 100, 240  # pixels, of a tile's 256
+_LARGE_PATCH, _SOLID_PATCH = 100, 240  # pixels, of a tile's 256
 _ADVICE = (
     "check depth_range, the period and the rig, and that no frame is missing and the cameras are not swapped"
 )
@@ -115,6 +115,6 @@ def _find_orders(geometry: Geometry, phase_map: PhaseMap, patches: Patches) -> _
         found = (geometry, phase_map, patches.samples[probed], orders[probed], share)
         problem, warning = check_speckle(*found) if rating is None else (check_fringes(*found, rating), "")
     if speckle:  # no order is tried beyond the range, so a surface there cannot dispute a patch
-        orders[mixed((ratings < 0) & (patches.sizes >= _SMALL_PATCH)[:, None], links, places)] = np.nan
+        orders[mixed(rated_below(ratings, patches.sizes, 0), links, places)] = np.nan
     gains = np.where(agreeing, matches[np.arange(len(places)), places, BRIGHTNESS], np.nan)
     return _Orders(orders, gains, problem and f"{problem}; {_ADVICE}", warning)
