@@ -6,8 +6,8 @@ import numpy as np
 from rpsp_ros.core import Device, Frame, Rig, Sequence
 from rpsp_ros.core.sequence import PAPER_CYCLE
 from rpsp_ros.io import write_rig
-from rpsp_ros.io.capture_file import sequence_to_dict
-from rpsp_ros.io.yaml_files import write_yaml
+from rpsp_ros.io.captures.capture_file import sequence_to_dict
+from rpsp_ros.io.text.yaml_files import write_yaml
 
 K = [40.0, 0, 15.5, 0, 40.0, 11.5, 0, 0, 1]
 RIG = Rig(

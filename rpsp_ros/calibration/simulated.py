@@ -7,15 +7,16 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from .. import simulation
-from ..core import Device, InputError, Rig
-from ..io.images import write_image
-from ..io.tables import write_csv
-from ..simulation import Ball, Body, Motion, Optics, Scene, Simulator, Texture, plain
-from ..simulation.textures import DARK, WHITE
-from .board import CHESSBOARD, Board
-from .folder import CAMERAS, add_pose
-from .plan import Plan
+from rpsp_ros import simulation
+from rpsp_ros.core import Device, InputError, Rig
+from rpsp_ros.io.images.files import write_image
+from rpsp_ros.io.text.tables import write_csv
+from rpsp_ros.simulation import Ball, Body, Motion, Optics, Scene, Simulator, Texture, plain
+from rpsp_ros.simulation.textures import DARK, WHITE
+
+from .board.folder import CAMERAS, add_pose
+from .board.plan import Plan
+from .board.target import CHESSBOARD, Board
 
 DISTANCE = 0.5  # metres, to the middle of the working volume
 BALL_RADIUS = 0.02

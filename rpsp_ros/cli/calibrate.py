@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from rpsp_ros.calibration import advice
-from rpsp_ros.calibration.folder import CAMERAS
-from rpsp_ros.calibration.report import report_html
-from rpsp_ros.calibration.response import fit_response
-from rpsp_ros.calibration.solve import Calibration, calibrate
+from rpsp_ros.calibration.board.folder import CAMERAS
+from rpsp_ros.calibration.photometric.response import fit_response
+from rpsp_ros.calibration.solver import advice
+from rpsp_ros.calibration.solver.report import report_html
+from rpsp_ros.calibration.solver.solve import Calibration, calibrate
 from rpsp_ros.core import InputError
 from rpsp_ros.io import read_rig, write_rig
 from rpsp_ros.io.atomic import check_new, write_text

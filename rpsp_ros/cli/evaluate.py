@@ -3,7 +3,7 @@
 import argparse
 from functools import partial
 
-from rpsp_ros.core.raft import RaftFlow
+from rpsp_ros.core.alignment.raft import RaftFlow
 from rpsp_ros.evaluation import confidence, flows, motions, speed_limit, targets, theory
 from rpsp_ros.evaluation.report import Setup
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rpsp_ros.core import InputError
-from rpsp_ros.core.axes import OPTICAL_IN_LINK
+from rpsp_ros.core.geometry.axes import OPTICAL_IN_LINK
 from rpsp_ros.core.poses import mount_pose
 from rpsp_ros.io.extras import require
 from rpsp_ros.simulation import default_rig

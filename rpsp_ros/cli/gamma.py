@@ -5,7 +5,7 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from rpsp_ros.calibration.gamma import GAMMAS, capture_gamma
+from rpsp_ros.calibration.photometric.gamma import GAMMAS, capture_gamma
 from rpsp_ros.core import InputError
 from rpsp_ros.io import write_rig
 

@@ -7,13 +7,13 @@ import sys
 
 import numpy as np
 
-from rpsp_ros.calibration.hand_eye import EYE_IN_HAND, MOUNTINGS, solve_hand_eye
-from rpsp_ros.calibration.hand_eye_file import MAX_REACH, write_hand_eye
+from rpsp_ros.calibration.hand_eye.solve import EYE_IN_HAND, MOUNTINGS, solve_hand_eye
+from rpsp_ros.calibration.hand_eye.transform_file import MAX_REACH, write_hand_eye
 from rpsp_ros.core import InputError
 from rpsp_ros.core.poses import pose_at_stamp
 from rpsp_ros.io.atomic import check_new
-from rpsp_ros.io.pose_table import read_poses
 from rpsp_ros.io.reading import naming
+from rpsp_ros.io.text.pose_table import read_poses
 
 from .options import add_force
 

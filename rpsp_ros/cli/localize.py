@@ -10,8 +10,8 @@ from rpsp_ros.core import InputError, Scanner
 from rpsp_ros.core.poses import pose_from_values
 from rpsp_ros.io.atomic import check_new
 from rpsp_ros.io.extras import require
-from rpsp_ros.io.pose_table import write_poses
 from rpsp_ros.io.reading import naming
+from rpsp_ros.io.text.pose_table import write_poses
 
 from . import options
 

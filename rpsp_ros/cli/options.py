@@ -7,7 +7,7 @@ from typing import Any
 
 from rpsp_ros.core import Sequence, Settings
 from rpsp_ros.io import Capture, open_capture, read_rig
-from rpsp_ros.io.capture_file import read_capture_file
+from rpsp_ros.io.captures.capture_file import read_capture_file
 from rpsp_ros.io.values import parse_number
 
 

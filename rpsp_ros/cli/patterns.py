@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from rpsp_ros.calibration.board import KINDS, Board
-from rpsp_ros.calibration.plan import Plan, default_groups, read_plan, write_plan
+from rpsp_ros.calibration.board.plan import Plan, default_groups, read_plan, write_plan
+from rpsp_ros.calibration.board.target import KINDS, Board
 from rpsp_ros.core import InputError, Sequence
 from rpsp_ros.core.sequence import PAPER_CYCLE
 from rpsp_ros.devices.patterns import LIGHTCRAFTER, Grid, calibration_images, flash_images, scan_images
 from rpsp_ros.io.atomic import check_new
-from rpsp_ros.io.images import write_image
+from rpsp_ros.io.images.files import write_image
 
 from .options import add_force, number_list
 

@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from rpsp_ros.core import Frame, InputError, Scanner
 from rpsp_ros.core.frames import group_frames
-from rpsp_ros.io.cloud_folder import FORMATS, PICTURE, CloudFolder
+from rpsp_ros.io.clouds.cloud_folder import FORMATS, PICTURE, CloudFolder
 from rpsp_ros.io.reading import naming
 
 from .options import add_capture, add_force, add_settings, capture_from, settings_from

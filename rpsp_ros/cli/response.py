@@ -5,8 +5,8 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from rpsp_ros.calibration.folder import CAMERAS
-from rpsp_ros.calibration.response import fit_response
+from rpsp_ros.calibration.board.folder import CAMERAS
+from rpsp_ros.calibration.photometric.response import fit_response
 from rpsp_ros.core import InputError
 from rpsp_ros.io import read_rig, write_rig
 

@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from rpsp_ros.core import InputError, Rig
-from rpsp_ros.core.lens import EQUIDISTANT, PINHOLE
+from rpsp_ros.core.geometry.lens import EQUIDISTANT, PINHOLE
 from rpsp_ros.io import read_rig, write_rig
 from rpsp_ros.io.atomic import check_new
-from rpsp_ros.io.foreign.camera_info import camera_infos
-from rpsp_ros.io.foreign.combine import METRES, Answers, combine
-from rpsp_ros.io.foreign.detect import find_devices
-from rpsp_ros.io.foreign.roles import assign_roles
 from rpsp_ros.io.reading import naming
-from rpsp_ros.io.rig_file import DEVICES
-from rpsp_ros.io.yaml_files import write_yaml
+from rpsp_ros.io.rigs.foreign.camera_info import camera_infos
+from rpsp_ros.io.rigs.foreign.combine import METRES, Answers, combine
+from rpsp_ros.io.rigs.foreign.detect import find_devices
+from rpsp_ros.io.rigs.foreign.roles import assign_roles
+from rpsp_ros.io.rigs.rig_file import DEVICES
+from rpsp_ros.io.text.yaml_files import write_yaml
 
 from .options import add_force, number_list
 

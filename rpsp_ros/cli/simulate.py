@@ -6,8 +6,8 @@ from tqdm import tqdm
 
 from rpsp_ros.core import InputError
 from rpsp_ros.core.frames import FrameGrouper
+from rpsp_ros.core.kernels.threads import map_ahead
 from rpsp_ros.core.sequence import set_start
-from rpsp_ros.core.threads import map_ahead
 from rpsp_ros.io import CaptureWriter, read_rig, read_sequence
 from rpsp_ros.simulation import SCENES, Optics, Simulator, default_sequence, named_scene
 

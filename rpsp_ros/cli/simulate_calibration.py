@@ -8,9 +8,9 @@ from pathlib import Path
 from tqdm import tqdm
 
 from rpsp_ros.calibration import simulated
-from rpsp_ros.calibration.board import KINDS, Board
-from rpsp_ros.calibration.folder import MAX_POSES
-from rpsp_ros.calibration.plan import Plan, default_groups
+from rpsp_ros.calibration.board.folder import MAX_POSES
+from rpsp_ros.calibration.board.plan import Plan, default_groups
+from rpsp_ros.calibration.board.target import KINDS, Board
 from rpsp_ros.core import InputError
 from rpsp_ros.io import CaptureWriter, read_rig, write_rig
 from rpsp_ros.io.atomic import check_new

@@ -6,11 +6,11 @@ import sys
 from itertools import islice
 from pathlib import Path
 
-from rpsp_ros.calibration.advice import NOTABLE_GAMMA
-from rpsp_ros.calibration.error_plot import error_figure
-from rpsp_ros.calibration.gamma import capture_gamma
-from rpsp_ros.calibration.shapes import Sphere
-from rpsp_ros.calibration.verification import Verification, verify
+from rpsp_ros.calibration.photometric.gamma import capture_gamma
+from rpsp_ros.calibration.solver.advice import NOTABLE_GAMMA
+from rpsp_ros.calibration.verification.error_plot import error_figure
+from rpsp_ros.calibration.verification.shapes import Sphere
+from rpsp_ros.calibration.verification.verify import Verification, verify
 from rpsp_ros.core import Cloud, InputError, Scanner, Settings
 from rpsp_ros.io import Capture
 from rpsp_ros.io.atomic import atomic_path, check_new

@@ -49,6 +49,8 @@ class PhaseMap:
     saturated_share: float
     fast_share: float
     problem: str
+    flicker: float = 0.0  # as in Cloud
+    warning: str = ""  # what the first two stages have to tell a user
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +67,19 @@ class Cloud:
     fast_share: float = 0.0  # of the lit pixels: those that move near the limit or beyond it
     warning: str = ""  # why points were dropped or may be off, when a user should hear of it
     problem: str = ""  # why the cloud has no points at all
+    flicker: float = 0.0  # amplitude of the room light's flicker, as a share of the fringes' amplitude
+    disagreement: float = 0.0  # metres between the depth that the projector gives and that the cameras give
+    camera_offset: float = 0.0  # pixels by which the secondary camera's image lies off its calibration
 
     @property
     def confidence(self) -> np.ndarray:
         """(H, W) float32: 0 without a point, 0.5 at a predicted error of 0.1 mm, and 1 at none."""
         return np.nan_to_num(HALF_CONFIDENCE_SIGMA / (HALF_CONFIDENCE_SIGMA + self.sigma), copy=False)
+
+
+def join_warnings(*warnings: str) -> str:
+    """All that are not empty, so that none hides another."""
+    return ". Also, ".join(dict.fromkeys(filter(None, warnings)))
 
 
 def check_array(name: str, array: np.ndarray, shape: tuple[int, ...], *dtypes: type) -> None:

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from . import lens
 from .errors import InputError
+from .geometry import lens
 
 MAX_SIDE = 8192
 MAX_PIXELS = 25_000_000

@@ -4,16 +4,16 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from .alignment import Aligner
-from .buffers import BufferPool
+from .alignment.aligner import Aligner
 from .frames import Frame, FrameGrouper, FrameSet, regroup
-from .phase import PhaseSolver
+from .kernels.buffers import BufferPool
+from .kernels.threads import map_ahead
+from .phase.solver import PhaseSolver
 from .results import AlignedFrames, Cloud, PhaseMap
 from .rig import Device, Rig
 from .sequence import Sequence, set_start
 from .settings import Settings
-from .threads import map_ahead
-from .triangulation import Triangulator
+from .triangulation.triangulator import Triangulator
 
 
 class Scanner:

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from rpsp_ros.core import Frame, InputError, Rig, Sequence
-from rpsp_ros.io.tracking import CycleTracker, Shot
-from rpsp_ros.io.tracking.tracker import CAMERAS
+from rpsp_ros.sync import CycleTracker, Shot
+from rpsp_ros.sync.tracker import CAMERAS
 
 from .cameras import Cameras
 from .errors import DeviceError

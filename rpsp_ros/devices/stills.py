@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from rpsp_ros.calibration.folder import CAMERAS, add_pose
-from rpsp_ros.calibration.plan import Plan, default_groups
+from rpsp_ros.calibration.board.folder import CAMERAS, add_pose
+from rpsp_ros.calibration.board.plan import Plan, default_groups
 from rpsp_ros.core import InputError
 from rpsp_ros.io.atomic import check_new
-from rpsp_ros.io.images import write_image
-from rpsp_ros.io.tables import write_csv
+from rpsp_ros.io.images.files import write_image
+from rpsp_ros.io.text.tables import write_csv
 
 from .cameras import Cameras
 from .errors import DeviceError

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core import Scanner
-from ..simulation import Simulator
-from ..simulation.defaults import WORKING_DISTANCE, fringe_image
-from ..simulation.view import all_rays
+from rpsp_ros.core import Scanner
+from rpsp_ros.simulation import Simulator
+from rpsp_ros.simulation.defaults import WORKING_DISTANCE, fringe_image
+from rpsp_ros.simulation.view import all_rays
+
 from . import methods, warps
 from .measures import Accuracy, accuracy, measure, plane_fit_error
 from .reference import Reference

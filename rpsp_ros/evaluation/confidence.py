@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from ..core import Scanner
-from ..core.threads import map_ahead
-from ..simulation import Simulator
+from rpsp_ros.core import Scanner
+from rpsp_ros.core.kernels.threads import map_ahead
+from rpsp_ros.simulation import Simulator
+
 from .measures import OUTLIER_DISTANCE
 from .report import Section, Setup, millimetres, panels, percent, table
 

@@ -2,7 +2,8 @@
 
 import time
 
-from ..core import Scanner, Settings
+from rpsp_ros.core import Scanner, Settings
+
 from .measures import measure
 from .report import ACCURACY_HEADER, Section, Setup, accuracy_cells, table
 

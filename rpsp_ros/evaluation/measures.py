@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core import Cloud, Device
-from ..simulation import Simulator
+from rpsp_ros.core import Cloud, Device
+from rpsp_ros.simulation import Simulator
 
 OUTLIER_DISTANCE = 0.003
 PLANE_WINDOW = 70  # pixels

@@ -6,7 +6,7 @@ Each takes fringes (N, ...) from F0 on, A + B cos(phase - n * step), and gives t
 import numpy as np
 from scipy.signal import hilbert
 
-from ..core.bsc import binomial, frame_weights
+from rpsp_ros.core.phase.bsc import binomial, frame_weights
 
 QUARTER = np.pi / 2
 

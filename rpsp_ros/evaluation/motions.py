@@ -4,8 +4,9 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from ..core.threads import map_ahead
-from ..simulation import SCENES
+from rpsp_ros.core.kernels.threads import map_ahead
+from rpsp_ros.simulation import SCENES
+
 from .comparison import FRAME_ZERO, OURS, RIGID, TRANSLATION, Score, compare
 from .report import Section, Setup, millimetres, panels, percent, table
 from .targets import HARD_SCENES, SIX_MOTIONS

@@ -6,8 +6,9 @@ import re
 from pathlib import Path
 from urllib.parse import quote
 
-from ..core import InputError
-from ..io.atomic import write_bytes
+from rpsp_ros.core import InputError
+from rpsp_ros.io.atomic import write_bytes
+
 from .report import Section
 
 

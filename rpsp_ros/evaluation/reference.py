@@ -3,7 +3,8 @@
 import cv2
 import numpy as np
 
-from ..simulation import Simulator
+from rpsp_ros.simulation import Simulator
+
 from .methods import wrapped
 
 _EDGE = 2  # pixels left out beside outlines and shadows, as the scanner does

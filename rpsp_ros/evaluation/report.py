@@ -7,8 +7,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from ..core import Rig
-from ..simulation import Simulator, default_rig, default_sequence, named_scene
+from rpsp_ros.core import Rig
+from rpsp_ros.simulation import Simulator, default_rig, default_sequence, named_scene
+
 from .measures import Accuracy
 
 ACCURACY_HEADER = ("RMSE, mm", "median, mm", "outliers", "kept")

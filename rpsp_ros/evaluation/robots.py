@@ -7,14 +7,14 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
-from ..calibration.hand_eye import EYE_IN_HAND, solve_hand_eye
-from ..core import Cloud, FrameSet, Rig, Scanner
-from ..core.poses import carried, make_pose, step_between
-from ..localization import Localizer, Model
-from ..localization.view import fitted_normals
-from ..simulation import Mesh, Motion, Scene, Simulator
-from ..simulation.drive import base_pose, drive_scene
-from ..simulation.workcell import PART_SPEED, workcell
+from rpsp_ros.calibration.hand_eye.solve import EYE_IN_HAND, solve_hand_eye
+from rpsp_ros.core import Cloud, FrameSet, Rig, Scanner
+from rpsp_ros.core.poses import carried, make_pose, step_between
+from rpsp_ros.localization import Localizer, Model
+from rpsp_ros.localization.view import fitted_normals
+from rpsp_ros.simulation import Mesh, Motion, Scene, Simulator
+from rpsp_ros.simulation.drive import base_pose, drive_scene
+from rpsp_ros.simulation.workcell import PART_SPEED, workcell
 
 
 class Miss(NamedTuple):

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core import Scanner
-from ..core.threads import map_ahead
+from rpsp_ros.core import Scanner
+from rpsp_ros.core.kernels.threads import map_ahead
+
 from .measures import OUTLIER_DISTANCE, Accuracy, accuracy
 from .report import Section, Setup, panels, percent, table
 from .targets import HARD

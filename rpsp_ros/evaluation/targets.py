@@ -7,9 +7,10 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from ..core import Scanner, Settings
-from ..core.threads import map_ahead
-from ..simulation import SCENES
+from rpsp_ros.core import Scanner, Settings
+from rpsp_ros.core.kernels.threads import map_ahead
+from rpsp_ros.simulation import SCENES
+
 from .measures import Accuracy, measure
 from .report import ACCURACY_HEADER, Section, Setup, accuracy_cells, panels, table
 

@@ -7,8 +7,8 @@ from rpsp_ros.core import InputError, Rig, Sequence
 from .bags.frame_set_bag import FrameSetBag
 from .bags.image_bag import ImageBag
 from .bags.reader import FRAME_SET, Bag, is_bag
-from .capture import Capture
-from .capture_folder import CaptureFolder
+from .captures.capture import Capture
+from .captures.capture_folder import CaptureFolder
 from .reading import PathLike
 
 

@@ -6,8 +6,9 @@ from itertools import islice
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..core import Cloud
-from ..core.poses import carried, make_pose
+from rpsp_ros.core import Cloud
+from rpsp_ros.core.poses import carried, make_pose
+
 from .fitting import Fit, fit, settled
 from .model import Model
 from .overlay import Overlay

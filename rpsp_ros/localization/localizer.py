@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core import Cloud, Device, InputError, Rig
-from ..core.poses import make_pose
+from rpsp_ros.core import Cloud, Device, InputError, Rig
+from rpsp_ros.core.poses import make_pose
+
 from .finder import Finder
 from .fitting import Fit
 from .model import Model

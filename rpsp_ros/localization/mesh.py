@@ -7,9 +7,10 @@ from pathlib import Path
 import numpy as np
 import open3d as o3d
 
-from ..core import InputError
-from ..io.reading import PathLike, naming, read_bytes, read_text
-from ..simulation.workcell import sample_part
+from rpsp_ros.core import InputError
+from rpsp_ros.io.reading import PathLike, naming, read_bytes, read_text
+from rpsp_ros.simulation.workcell import sample_part
+
 from .model import Model
 
 SAMPLE = "sample"

@@ -7,8 +7,9 @@ import open3d as o3d
 from scipy.spatial.distance import pdist
 from scipy.spatial.transform import Rotation
 
-from ..core import InputError
-from ..core.poses import carried, make_pose
+from rpsp_ros.core import InputError
+from rpsp_ros.core.poses import carried, make_pose
+
 from .sampling import sharp_edges, sphere_directions, thin
 
 SAMPLES = 600  # about this many oriented points stand for the part in the search

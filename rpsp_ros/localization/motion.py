@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from ..core.poses import step_between, stepped
+from rpsp_ros.core.poses import step_between, stepped
 
 MEMORY = 2.0  # seconds after which a pose says nothing about the next
 

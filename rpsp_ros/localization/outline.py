@@ -7,8 +7,9 @@ the pixels at its outline. The image still shows that outline, to a fraction of 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, map_coordinates
 
-from ..core.compiled import kernel
-from ..core.poses import carried, stepped
+from rpsp_ros.core.kernels.compiled import kernel
+from rpsp_ros.core.poses import carried, stepped
+
 from .overlay import Overlay
 
 MIN_SAMPLES, MAX_SAMPLES = 25, 300

@@ -6,7 +6,8 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from ..core.poses import stepped
+from rpsp_ros.core.poses import stepped
+
 from .model import Model
 from .view import Sensor, View
 

@@ -4,7 +4,8 @@ import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..core import Cloud
+from rpsp_ros.core import Cloud
+
 from .background import foreground
 from .model import Model
 from .sampling import thin

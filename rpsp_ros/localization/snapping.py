@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
-from ..core.compiled import kernel
+from rpsp_ros.core.kernels.compiled import kernel
+
 from .model import Model
 
 MAX_POINTS = 160  # of the scene, for each hypothesis

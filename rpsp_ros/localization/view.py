@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core import Cloud, Device, InputError, Rig
-from ..core.compiled import kernel
+from rpsp_ros.core import Cloud, Device, InputError, Rig
+from rpsp_ros.core.kernels.compiled import kernel
 
 
 @dataclass(frozen=True, eq=False)

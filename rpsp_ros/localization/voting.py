@@ -6,7 +6,8 @@ faces of a machined part apart, although each of them is flat.
 
 import numpy as np
 
-from ..core.compiled import kernel
+from rpsp_ros.core.kernels.compiled import kernel
+
 from .model import Model
 
 ANGLES, TURNS = 13, 30  # bins over half a turn and a whole one

@@ -9,8 +9,8 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from rpsp_ros.calibration.hand_eye import EYE_IN_HAND, MOUNTINGS, solve_hand_eye
-from rpsp_ros.calibration.hand_eye_file import write_hand_eye
+from rpsp_ros.calibration.hand_eye.solve import EYE_IN_HAND, MOUNTINGS, solve_hand_eye
+from rpsp_ros.calibration.hand_eye.transform_file import write_hand_eye
 from rpsp_ros.core import InputError
 
 from .messages.basics import seconds_of

@@ -50,7 +50,7 @@ class LocalizationNode(Node):
         self._worker = Worker("localization", self._step, self._refuse)
         require("open3d", "localization")
         self._library = import_module("rpsp_ros.localization")
-        from .part_outputs import PartOutputs
+        from .outputs.parts import PartOutputs
 
         self.health = Health(self, ("published", "dropped_clouds", "refused_messages"))
         self.parameters = Parameters(self, _OPTIONS, self._reconfigure)

@@ -6,19 +6,19 @@ import numpy as np
 from rclpy.node import Node
 from tf2_msgs.msg import TFMessage
 
-from rpsp_ros.calibration.hand_eye_file import read_hand_eye
+from rpsp_ros.calibration.hand_eye.transform_file import read_hand_eye
 from rpsp_ros.core import InputError
-from rpsp_ros.core.axes import OPTICAL_IN_LINK
+from rpsp_ros.core.geometry.axes import OPTICAL_IN_LINK
 from rpsp_ros.core.poses import mount_pose
 from rpsp_ros.io.reading import naming
 
 from .messages.basics import header, transform_message
+from .outputs.transforms import FRAME_PREFIX, LINK
 from .plumbing.clocks import now
 from .plumbing.health import Health
 from .plumbing.parameters import Option, Parameters
 from .plumbing.process import run
 from .plumbing.qos import LATCHED, NAMESPACE
-from .transforms import FRAME_PREFIX, LINK
 
 _OPTIONS = (
     Option("parent_frame", "base_link", "the frame that the sensor is fixed to"),

@@ -4,7 +4,7 @@ import numpy as np
 from rclpy.qos_overriding_options import QoSOverridingOptions
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 
-from rpsp_ros.core.normals import surface_normals
+from rpsp_ros.core.triangulation.normals import surface_normals
 
 from .messages.basics import header, image_message
 from .messages.clouds import camera_info_message, cloud_message

@@ -12,10 +12,11 @@ from tf2_msgs.msg import TFMessage
 import rpsp_ros.msg as msg
 import rpsp_ros.srv as srv
 
-from . import calibration_parameters
-from .acquisition import Acquisition
-from .dispatch import Dispatch
+from .acquisition import calibration_parameters
+from .acquisition.dispatch import Dispatch
+from .acquisition.loop import Acquisition
 from .messages.calibration import Calibration
+from .outputs.transforms import FRAME_PREFIX, OPTICAL, rig_transforms
 from .plumbing.clocks import every, now
 from .plumbing.health import Health
 from .plumbing.links import Consumer
@@ -24,7 +25,6 @@ from .plumbing.process import run
 from .plumbing.qos import LATCHED, NAMESPACE
 from .plumbing.services import serve
 from .sources import SOURCES, factory_class
-from .transforms import FRAME_PREFIX, OPTICAL, rig_transforms
 
 _OPTIONS = (
     Option("source", "simulator", f"{', '.join(SOURCES)}, or the path of a capture or bag", fixed=True),

@@ -6,7 +6,7 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 from sensor_msgs.msg import PointCloud2
 
 from rpsp_ros.core import InputError
-from rpsp_ros.core.voxels import thin_to_voxels
+from rpsp_ros.core.triangulation.voxels import thin_to_voxels
 
 from .messages.basics import seconds_of
 from .messages.clouds import cloud_fields, cloud_message

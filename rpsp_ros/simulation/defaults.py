@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core import Device, Rig, Sequence
-from ..core.sequence import FRINGES, PAPER_CYCLE, SPECKLE, UNIFORM
+from rpsp_ros.core import Device, Rig, Sequence
+from rpsp_ros.core.sequence import FRINGES, PAPER_CYCLE, SPECKLE, UNIFORM
 
 WORKING_DISTANCE = 0.5  # metres
 _SPECKLE_GRAIN = 4  # projector pixels

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ..core.compiled import inlined
+from rpsp_ros.core.kernels.compiled import inlined
+
 from . import layout as at
 from .vectors import Triple, cross, dot, load, minus, moved, step, turned
 

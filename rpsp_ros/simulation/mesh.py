@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from ..core import InputError
-from ..core.compiled import inlined, lean_kernel
+from rpsp_ros.core import InputError
+from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
+
 from . import layout
 from .layout import BOX_LENGTH, SUBTREE_END, TRIANGLE_LENGTH, TRIANGLES_END
 from .shapes import Shape

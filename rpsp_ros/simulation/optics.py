@@ -6,7 +6,8 @@ from dataclasses import dataclass, fields
 import cv2
 import numpy as np
 
-from ..core import Device, InputError
+from rpsp_ros.core import Device, InputError
+
 from .textures import unit_range
 from .transport import illuminate
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core import InputError
+from rpsp_ros.core import InputError
+
 from .motion import Motion, Trajectory, pose_at
 from .shapes import Shape
 from .textures import Texture, plain

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core import InputError
+from rpsp_ros.core import InputError
+
 from .mesh import box
 from .motion import Motion
 from .scene import Body, Scene

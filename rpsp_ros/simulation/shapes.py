@@ -6,7 +6,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..core import InputError
+from rpsp_ros.core import InputError
+
 from . import layout
 
 

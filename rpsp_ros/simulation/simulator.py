@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core import Device, Frame, FrameSet, InputError, Rig, Sequence, Settings
-from ..core.frames import group_frames
+from rpsp_ros.core import Device, Frame, FrameSet, InputError, Rig, Sequence, Settings
+from rpsp_ros.core.frames import group_frames
+
 from .defaults import default_rig, default_sequence, pattern_image
 from .optics import Optics
 from .scene import Scene

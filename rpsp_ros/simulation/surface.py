@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..core.compiled import inlined
+from rpsp_ros.core.kernels.compiled import inlined
+
 from . import layout as at
 from .intersect import cloth_field
 from .vectors import Triple, load, moved

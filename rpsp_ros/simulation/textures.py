@@ -6,7 +6,8 @@ from functools import cached_property, lru_cache
 import cv2
 import numpy as np
 
-from ..core import InputError
+from rpsp_ros.core import InputError
+
 from .layout import MARGIN
 
 WHITE, DARK = 0.9, 0.25

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ..core.compiled import lean_kernel
+from rpsp_ros.core.kernels.compiled import lean_kernel
+
 from . import layout as at
 from .intersect import exposure_to, first_hit
 from .surface import projector_pixel, texture_place

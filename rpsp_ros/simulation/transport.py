@@ -5,7 +5,8 @@ Within a smooth surface only the texture is sampled many times. At edges, every 
 
 import numpy as np
 
-from ..core.compiled import inlined, lean_kernel
+from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
+
 from . import layout as at
 from .intersect import exposure_to, first_hit
 from .surface import (

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.compiled import inlined
+from rpsp_ros.core.kernels.compiled import inlined
 
 Triple = tuple[float, float, float]
 

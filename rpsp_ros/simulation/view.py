@@ -6,7 +6,9 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from ..core import Device, lens
+from rpsp_ros.core import Device
+from rpsp_ros.core.geometry import lens
+
 from . import layout as at
 from .scene import Scene
 from .trace import HIT_LENGTH, find_edges, survey, trace

@@ -3,7 +3,7 @@
 from concurrent.futures import ProcessPoolExecutor
 
 from rpsp_ros.core import Scanner, Settings
-from rpsp_ros.core.normals import surface_normals
+from rpsp_ros.core.triangulation.normals import surface_normals
 from rpsp_ros.simulation import Simulator, default_rig, default_sequence
 
 RIG = default_rig(binning=8)

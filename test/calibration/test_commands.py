@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from rpsp_ros.calibration import simulated
-from rpsp_ros.calibration.folder import add_pose
-from rpsp_ros.calibration.plan import read_plan
-from rpsp_ros.calibration.verification import verify
+from rpsp_ros.calibration.board.folder import add_pose
+from rpsp_ros.calibration.board.plan import read_plan
+from rpsp_ros.calibration.verification.verify import verify
 from rpsp_ros.cli.main import main
 from rpsp_ros.core import Scanner
 from rpsp_ros.io import open_capture, read_rig, write_rig
-from rpsp_ros.io.images import list_images, read_image
+from rpsp_ros.io.images.files import list_images, read_image
 from rpsp_ros.simulation import Scene, Simulator, default_rig
 
 

@@ -9,7 +9,7 @@ import pytest
 from tiny_captures import save
 
 from rpsp_ros.io import open_capture
-from rpsp_ros.io.yaml_files import read_yaml, write_yaml
+from rpsp_ros.io.text.yaml_files import read_yaml, write_yaml
 
 
 @pytest.fixture

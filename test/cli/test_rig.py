@@ -7,7 +7,7 @@ import pytest
 import scipy.io
 
 from rpsp_ros.io import read_rig, write_rig
-from rpsp_ros.io.yaml_files import read_yaml, write_yaml
+from rpsp_ros.io.text.yaml_files import read_yaml, write_yaml
 from rpsp_ros.simulation import default_rig
 
 RIG = default_rig()

@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rpsp_ros.core import Frame, InputError, Sequence, Settings
-from rpsp_ros.core.buffers import BufferPool
 from rpsp_ros.core.frames import group_frames, middle_stamp, regroup
+from rpsp_ros.core.kernels.buffers import BufferPool
+from rpsp_ros.core.kernels.threads import map_ahead
 from rpsp_ros.core.sequence import FRINGES, PAPER_CYCLE, fringe_window
-from rpsp_ros.core.threads import map_ahead
 
 SLIDING = Sequence(FRINGES, 32.0, 100.0, (0.4, 0.6))
 LOST = st.sets(st.integers(0, 79), max_size=8)

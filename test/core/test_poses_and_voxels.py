@@ -3,7 +3,7 @@ import pytest
 
 from rpsp_ros.core import InputError
 from rpsp_ros.core.poses import mount_pose, pose_at_stamp, pose_from_values, pose_values
-from rpsp_ros.core.voxels import thin_to_voxels
+from rpsp_ros.core.triangulation.voxels import thin_to_voxels
 from rpsp_ros.simulation import Motion
 
 

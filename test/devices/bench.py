@@ -8,7 +8,7 @@ from devices.fringe_scene import SHAPE, view
 from rpsp_ros.core import Device, Rig
 from rpsp_ros.devices.cameras import Cameras
 from rpsp_ros.devices.errors import DeviceError
-from rpsp_ros.io.tracking import Shot
+from rpsp_ros.sync import Shot
 
 K = [200, 0, 80, 0, 200, 60, 0, 0, 1]
 SIZE = SHAPE[::-1]

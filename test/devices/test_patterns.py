@@ -2,12 +2,12 @@ import cv2
 import numpy as np
 import pytest
 
-from rpsp_ros.calibration.plan import read_plan
+from rpsp_ros.calibration.board.plan import read_plan
 from rpsp_ros.cli.main import main
 from rpsp_ros.core.sequence import FRINGES, PAPER_CYCLE
 from rpsp_ros.devices.patterns import LIGHTCRAFTER, Grid, scan_images
 from rpsp_ros.devices.patterns.pwm import switching_angles
-from rpsp_ros.io.images import list_images, read_image
+from rpsp_ros.io.images.files import list_images, read_image
 
 
 def light(image, diamond, blur=0.0):

@@ -8,9 +8,9 @@ import pytest
 from devices.bench import RIG, WiredCameras
 from devices.fringe_scene import PAPER
 
-from rpsp_ros.calibration.folder import pose_folders, read_frames
-from rpsp_ros.calibration.plan import read_plan
-from rpsp_ros.calibration.response import fit_response
+from rpsp_ros.calibration.board.folder import pose_folders, read_frames
+from rpsp_ros.calibration.board.plan import read_plan
+from rpsp_ros.calibration.photometric.response import fit_response
 from rpsp_ros.cli.main import main
 from rpsp_ros.core import InputError, Scanner
 from rpsp_ros.core.frames import group_frames
@@ -18,7 +18,7 @@ from rpsp_ros.devices import stills
 from rpsp_ros.devices.hardware import HardwareSource
 from rpsp_ros.devices.projector import LightCrafter, scan_program
 from rpsp_ros.evaluation import measure
-from rpsp_ros.io.images import list_images, read_image
+from rpsp_ros.io.images.files import list_images, read_image
 from rpsp_ros.simulation import Simulator, default_rig
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from rpsp_ros.core import InputError, Scanner, Settings
-from rpsp_ros.core.raft import RaftFlow
+from rpsp_ros.core.alignment.raft import RaftFlow
 from rpsp_ros.evaluation import measure
 from rpsp_ros.simulation import Simulator, blotches, default_rig
 

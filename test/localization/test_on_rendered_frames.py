@@ -8,11 +8,11 @@ import pytest
 pytest.importorskip("open3d", reason="needs the localization extra")
 
 from rpsp_ros.cli.main import main
-from rpsp_ros.core.axes import OPTICAL_IN_LINK
+from rpsp_ros.core.geometry.axes import OPTICAL_IN_LINK
 from rpsp_ros.core.poses import mount_pose, pose_values
 from rpsp_ros.evaluation import robots
 from rpsp_ros.io import CaptureWriter
-from rpsp_ros.io.pose_table import read_poses
+from rpsp_ros.io.text.pose_table import read_poses
 from rpsp_ros.localization import read_mesh
 from rpsp_ros.simulation import Motion, Simulator, default_rig
 from rpsp_ros.simulation.drive import DEFAULT_MOUNT

@@ -15,7 +15,7 @@ from tf2_msgs.msg import TFMessage
 
 from rpsp_ros.core import Scanner, Settings
 from rpsp_ros.io import open_capture
-from rpsp_ros.io.yaml_files import read_yaml
+from rpsp_ros.io.text.yaml_files import read_yaml
 from rpsp_ros.nodes.messages.basics import seconds_of
 from rpsp_ros.nodes.messages.clouds import cloud_fields
 from rpsp_ros.nodes.plumbing.qos import LATCHED

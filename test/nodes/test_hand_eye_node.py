@@ -4,7 +4,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
-from rpsp_ros.calibration.hand_eye_file import read_hand_eye
+from rpsp_ros.calibration.hand_eye.transform_file import read_hand_eye
 from rpsp_ros.nodes.messages.basics import header, transform_message
 from rpsp_ros.nodes.messages.poses import pose_message
 from rpsp_ros.nodes.plumbing.clocks import now

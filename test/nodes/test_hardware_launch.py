@@ -8,7 +8,7 @@ import yaml
 from rpsp_ros.srv import Capture
 from sensor_msgs.msg import Image
 
-from rpsp_ros.calibration.folder import pose_folders
+from rpsp_ros.calibration.board.folder import pose_folders
 from rpsp_ros.cli.main import main
 from rpsp_ros.devices.cameras.features import TRIGGERED
 from rpsp_ros.nodes.trials.graph import ONE_PROCESS

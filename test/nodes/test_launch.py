@@ -5,8 +5,8 @@ from sensor_msgs.msg import PointCloud2
 
 from rpsp_ros.core import Settings
 from rpsp_ros.io import write_rig
+from rpsp_ros.nodes.outputs.transforms import FRAME_PREFIX, LINK
 from rpsp_ros.nodes.plumbing.qos import STREAM
-from rpsp_ros.nodes.transforms import FRAME_PREFIX, LINK
 from rpsp_ros.nodes.trials.truth import judge_clouds
 from rpsp_ros.nodes.triangulation import OUTPUTS
 

@@ -10,8 +10,8 @@ from sensor_msgs.msg import CameraInfo, PointCloud2
 
 from rpsp_ros.core import InputError, Rig
 from rpsp_ros.io import write_rig
-from rpsp_ros.io.rig_file import rig_from_text
-from rpsp_ros.nodes import calibration_parameters
+from rpsp_ros.io.rigs.rig_file import rig_from_text
+from rpsp_ros.nodes.acquisition import calibration_parameters
 from rpsp_ros.nodes.messages.basics import seconds_of
 from rpsp_ros.nodes.messages.clouds import cloud_fields
 from rpsp_ros.nodes.plumbing.parameters import Option

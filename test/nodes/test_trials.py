@@ -3,7 +3,7 @@ import sys
 
 import numpy as np
 
-from rpsp_ros.io.images import read_image
+from rpsp_ros.io.images.files import read_image
 from rpsp_ros.nodes.trials.truth import judge
 
 

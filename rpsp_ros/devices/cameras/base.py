@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 
 from rpsp_ros.core import InputError
-from rpsp_ros.io.tracking import Shot
+from rpsp_ros.sync import Shot
 
 
 class Cameras(ABC):

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from rpsp_ros.core import InputError
+from rpsp_ros.devices.errors import DeviceError
 from rpsp_ros.io.extras import require
-from rpsp_ros.io.tracking import Shot
+from rpsp_ros.sync import Shot
 
-from ..errors import DeviceError
 from .base import Cameras
 from .features import EXPOSURE, Features
 from .stream import Stream, genicam_errors

@@ -10,7 +10,7 @@ import numpy as np
 
 from rpsp_ros.core import InputError
 from rpsp_ros.io.extras import require
-from rpsp_ros.io.tracking import Shot
+from rpsp_ros.sync import Shot
 
 BUFFERS = 64
 BITS = {"Mono8": 8, "Mono10": 10, "Mono12": 12, "Mono14": 14, "Mono16": 16}

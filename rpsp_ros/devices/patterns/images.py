@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import cv2
 import numpy as np
 
-from rpsp_ros.calibration.plan import Plan
+from rpsp_ros.calibration.board.plan import Plan
 from rpsp_ros.core import InputError
 from rpsp_ros.core.sequence import FRINGES, SPECKLE, UNIFORM
 

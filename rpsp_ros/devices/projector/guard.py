@@ -5,7 +5,8 @@ import subprocess
 import sys
 from contextlib import closing, suppress
 
-from ..errors import DeviceError
+from rpsp_ros.devices.errors import DeviceError
+
 from .link import Command, Link
 
 # Imports nothing until its parent is gone, so it costs a few megabytes.

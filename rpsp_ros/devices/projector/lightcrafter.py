@@ -5,8 +5,8 @@ import time
 from contextlib import closing
 
 from rpsp_ros.core import InputError
+from rpsp_ros.devices.errors import DeviceError
 
-from ..errors import DeviceError
 from .guard import LightGuard, turn_light_off
 from .link import Command, Link
 from .program import Program

@@ -4,9 +4,8 @@ import struct
 from contextlib import suppress
 from enum import IntEnum
 
+from rpsp_ros.devices.errors import DeviceError
 from rpsp_ros.io.extras import require
-
-from ..errors import DeviceError
 
 VENDOR, PRODUCT = 0x0451, 0x6401
 REPORT = 64

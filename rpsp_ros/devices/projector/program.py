@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from rpsp_ros.core import InputError, Sequence
-from rpsp_ros.io.tracking.places import DARK_EVERY
-
-from ..patterns.flash import Slot, calibration_slots, scan_slots
+from rpsp_ros.devices.patterns.flash import Slot, calibration_slots, scan_slots
+from rpsp_ros.sync.places import DARK_EVERY
 
 MIN_EXPOSURE_US = {1: 235, 8: 8333}  # by the patterns' bits
 BLANKING_US = 231  # the pause also gives each trigger pulse an edge of its own

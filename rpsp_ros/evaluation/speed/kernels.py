@@ -4,10 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from ...core import bsc
-from ...core.levels import read_only
-from ...core.sequence import MAX_ORDER
-from ..report import Section, panels, table
+from rpsp_ros.core.kernels.buffers import read_only
+from rpsp_ros.core.phase import bsc
+from rpsp_ros.core.sequence import MAX_ORDER
+from rpsp_ros.evaluation.report import Section, panels, table
+
 from .timing import seconds
 from .yardsticks import numpy_ibsc
 

@@ -7,10 +7,11 @@ from functools import partial
 
 import numpy as np
 
-from ...core import Device, FrameSet, Rig, Scanner, Settings
-from ...core.frames import group_frames
-from ...simulation import Simulator, default_rig, default_sequence, named_scene
-from ..report import Section, table
+from rpsp_ros.core import Device, FrameSet, Rig, Scanner, Settings
+from rpsp_ros.core.frames import group_frames
+from rpsp_ros.evaluation.report import Section, table
+from rpsp_ros.simulation import Simulator, default_rig, default_sequence, named_scene
+
 from .timing import peak_megabytes, seconds, stream_seconds
 from .yardsticks import PlainPipeline, bare_copy
 

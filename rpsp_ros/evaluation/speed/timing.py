@@ -6,7 +6,7 @@ import time
 import tracemalloc
 from collections.abc import Callable, Sequence
 
-from ...core import FrameSet, Scanner
+from rpsp_ros.core import FrameSet, Scanner
 
 
 def seconds(work: Callable[[], object], repeats: int) -> float:

@@ -5,7 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from ...core import FrameSet
+from rpsp_ros.core import FrameSet
 
 
 class PlainPipeline:

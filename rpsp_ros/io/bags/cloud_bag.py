@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from rpsp_ros.core import Cloud
+from rpsp_ros.io.atomic import atomic_path
+from rpsp_ros.io.clouds.cloud_files import interleaved, point_fields
+from rpsp_ros.io.extras import require
+from rpsp_ros.io.reading import PathLike
 
-from ..atomic import atomic_path
-from ..cloud_files import interleaved, point_fields
-from ..extras import require
-from ..reading import PathLike
 from .reader import typestore
 
 TOPIC = "/rpsp/points"

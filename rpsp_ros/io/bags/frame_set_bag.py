@@ -6,10 +6,10 @@ from typing import Any
 
 from rpsp_ros.core import Frame, InputError, Rig, Sequence
 from rpsp_ros.core.sequence import MAX_CYCLE
+from rpsp_ros.io.captures.capture import Capture, missing_frames
+from rpsp_ros.io.reading import naming
+from rpsp_ros.io.rigs.rig_file import rig_from_text
 
-from ..capture import Capture, missing_frames
-from ..reading import naming
-from ..rig_file import rig_from_text
 from .messages import sequence_of, stamp_of, stored_image
 from .reader import Bag
 

@@ -8,12 +8,12 @@ from itertools import islice
 import numpy as np
 
 from rpsp_ros.core import Frame, InputError, Rig, Sequence
+from rpsp_ros.io.captures.capture import Capture
+from rpsp_ros.io.images.bit_depth import Levels
+from rpsp_ros.io.reading import naming
+from rpsp_ros.io.rigs.rig_file import rig_from_text
+from rpsp_ros.sync import CycleTracker, Shot
 
-from ..bit_depth import Levels
-from ..capture import Capture
-from ..reading import naming
-from ..rig_file import rig_from_text
-from ..tracking import CycleTracker, Shot
 from .messages import sequence_of, stamp_of, stored_image
 from .reader import CALIBRATION, COMPRESSED_IMAGE, IMAGE, Bag
 

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from rpsp_ros.core import InputError, Sequence
-
-from ..colour import StoredImage, read_encoding
-from ..images import check_size, decode_image
+from rpsp_ros.io.images.colour import StoredImage, read_encoding
+from rpsp_ros.io.images.files import check_size, decode_image
 
 
 def stamp_of(message: Any) -> float:

@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from rpsp_ros.core import InputError
-
-from ..extras import require
-from ..images import natural_key
-from ..yaml_files import read_yaml
+from rpsp_ros.io.extras import require
+from rpsp_ros.io.images.files import natural_key
+from rpsp_ros.io.text.yaml_files import read_yaml
 
 FRAME_SET, CALIBRATION = "rpsp_ros/msg/FrameSet", "rpsp_ros/msg/Calibration"
 IMAGE, COMPRESSED_IMAGE = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"

@@ -7,7 +7,7 @@ from dataclasses import asdict
 
 import rpsp_ros.msg as msg
 from rpsp_ros.core import InputError, Rig, Scanner, Sequence, Settings
-from rpsp_ros.io.rig_file import rig_from_text, rig_to_text
+from rpsp_ros.io.rigs.rig_file import rig_from_text, rig_to_text
 
 
 def _digest(message: msg.Calibration) -> str:

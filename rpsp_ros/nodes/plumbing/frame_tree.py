@@ -9,9 +9,8 @@ from tf2_msgs.msg import TFMessage
 
 from rpsp_ros.core import InputError
 from rpsp_ros.core.poses import pose_at_stamp
-
-from ..messages.basics import seconds_of
-from ..messages.poses import pose_of
+from rpsp_ros.nodes.messages.basics import seconds_of
+from rpsp_ros.nodes.messages.poses import pose_of
 
 _MEMORY = 60.0  # seconds of each transform
 _MAX_SAMPLES, _MAX_FRAMES = 20_000, 2_000

@@ -12,7 +12,8 @@ from typing import Any, Protocol
 from rclpy.node import Node
 from std_msgs.msg import Empty
 
-from ..messages.stages import Channel, Job
+from rpsp_ros.nodes.messages.stages import Channel, Job
+
 from .clocks import every
 from .inbox import Inbox
 from .qos import LATCHED, STREAM

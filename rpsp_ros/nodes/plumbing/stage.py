@@ -8,9 +8,9 @@ from rclpy.node import Node
 
 import rpsp_ros.msg as msg
 from rpsp_ros.core import Scanner
+from rpsp_ros.nodes.messages.calibration import Calibration, CalibrationReader
+from rpsp_ros.nodes.messages.stages import Channel, Job
 
-from ..messages.calibration import Calibration, CalibrationReader
-from ..messages.stages import Channel, Job
 from .health import Health
 from .inbox import Inbox
 from .links import Consumer, Inlet, Outlet

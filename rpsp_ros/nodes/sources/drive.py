@@ -6,13 +6,13 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from rpsp_ros.core import Frame, Rig, Sequence
-from rpsp_ros.core.axes import OPTICAL_IN_LINK
+from rpsp_ros.core.geometry.axes import OPTICAL_IN_LINK
 from rpsp_ros.core.poses import mount_pose
 from rpsp_ros.io.reading import naming
+from rpsp_ros.nodes.plumbing.parameters import Option
 from rpsp_ros.simulation import Simulator
 from rpsp_ros.simulation.drive import DEFAULT_MOUNT, drive_scene
 
-from ..plumbing.parameters import Option
 from .simulator import Rendering, SimulatorFactory
 from .workcell import HALF_SIZE
 

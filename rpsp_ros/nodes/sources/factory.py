@@ -6,12 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 from rpsp_ros.core import Rig, Sequence
 from rpsp_ros.devices.source import FrameSource
-
-from ..plumbing.clocks import now
-from ..plumbing.parameters import Option
+from rpsp_ros.nodes.plumbing.clocks import now
+from rpsp_ros.nodes.plumbing.parameters import Option
 
 if TYPE_CHECKING:
-    from ..trigger import TriggerNode
+    from rpsp_ros.nodes.trigger import TriggerNode
 
 
 class SourceFactory(ABC):

@@ -10,8 +10,7 @@ from typing import Any
 from rpsp_ros.core import Frame, Sequence
 from rpsp_ros.core.sequence import set_start
 from rpsp_ros.devices.source import FrameSource
-
-from ..plumbing.parameters import Option
+from rpsp_ros.nodes.plumbing.parameters import Option
 
 PLAYBACK_OPTIONS = (
     Option("speed", 1.0, "pace against the clock; 0.1 is slow motion", (0.0001, 100.0)),

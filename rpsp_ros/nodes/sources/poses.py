@@ -6,14 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import rpsp_ros.srv as srv
-from rpsp_ros.calibration.folder import plan_path, pose_folders
-from rpsp_ros.calibration.plan import Plan, read_plan
+from rpsp_ros.calibration.board.folder import plan_path, pose_folders
+from rpsp_ros.calibration.board.plan import Plan, read_plan
 from rpsp_ros.core import InputError
-
-from ..plumbing.services import serve
+from rpsp_ros.nodes.plumbing.services import serve
 
 if TYPE_CHECKING:
-    from ..trigger import TriggerNode
+    from rpsp_ros.nodes.trigger import TriggerNode
 
 _SIMULATED_POSES = 12  # that go once round; the next round is another
 
@@ -56,7 +55,7 @@ def serve_simulated_poses(node: "TriggerNode") -> None:
 
 def _judge(folder: Path, plan: Plan) -> str:
     """Tells of a useless pose while the board is still in place."""
-    from rpsp_ros.calibration.poses import cameras_in, measure_pose  # slow to import, and seldom needed
+    from rpsp_ros.calibration.board.poses import cameras_in, measure_pose  # slow to import, and seldom needed
 
     pose = measure_pose(folder, plan, cameras_in([folder]), responses={})
     if not pose.views:

@@ -5,9 +5,9 @@ from typing import Any
 
 from rpsp_ros.core import Frame, InputError, Rig, Sequence
 from rpsp_ros.io import Capture, open_capture, read_rig, read_sequence
-from rpsp_ros.io.bit_depth import BIT_DEPTHS
+from rpsp_ros.io.images.bit_depth import BIT_DEPTHS
+from rpsp_ros.nodes.plumbing.parameters import Option
 
-from ..plumbing.parameters import Option
 from .factory import SourceFactory
 from .playback import PLAYBACK_OPTIONS, Playback
 

@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 from rpsp_ros.core import Frame, Rig, Sequence
 from rpsp_ros.core.sequence import set_start
+from rpsp_ros.nodes.plumbing.memory import release_free_blocks
+from rpsp_ros.nodes.plumbing.parameters import Option
 from rpsp_ros.simulation import SCENES, Scene, Simulator, default_rig, default_sequence, named_scene
 
-from ..plumbing.memory import release_free_blocks
-from ..plumbing.parameters import Option
 from .factory import SourceFactory
 from .playback import PLAYBACK_OPTIONS, Playback
 from .poses import serve_simulated_poses
 
 if TYPE_CHECKING:
-    from ..trigger import TriggerNode
+    from rpsp_ros.nodes.trigger import TriggerNode
 
 _SLIDING_BURST = 24  # frames in a row, when there are fringes only: a few windows of any order
 

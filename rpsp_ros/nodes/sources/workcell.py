@@ -5,10 +5,10 @@ from typing import Any
 
 from rpsp_ros.core import Rig, Sequence
 from rpsp_ros.io.extras import require
+from rpsp_ros.nodes.plumbing.parameters import Option
 from rpsp_ros.simulation import Mesh
 from rpsp_ros.simulation.workcell import circling, workcell
 
-from ..plumbing.parameters import Option
 from .simulator import Rendering, SimulatorFactory
 
 # A cluttered scene at full size takes seconds a cloud to render, and minutes a loop.

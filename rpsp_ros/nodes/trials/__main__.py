@@ -8,8 +8,8 @@ from contextlib import suppress
 def main() -> int:
     # These take a second to import, in which Ctrl-C should be quiet too.
     from rpsp_ros.core import InputError
+    from rpsp_ros.nodes.plumbing.memory import reuse_large_blocks
 
-    from ..plumbing.memory import reuse_large_blocks
     from . import benchmark, demo, soak
     from .graph import stay_on_this_machine
 

@@ -10,9 +10,9 @@ from sensor_msgs.msg import PointCloud2
 
 from rpsp_ros.core import InputError, Settings
 from rpsp_ros.core.sequence import fringe_window
+from rpsp_ros.nodes.messages.basics import seconds_of
 from rpsp_ros.simulation import Simulator
 
-from ..messages.basics import seconds_of
 from .graph import FOUR_NODES, ONE_PROCESS, Graph
 from .probe import Probe
 from .workload import rendered_capture

@@ -9,9 +9,9 @@ import numpy as np
 from rpsp_ros.cli.options import add_force
 from rpsp_ros.core import Cloud, InputError, Scanner
 from rpsp_ros.io.atomic import check_new
-from rpsp_ros.io.images import write_image
-from rpsp_ros.io.picture import side_by_side
-from rpsp_ros.io.player import Player
+from rpsp_ros.io.clouds.picture import side_by_side
+from rpsp_ros.io.clouds.player import Player
+from rpsp_ros.io.images.files import write_image
 from rpsp_ros.simulation import SCENES, default_rig, default_sequence, named_scene
 
 from .graph import FOUR_NODES, Graph

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from sensor_msgs.msg import PointCloud2, TimeReference
 
+from rpsp_ros.nodes.messages.basics import seconds_of
+from rpsp_ros.nodes.messages.clouds import cloud_fields
 from rpsp_ros.simulation import Scene
 
-from ..messages.basics import seconds_of
-from ..messages.clouds import cloud_fields
 from .probe import Probe
 
 OUTLIER = 0.003  # metres

@@ -16,16 +16,15 @@ from rpsp_ros.devices.hardware import CAMERAS, HardwareSource
 from rpsp_ros.devices.projector import LightCrafter, scan_program
 from rpsp_ros.devices.projector.lightcrafter import LEDS, MAX_LEVEL
 from rpsp_ros.devices.stills import capture_pose, capture_sweep
-
-from ...messages.basics import header, image_message
-from ...plumbing.clocks import every
-from ...plumbing.parameters import Option
-from ...plumbing.services import serve
-from ..factory import SourceFactory
-from ..poses import requested_folder, serve_poses
+from rpsp_ros.nodes.messages.basics import header, image_message
+from rpsp_ros.nodes.plumbing.clocks import every
+from rpsp_ros.nodes.plumbing.parameters import Option
+from rpsp_ros.nodes.plumbing.services import serve
+from rpsp_ros.nodes.sources.factory import SourceFactory
+from rpsp_ros.nodes.sources.poses import requested_folder, serve_poses
 
 if TYPE_CHECKING:
-    from ...trigger import TriggerNode
+    from rpsp_ros.nodes.trigger import TriggerNode
 
 # Stands in until there is a rig file, since the node needs some rig. Nothing is ever scanned with it.
 _NO_RIG = Rig(Device((816, 624), np.eye(3)), Device((16, 16), np.eye(3), t=np.array([-0.1, 0, 0])))

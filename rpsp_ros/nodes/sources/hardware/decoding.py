@@ -6,9 +6,9 @@ import numpy as np
 from sensor_msgs.msg import Image
 
 from rpsp_ros.core import InputError
-from rpsp_ros.io.bit_depth import BIT_DEPTHS
-from rpsp_ros.io.colour import Encoding, StoredImage, read_encoding
-from rpsp_ros.io.images import check_size
+from rpsp_ros.io.images.bit_depth import BIT_DEPTHS
+from rpsp_ros.io.images.colour import Encoding, StoredImage, read_encoding
+from rpsp_ros.io.images.files import check_size
 
 try:
     from cv_bridge import CvBridge

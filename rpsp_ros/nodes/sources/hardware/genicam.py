@@ -6,8 +6,8 @@ from typing import Any
 from rpsp_ros.core import Sequence
 from rpsp_ros.devices.cameras.features import TRIGGERED
 from rpsp_ros.devices.cameras.genicam import GenICamCameras
+from rpsp_ros.nodes.plumbing.parameters import Option
 
-from ...plumbing.parameters import Option
 from .common import HardwareFactory, hardware_options
 
 

@@ -14,17 +14,17 @@ from sensor_msgs.msg import Image
 from rpsp_ros.core import InputError, Sequence
 from rpsp_ros.devices.cameras import Cameras
 from rpsp_ros.io.reading import naming
-from rpsp_ros.io.tracking import Shot
+from rpsp_ros.nodes.messages.basics import seconds_of
+from rpsp_ros.nodes.plumbing.clocks import every
+from rpsp_ros.nodes.plumbing.inbox import Inbox
+from rpsp_ros.nodes.plumbing.parameters import Option
+from rpsp_ros.sync import Shot
 
-from ...messages.basics import seconds_of
-from ...plumbing.clocks import every
-from ...plumbing.inbox import Inbox
-from ...plumbing.parameters import Option
 from .common import CAMERAS, HardwareFactory, hardware_options
 from .decoding import Decoder
 
 if TYPE_CHECKING:
-    from ...trigger import TriggerNode
+    from rpsp_ros.nodes.trigger import TriggerNode
 
 DEPTH = 64  # images of each camera that may wait
 

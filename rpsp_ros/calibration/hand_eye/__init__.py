@@ -1,0 +1,1 @@
+"""Where the sensor is on a robot."""

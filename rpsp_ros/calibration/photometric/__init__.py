@@ -1,0 +1,1 @@
+"""The cameras' response and the projector's gamma."""

@@ -1,0 +1,1 @@
+"""From measured features to a rig, and a report on it."""

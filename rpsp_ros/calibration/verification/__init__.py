@@ -1,0 +1,1 @@
+"""Checks of a rig on a plane or a ball."""

@@ -1,0 +1,104 @@
+"""Dense optical flow, brought to the cells of the window's middle instant."""
+
+import threading
+from collections.abc import Callable
+
+import cv2
+import numpy as np
+
+from rpsp_ros.core.geometry.cells import CELL, MARGIN
+from rpsp_ros.core.kernels.compiled import lean_kernel
+from rpsp_ros.core.kernels.lane_memory import load, store
+from rpsp_ros.core.kernels.simd import LANES, minimum
+from rpsp_ros.core.settings import Settings
+
+_DIS_SHRINK, _DIS_STRIDE, _DIS_ITERATIONS = 4, 7, 8  # rough and quick, as each cell refines its own motion
+_DIS_MIN_SIDE = 32
+_FIRST, _SECOND = np.eye(2, dtype=np.float32)
+_AGREEMENT = 0.5  # pixels per frame
+
+
+@lean_kernel
+def _blend(levels: np.ndarray, weights: np.ndarray, line: np.ndarray, out: np.ndarray) -> None:
+    """A weighted sum of working images, shrunk to the size of the uint8 `out`. `line` is scratch."""
+    shrink = len(line) // out.shape[1]
+    for y in range(out.shape[0]):
+        line[:] = 0
+        for n in range(len(weights)):
+            weight = weights[n] / np.float32(shrink**2)
+            for row in range(MARGIN + y * shrink, MARGIN + (y + 1) * shrink if weight else 0):
+                for x in range(0, len(line), LANES):
+                    store(
+                        line,
+                        (x,),
+                        load(line, (x,)) + weight * minimum(load(levels, (n, row, MARGIN + x)), 255),
+                    )
+        for x in range(out.shape[1]):
+            level = np.float32(0.5)
+            for column in range(x * shrink, (x + 1) * shrink):
+                level += line[np.uintp(column)]
+            out[y, x] = level
+
+
+def _fringe_free_weights(count: int) -> tuple[np.ndarray, np.ndarray, int]:
+    """Two blends in which the fringes cancel, early and late in the window, and the frames between them."""
+    blend = [0.25, 0, 0.5, 0, 0.25] if count >= 7 else [0.5, 0, 0.5]
+    spare = max(count - 8, 0) // 2
+    early = np.zeros(count, np.float32)
+    early[spare : spare + len(blend)] = blend
+    return early, early[::-1].copy(), count - len(blend) - 2 * spare
+
+
+class FlowEstimator:
+    """Proposes each cell's motion, in pixels per frame."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._threads = threading.local()
+        self._flow: Callable[[np.ndarray, np.ndarray], np.ndarray] = self._dis
+        self._shrink = _DIS_SHRINK
+        if settings.flow == "raft":
+            from .raft import RaftFlow  # torch is optional, and slow to import
+
+            self._flow, self._shrink = RaftFlow(settings.raft_weights, settings.raft_device), 1
+
+    def propose(self, fringes: np.ndarray, uniforms: np.ndarray | None, uniform_span: int) -> np.ndarray:
+        """(P, h, w, 2) from working images, the likeliest first.
+
+        The uniform frames give the finer flow, but so far apart they can mistake one marker for the next.
+        The fringes' own shorter span cannot, and stands in wherever the two disagree.
+        """
+        early, late, span = _fringe_free_weights(len(fringes))
+        # Beside the uniform frames, the short span only has to tell one marker from the next.
+        shrink = self._shrink if uniforms is None or self._shrink == 1 else CELL
+        short = self._between(fringes, early, late, shrink) / span
+        if uniforms is None:
+            return short[None]
+        long = self._between(uniforms, _FIRST, _SECOND, self._shrink) / uniform_span
+        agree = (np.abs(long - short) @ np.ones((2, 1), np.float32)) < _AGREEMENT
+        return np.stack([np.where(agree, long, short), np.where(agree, short, long)])
+
+    def _between(self, levels: np.ndarray, early: np.ndarray, late: np.ndarray, shrink: int) -> np.ndarray:
+        height, width = (side - 2 * MARGIN for side in levels.shape[1:])
+        images = np.empty((2, height // shrink, width // shrink), np.uint8)
+        for weights, image in zip((early, late), images, strict=True):
+            _blend(levels, weights, np.empty(width, np.float32), image)
+        flow = cv2.resize(self._flow(*images), (width // CELL, height // CELL), interpolation=cv2.INTER_AREA)
+        flow = np.nan_to_num(flow * shrink, copy=False)
+        # The flow is on the early image's grid: a cell's surface came from half of it back.
+        cells: np.ndarray = np.indices(flow.shape[:2], np.float32)
+        x, y = cells[1] - flow[..., 0] / (2 * CELL), cells[0] - flow[..., 1] / (2 * CELL)
+        return cv2.remap(flow, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+    def _dis(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        if not hasattr(self._threads, "dis"):
+            dis = self._threads.dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)
+            dis.setFinestScale(0)
+            dis.setPatchStride(_DIS_STRIDE)
+            dis.setGradientDescentIterations(_DIS_ITERATIONS)
+        height, width = first.shape
+        if min(height, width) < _DIS_MIN_SIDE:
+            border = (0, max(_DIS_MIN_SIDE - height, 0), 0, max(_DIS_MIN_SIDE - width, 0))
+            first, second = (
+                cv2.copyMakeBorder(image, *border, cv2.BORDER_REPLICATE) for image in (first, second)
+            )
+        return self._threads.dis.calc(first, second, None)[:height, :width]

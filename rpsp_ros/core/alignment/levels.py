@@ -1,0 +1,50 @@
+"""Recorded images to linear grey levels: cropped, binned, and NaN where saturated."""
+
+import math
+
+import numpy as np
+
+from rpsp_ros.core.kernels.buffers import read_only
+from rpsp_ros.core.kernels.compiled import lean_kernel
+from rpsp_ros.core.kernels.lane_memory import load, store
+from rpsp_ros.core.kernels.simd import LANES, where
+from rpsp_ros.core.rig import Device
+
+_SATURATED = 255
+
+
+@lean_kernel
+def _convert(
+    image: np.ndarray, window: tuple[int, ...], table: np.ndarray, plain: bool, out: np.ndarray
+) -> None:
+    left, top, width, height, binning, margin = window
+    for y in range(height):
+        done = width // LANES * LANES if plain else 0
+        for x in range(0, done, LANES):
+            level = load(image, (top + y, left + x))
+            store(out, (margin + y, margin + x), where(level < _SATURATED, level, math.nan))
+        for x in range(done, width):
+            level = np.float32(0)
+            for row in range(top + y * binning, top + (y + 1) * binning):
+                for column in range(left + x * binning, left + (x + 1) * binning):
+                    level += table[image[np.uintp(row), np.uintp(column)]]
+            out[margin + y, margin + x] = level * np.float32(1 / binning**2)
+
+
+class LevelReader:
+    """Reads one camera's images."""
+
+    def __init__(
+        self, camera: Device, roi: tuple[int, int, int, int] = (0, 0, 0, 0), binning: int = 1
+    ) -> None:
+        self._window = (roi[0], roi[1], *camera.windowed(roi, binning).size, binning)
+        self._linear = camera.response is None and binning == 1
+        response = np.arange(256.0) if camera.response is None else camera.response
+        recorded = np.arange(65536) / 256
+        table = np.where(recorded < _SATURATED, np.interp(recorded, np.arange(256), response), np.nan)
+        self._tables = {1: table[::256].astype(np.float32), 2: table.astype(np.float32)}
+
+    def read(self, image: np.ndarray, out: np.ndarray, margin: int = 0) -> None:
+        """Write the image into the float32 `out`, from (margin, margin) on."""
+        plain = self._linear and image.itemsize == 1
+        _convert(read_only(image), (*self._window, margin), self._tables[image.itemsize], plain, out)

@@ -1,0 +1,83 @@
+"""Resampling a cell's frames along its motion, so that the texture stands still at the middle one."""
+
+import numpy as np
+
+from rpsp_ros.core.geometry.cells import AHEAD, CELL, MARGIN
+from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
+from rpsp_ros.core.kernels.lane_memory import load, local_planes, prefetch, store
+from rpsp_ros.core.kernels.simd import Lanes, is_number, minimum, total, where
+from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
+
+# A quadratic B-spline blurs every frame alike, whatever its fractional shift. Bilinear resampling does
+# not, and the difference between the frames is a ghost of its own.
+RESAMPLING_BLUR = 0.25  # pixels squared
+RESAMPLED_NOISE = 0.3  # the share of the noise's variance that is left
+
+
+@inlined
+def _taps(offset: float) -> tuple[np.float32, ...]:
+    """For the three pixels around a position that is `offset` from the middle one."""
+    return (
+        np.float32((0.5 - offset) ** 2 / 2),
+        np.float32(0.75 - offset**2),
+        np.float32((0.5 + offset) ** 2 / 2),
+    )
+
+
+@inlined
+def _line(levels: np.ndarray, n: int, y: int, x: int, taps: tuple[np.float32, ...]) -> Lanes:
+    sides = taps[0] * load(levels, (n, y, x - 1)) + taps[2] * load(levels, (n, y, x + 1))
+    return sides + taps[1] * load(levels, (n, y, x))
+
+
+@inlined
+def sample_cell(levels: np.ndarray, row: int, column: int, vx: float, vy: float, cell: np.ndarray) -> None:
+    """Fill `cell` from working images with a margin, following (vx, vy) pixels per frame."""
+    count, (_, height, width) = len(cell), levels.shape
+    top, left = MARGIN + row * CELL, MARGIN + column * CELL
+    if vx == 0 and vy == 0:
+        for n in range(count):
+            for y in range(CELL):
+                prefetch(levels, (n, top + y, left + AHEAD))
+                store(cell, (n, y, 0), load(levels, (n, top + y, left)))
+        return
+    for n in range(count):
+        t = n - (count - 1) / 2
+        at_x = min(max(left + vx * t, 1.0), width - CELL - 3.0)
+        at_y = min(max(top + vy * t, 1.0), height - CELL - 3.0)
+        x, y = int(at_x + 0.5), int(at_y + 0.5)
+        across, down = _taps(at_x - x), _taps(at_y - y)
+        above, middle = _line(levels, n, y - 1, x, across), _line(levels, n, y, x, across)
+        for line in range(CELL):
+            prefetch(levels, (n, y + line + 1, x + AHEAD))
+            below = _line(levels, n, y + line + 1, x, across)
+            store(cell, (n, line, 0), down[0] * above + down[1] * middle + down[2] * below)
+            above, middle = middle, below
+
+
+@lean_kernel
+def warp(levels: np.ndarray, shift: np.ndarray, fringes: np.ndarray) -> None:
+    """Write the aligned frames as uint16."""
+    cell = local_planes(len(levels))
+    for row in range(shift.shape[0]):
+        for column in range(shift.shape[1]):
+            sample_cell(levels, row, column, float(shift[row, column, 0]), float(shift[row, column, 1]), cell)
+            for n in range(len(cell)):
+                for y in range(CELL):
+                    prefetch(fringes, (n, row * CELL + y, column * CELL + 2 * AHEAD))
+                    level = load(cell, (n, y, 0)) * LEVELS_PER_GREY + 0.5
+                    store(fringes, (n, row * CELL + y, column * CELL), minimum(level, NO_LEVEL))
+
+
+@lean_kernel
+def count_usable(levels: np.ndarray, line_step: int) -> float:
+    """How many pixels, on every `line_step`-th line, are saturated in no frame."""
+    count, height, width = levels.shape
+    usable = 0.0
+    for y in range(MARGIN, height - MARGIN, line_step):
+        for x in range(MARGIN, width - MARGIN, CELL):
+            level = load(levels, (0, y, x))
+            for n in range(1, count):
+                level += load(levels, (n, y, x))
+            usable += total(where(is_number(level), 1, 0))
+    return usable

@@ -1,0 +1,1 @@
+"""Lenses, axes, the grid of cells, and the tables that a rig implies."""

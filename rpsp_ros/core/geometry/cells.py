@@ -1,0 +1,14 @@
+"""The grid of 8 x 8 cells that the kernels work on."""
+
+from rpsp_ros.core.kernels.simd import LANES
+from rpsp_ros.core.rig import Device
+
+CELL = LANES  # motion is taken as constant over a square of this many pixels
+MARGIN = 16  # NaN around working images, wide enough to hold a cell and its interpolation taps
+AHEAD = 4 * CELL  # how far along a line to prefetch
+USUAL_WINDOW = 8  # fringes; kernels get a second copy for this length, which the compiler unrolls
+
+
+def grid_shape(camera: Device) -> tuple[int, int]:
+    """Height and width of the camera's image, rounded up to whole cells."""
+    return -(-camera.size[1] // CELL) * CELL, -(-camera.size[0] // CELL) * CELL

@@ -1,0 +1,92 @@
+"""What the rig and the depth range imply for each pixel, worked out once."""
+
+from functools import cached_property
+
+import numpy as np
+
+from rpsp_ros.core.errors import InputError
+from rpsp_ros.core.rig import Device, Rig
+from rpsp_ros.core.sequence import Sequence
+
+from .cells import CELL, grid_shape
+from .projection import pack
+
+MAX_ORDERS = 96
+_RAY_LINES = 64  # at a time, to keep the temporaries in the cache
+
+
+def _cell_centres(camera: Device) -> np.ndarray:
+    height, width = grid_shape(camera)
+    return (
+        np.stack(np.meshgrid(np.arange(0, width, CELL), np.arange(0, height, CELL)), axis=-1) + (CELL - 1) / 2
+    )
+
+
+def _columns(rig: Rig, rays: np.ndarray, depth: float) -> np.ndarray:
+    return rig.projector.project(rays * depth)[..., 0]
+
+
+def order_bounds(rig: Rig, camera: Device, sequence: Sequence) -> np.ndarray:
+    """(2, h, w): the least and the greatest projector column, in periods, that each cell can see."""
+    rays = camera.rays(_cell_centres(camera))
+    columns = np.stack([_columns(rig, rays, depth) for depth in sequence.depth_range])
+    bounds = np.sort(columns, axis=0)
+    lit = (bounds[1] > 0) & (bounds[0] < rig.projector.size[0])
+    if not lit.any():
+        raise InputError(
+            f"the projector lights nothing that the primary camera sees within depth_range "
+            f"{list(sequence.depth_range)}; check the range, and the projector's R and t"
+        )
+    # Far outside its image the projector's lens model means nothing.
+    width = rig.projector.size[0]
+    bounds = np.where(lit, bounds.clip(-0.25 * width, 1.25 * width), np.nan) / sequence.period
+    span = float(np.nanmax(bounds[1] - bounds[0]))
+    if rig.secondary is None and span >= 1:
+        raise InputError(
+            f"depth_range {list(sequence.depth_range)} spans {span:.2f} fringe periods, and one camera "
+            "cannot tell them apart; narrow it to less than one period, lengthen the period, "
+            "or add a secondary camera"
+        )
+    if span > MAX_ORDERS:
+        raise InputError(
+            f"depth_range {list(sequence.depth_range)} spans {span:.0f} fringe periods, and the limit is "
+            f"{MAX_ORDERS}; narrow it, or lengthen the period"
+        )
+    return bounds.astype(np.float32)
+
+
+def rising_direction(rig: Rig, camera: Device, sequence: Sequence) -> np.ndarray:
+    """(h, w, 2): the way along each cell's epipolar line in which the phase rises on any lit surface."""
+    centres, depth = _cell_centres(camera), float(np.mean(sequence.depth_range))
+    rays = camera.rays(centres)
+    along = camera.project(rays * depth + 1e-3 * rig.projector.position) - centres
+    along /= np.linalg.norm(along, axis=-1, keepdims=True)
+    rise = _columns(rig, camera.rays(centres + along), depth) - _columns(rig, rays, depth)
+    return np.nan_to_num(along * np.sign(rise)[..., None]).astype(np.float32)
+
+
+class Geometry:
+    """The tables that unwrapping and triangulation share."""
+
+    def __init__(self, rig: Rig, camera: Device, sequence: Sequence) -> None:
+        height, width = grid_shape(camera)
+        self._camera = camera
+        corners = np.meshgrid(np.arange(0, width + 1, CELL), np.arange(0, height + 1, CELL))
+        corner_rays = camera.rays(np.stack(corners, axis=-1))[..., :2]
+        self.corner_rays = np.moveaxis(corner_rays, -1, 0).astype(np.float32, order="C")  # stays in the cache
+        self.projector = pack(rig.projector)
+        self.secondary = None if rig.secondary is None else pack(rig.secondary)
+        self.bounds = order_bounds(rig, camera, sequence)
+        self.period = float(sequence.period)
+        self.depth_range = (float(sequence.depth_range[0]), float(sequence.depth_range[1]))
+
+    @cached_property
+    def rays(self) -> np.ndarray:
+        """(2, H, W): x and y at z = 1. Made at first use, as the earlier stages do not need it."""
+        height, width = grid_shape(self._camera)
+        table = np.empty((2, height, width), np.float32)
+        for top in range(0, height, _RAY_LINES):
+            lines = np.arange(top, min(top + _RAY_LINES, height))
+            rays = self._camera.rays(np.stack(np.meshgrid(np.arange(width), lines), axis=-1))
+            table[:, lines] = np.moveaxis(rays[..., :2], -1, 0)
+        return table

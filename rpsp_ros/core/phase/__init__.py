@@ -1,0 +1,1 @@
+"""Stage 2: the wrapped phase, its corrections and its predicted error."""

@@ -1,0 +1,119 @@
+"""The phase error that lens blur causes where the texture changes.
+
+A blurred pixel hears more from its brighter side, which moves its phase by blur^2 * grad(ln B) . grad(phase).
+The lever, grad(ln B) . grad(phase), is measured; blur^2 is whatever best explains the phase's kinks by it.
+"""
+
+import cv2
+import numpy as np
+
+from rpsp_ros.core.alignment.warp import RESAMPLING_BLUR
+from rpsp_ros.core.geometry.cells import CELL
+from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
+from rpsp_ros.core.kernels.lane_math import wrapped
+from rpsp_ros.core.kernels.lane_memory import load, store
+from rpsp_ros.core.kernels.simd import Lanes, absolute, maximum, minimum, spread, total, where
+
+from .tuned_fit import BORDER, MODULATION, PHASE
+
+_FLAT = 0.2  # the gradient's range over 3x3 cells, as a share of it
+_USUAL_BLUR_SQUARED, _MAX_BLUR_SQUARED = 0.3, 6.0  # pixels squared
+_BLUR_NEIGHBOURHOOD = (15, 15)  # cells; defocus changes with depth
+_SPAN = 2  # pixels between the samples of a kink
+
+
+@lean_kernel
+def _measure_gradient(maps: np.ndarray, sums: np.ndarray) -> None:
+    """Weighted sums of each cell's phase steps along x and y, and of the weights."""
+    for cell_y in range(sums.shape[0]):
+        for cell_x in range(sums.shape[1]):
+            along_x, along_y, weights = spread(0), spread(0), spread(0)
+            x = BORDER + cell_x * CELL
+            for y in range(BORDER + cell_y * CELL, BORDER + (cell_y + 1) * CELL, 2):
+                here = load(maps, (PHASE, y, x))
+                right = wrapped(load(maps, (PHASE, y, x + 1)) - here)
+                down = wrapped(load(maps, (PHASE, y + 1, x)) - here)
+                kink = absolute(right - wrapped(here - load(maps, (PHASE, y, x - 1))))
+                kink += absolute(down - wrapped(here - load(maps, (PHASE, y - 1, x))))
+                smooth = kink < 0.5
+                weight = where(smooth, minimum(load(maps, (MODULATION, y, x)), 12), 0)
+                weight = weight * weight * weight
+                along_x += where(smooth, weight * right, 0)
+                along_y += where(smooth, weight * down, 0)
+                weights += weight
+            sums[cell_y, cell_x, 0], sums[cell_y, cell_x, 1] = total(along_x), total(along_y)
+            sums[cell_y, cell_x, 2] = total(weights)
+
+
+def phase_gradient(maps: np.ndarray) -> np.ndarray:
+    """(h, w, 2) radians per pixel along x and y."""
+    sums = np.empty((*((side - 2 * BORDER) // CELL for side in maps.shape[1:]), 3), np.float32)
+    _measure_gradient(maps, sums)
+    sums += 0.2 * cv2.blur(sums, (3, 3))  # for cells that have few pixels of their own
+    return sums[..., :2] / (sums[..., 2:] + 1e-3)
+
+
+@inlined
+def _slope(maps: np.ndarray, y: int, x: int, dy: int, dx: int) -> Lanes:
+    near = load(maps, (MODULATION, y + dy, x + dx)) - load(maps, (MODULATION, y - dy, x - dx))
+    far = load(maps, (MODULATION, y + 2 * dy, x + 2 * dx)) - load(maps, (MODULATION, y - 2 * dy, x - 2 * dx))
+    slope = near * (2 / 3) - far * (1 / 12)
+    return where(absolute(slope) < 1e6, slope, 0)
+
+
+@lean_kernel
+def measure_lever(maps: np.ndarray, gradient: np.ndarray, lever: np.ndarray) -> None:
+    """Fill `lever`, which has the maps' border."""
+    for y in range(BORDER, maps.shape[1] - BORDER):
+        for x in range(BORDER, maps.shape[2] - BORDER, CELL):
+            cell_y, cell_x = (y - BORDER) // CELL, (x - BORDER) // CELL
+            change = gradient[cell_y, cell_x, 0] * _slope(maps, y, x, 0, 1)
+            change += gradient[cell_y, cell_x, 1] * _slope(maps, y, x, 1, 0)
+            store(lever, (y, x), change / maximum(load(maps, (MODULATION, y, x)), 1))
+
+
+@inlined
+def _kink_products(
+    maps: np.ndarray, lever: np.ndarray, y: int, x: int, dy: int, dx: int, floor: float
+) -> tuple[Lanes, Lanes]:
+    here = load(maps, (PHASE, y, x))
+    kink = wrapped(load(maps, (PHASE, y + dy, x + dx)) + load(maps, (PHASE, y - dy, x - dx)) - 2 * here)
+    lever_kink = load(lever, (y + dy, x + dx)) + load(lever, (y - dy, x - dx)) - 2 * load(lever, (y, x))
+    weakest = minimum(load(maps, (MODULATION, y + dy, x + dx)), load(maps, (MODULATION, y - dy, x - dx)))
+    weakest = minimum(load(maps, (MODULATION, y, x)), weakest)
+    # Small kinks of the lever are noise, and large ones of the phase are shape.
+    telling = (absolute(lever_kink) * weakest > floor) & (weakest > 8)
+    telling = telling & (absolute(kink) < minimum(_MAX_BLUR_SQUARED * absolute(lever_kink), 0.7))
+    return where(telling, kink * lever_kink, 0), where(telling, lever_kink * lever_kink, 0)
+
+
+@lean_kernel
+def _regress(maps: np.ndarray, lever: np.ndarray, floors: np.ndarray, sums: np.ndarray) -> None:
+    for cell_y in range(sums.shape[0]):
+        for cell_x in range(sums.shape[1]):
+            cross, square = spread(0), spread(0)
+            x, floor = BORDER + cell_x * CELL, floors[cell_y, cell_x]
+            for y in range(BORDER + cell_y * CELL, BORDER + (cell_y + 1) * CELL, 4):
+                across = _kink_products(maps, lever, y, x, 0, _SPAN, floor)
+                down = _kink_products(maps, lever, y, x, _SPAN, 0, floor)
+                cross, square = cross + across[0] + down[0], square + across[1] + down[1]
+            sums[cell_y, cell_x, 0], sums[cell_y, cell_x, 1] = total(cross), total(square)
+
+
+def estimate_blur(
+    maps: np.ndarray, lever: np.ndarray, gradient: np.ndarray, noise: np.ndarray, resampled: np.ndarray
+) -> np.ndarray:
+    """Each cell's blur squared (h, w), in pixels squared. `noise` is its modulation's, in grey levels."""
+    steepness = np.hypot(gradient[..., 0], gradient[..., 1])
+    sums, added = np.empty_like(gradient), resampled * np.float32(RESAMPLING_BLUR)
+    _regress(maps, lever, 10 * noise * steepness, sums)
+    sums[..., 0] -= added * sums[..., 1]
+    # At rims and creases the shape kinks the phase, in step with the shading.
+    bends = cv2.morphologyEx(gradient, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
+    sums *= (bends[..., 0] + bends[..., 1] < _FLAT * steepness)[..., None]
+    # A neighbourhood with few edges leans on the whole image, and an image with few edges on a usual lens.
+    prior = 2 * float(np.mean(steepness**2)) + 1e-6
+    overall = (sums[..., 0].sum() + prior * _USUAL_BLUR_SQUARED) / (sums[..., 1].sum() + prior)
+    local = cv2.boxFilter(sums, -1, _BLUR_NEIGHBOURHOOD, normalize=False)
+    lens_blur = (local[..., 0] + 5 * prior * overall) / (local[..., 1] + 5 * prior)
+    return np.clip(lens_blur, 0, _MAX_BLUR_SQUARED) + added

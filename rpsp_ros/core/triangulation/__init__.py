@@ -1,0 +1,1 @@
+"""Stage 4: points, and what follows from them."""

@@ -1,0 +1,70 @@
+"""Walks over the links between patches.
+
+A link is two patches and the step from a place in the first one's row of candidate orders to the place in the
+second one's that continues the same surface.
+"""
+
+import numpy as np
+
+from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
+
+UNDECIDED = -1
+
+
+@inlined
+def _root(parents: np.ndarray, node: int) -> int:
+    while parents[node] != node:
+        parents[node] = parents[parents[node]]
+        node = parents[node]
+    return node
+
+
+@lean_kernel
+def _connect(evidence: np.ndarray, links: np.ndarray, parents: np.ndarray) -> None:
+    places = evidence.shape[1]
+    for link in range(len(links)):
+        a, b, step = links[link, 0], links[link, 1], links[link, 2]
+        for place in range(max(0, -step), min(places, places - step)):
+            if evidence[a, place] >= 0 and evidence[b, place + step] >= 0:
+                parents[_root(parents, b * places + place + step)] = _root(parents, a * places + place)
+    for node in range(len(parents)):
+        parents[node] = _root(parents, node)
+
+
+def hypotheses(evidence: np.ndarray, links: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A hypothesis is a connected set of (patch, place) pairs that no evidence (P, M) speaks against.
+
+    Returns each pair's hypothesis, by number, and its summed evidence.
+    """
+    hypothesis = np.arange(evidence.size)
+    _connect(evidence, links, hypothesis)
+    scores = np.bincount(hypothesis, np.fmax(evidence, 0).ravel()).astype(np.float32)[hypothesis]
+    return hypothesis.reshape(evidence.shape), scores.reshape(evidence.shape)
+
+
+@lean_kernel
+def carry(links: np.ndarray, allowed: np.ndarray, reached: np.ndarray) -> None:
+    """Carry the places in `reached` (P,) across links, to every patch where they are `allowed` (P, M)."""
+    growing = True
+    while growing:
+        growing = False
+        for visit in range(2 * len(links)):
+            link = min(visit, 2 * len(links) - 1 - visit)  # there and back
+            a, b, step = links[link, 0], links[link, 1], links[link, 2]
+            if reached[a] == UNDECIDED:
+                a, b, step = b, a, -step
+            if reached[a] != UNDECIDED and reached[b] == UNDECIDED:
+                place = reached[a] + step
+                if 0 <= place < allowed.shape[1] and allowed[b, place]:
+                    reached[b], growing = place, True
+
+
+def turned_round(links: np.ndarray) -> np.ndarray:
+    """The same links, each from its second patch to its first."""
+    return links[:, [1, 0, 2]] * [1, 1, -1]
+
+
+def with_neighbours(members: np.ndarray, links: np.ndarray) -> np.ndarray:
+    grown, (a, b, _) = members.copy(), links.T
+    grown[a[members[b]]] = grown[b[members[a]]] = True
+    return grown

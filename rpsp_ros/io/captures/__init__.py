@@ -1,0 +1,1 @@
+"""Recordings of frames, and the capture folder."""

@@ -1,0 +1,130 @@
+"""Recording to a capture folder that opens whenever the recording stops."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+
+from rpsp_ros.core import Frame, InputError, Rig, Sequence
+from rpsp_ros.io.atomic import check_new, write_text, writing
+from rpsp_ros.io.images.files import check_size, encode_image
+from rpsp_ros.io.reading import PathLike, naming
+from rpsp_ros.io.rigs.rig_file import write_rig
+from rpsp_ros.io.text.yaml_files import write_yaml
+
+from .capture_file import sequence_to_dict
+from .numbering import pending_path
+from .stamp_log import HEADER, STAMP_LOG, stamp_row
+
+STAMP_TOLERANCE = 1e-9
+
+
+class CaptureWriter:
+    """Writes frames as they come, and needs no closing. One thread at a time may call `add`.
+
+    Each image is named by its place in the sequence, so a lost frame leaves a gap and shifts nothing.
+    `image_format` is png, or pgm, which is larger and many times faster to write.
+    """
+
+    def __init__(
+        self,
+        folder: PathLike,
+        rig: Rig,
+        sequence: Sequence,
+        overwrite: bool = False,
+        image_format: str = "png",
+    ) -> None:
+        if image_format not in ("png", "pgm"):
+            raise InputError(f"image_format is {image_format!r}, and must be png or pgm")
+        self.folder = Path(folder)
+        self.frame_count = 0
+        self._sequence, self._suffix = sequence, f".{image_format}"
+        cameras = {"primary": rig.primary, "secondary": rig.secondary}
+        self._sizes = {name: camera.size for name, camera in cameras.items() if camera}
+        self._description = sequence_to_dict(sequence)
+        self._last: tuple[int, float] | None = None  # the place and the stamp of the last frame
+        self._offset = 0  # from a frame's index to its place: always whole cycles
+        self._log_size = 0  # bytes of whole rows; 0 while the frames need no log
+        with writing(self.folder):
+            check_new(self.folder, overwrite)
+            if overwrite:
+                self._clear()
+            for name in self._sizes:
+                (self.folder / name).mkdir(parents=True)
+        write_rig(self.folder / "rig.yaml", rig, overwrite)
+        write_text(self.folder / STAMP_LOG, HEADER, overwrite)  # tells an empty recording from a mistake
+        write_yaml(self.folder / "capture.yaml", self._description, overwrite)
+
+    def _clear(self) -> None:
+        for name in ("primary", "secondary"):
+            if (self.folder / name).exists():
+                shutil.rmtree(self.folder / name)
+
+    def add(self, frame: Frame) -> None:
+        """Writes the frame, or raises InputError and leaves the capture as it was.
+
+        Frames before the first start of a cycle are passed over, so that the first image is frame 0.
+        """
+        images = {name: self._checked(name, getattr(frame, name)) for name in self._sizes}
+        if not np.isfinite(frame.stamp):
+            raise InputError(f"{self.folder}: the stamp of frame {frame.index} is {frame.stamp}")
+        length = len(self._sequence.cycle)
+        if self._last is None:
+            if frame.index % length:
+                return
+            self._offset = -frame.index
+        elif frame.index + self._offset <= self._last[0]:
+            if (frame.index + self._offset, frame.stamp) == self._last:
+                return
+            # The source began again. The gap keeps any frame set from spanning the break.
+            self._offset = (self._last[0] // length + 2 - frame.index // length) * length
+        place = frame.index + self._offset
+        if "bit_depth" not in self._description and any(i.dtype == np.uint16 for i in images.values()):
+            description = self._description | {"bit_depth": 16}
+            write_yaml(self.folder / "capture.yaml", description, overwrite=True)
+            self._description = description
+        with writing(self.folder):
+            self._log(place, frame.stamp)
+            self._write_images(place, images)
+            self._last = (place, frame.stamp)
+            self.frame_count += 1
+            if not self._log_size and place == 0:
+                (self.folder / STAMP_LOG).unlink()
+
+    def _checked(self, name: str, image: np.ndarray | None) -> np.ndarray:
+        with naming(f"{self.folder}: the {name} image"):
+            if image is None or image.ndim != 2 or image.dtype not in (np.uint8, np.uint16):
+                raise InputError("must be (height, width), uint8 or uint16")
+            check_size((image.shape[1], image.shape[0]), self._sizes[name])
+        return image
+
+    def _log(self, place: int, stamp: float) -> None:
+        """Notes the stamp before the images appear, so that no image is ever without one."""
+        rate, path = self._sequence.frame_rate, self.folder / STAMP_LOG
+        row = stamp_row(place, stamp)
+        if self._log_size:
+            with path.open("r+b") as log:
+                log.seek(self._log_size)
+                log.truncate()  # whatever a full disk left of the row before
+                log.write(row.encode())
+            self._log_size += len(row)
+            return
+        regular = place == self.frame_count and abs(stamp - place / rate) <= STAMP_TOLERANCE
+        if place == 0 or not regular:
+            text = HEADER + "".join(stamp_row(i, i / rate) for i in range(self.frame_count)) + row
+            write_text(path, text, overwrite=True)
+            self._log_size = 0 if regular else len(text)
+
+    def _write_images(self, place: int, images: dict[str, np.ndarray]) -> None:
+        paths = [self.folder / name / f"{place:06d}{self._suffix}" for name in images]
+        try:
+            for path, image in zip(paths, images.values(), strict=True):
+                pending_path(path).write_bytes(encode_image(image, self._suffix))
+            for path in reversed(paths):  # the primary image last: its arrival makes the frame count
+                pending_path(path).replace(path)
+        except BaseException:
+            for path in paths:
+                path.unlink(missing_ok=True)
+            for path in paths:
+                pending_path(path).unlink(missing_ok=True)
+            raise

@@ -1,0 +1,78 @@
+"""A folder of results: the clouds in any of the formats, and a picture of the fullest."""
+
+import re
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from rpsp_ros.core import Cloud, InputError
+from rpsp_ros.core.triangulation.normals import surface_normals
+from rpsp_ros.io.atomic import check_new
+from rpsp_ros.io.bags.cloud_bag import cloud_bag
+from rpsp_ros.io.extras import require
+from rpsp_ros.io.images.files import write_image
+from rpsp_ros.io.reading import PathLike
+
+from .cloud_files import write_cloud
+from .picture import side_by_side
+from .player import Player
+
+PER_CLOUD_FORMATS = ("npz", "ply", "pcd")
+FORMATS = (*PER_CLOUD_FORMATS, "mcap", "html")
+PICTURE = "preview.png"
+
+
+class CloudFolder:
+    """A context manager. Nothing in the folder is touched until the first cloud comes."""
+
+    def __init__(
+        self, folder: PathLike, formats: list[str], normals: bool = False, overwrite: bool = False
+    ) -> None:
+        self.folder, self.count = Path(folder), 0
+        self._formats, self._normals, self._overwrite = formats, normals, overwrite
+        if self.folder.exists() and not self.folder.is_dir():
+            raise InputError(f"{folder}: is a file, and must be a folder")
+        for path in self._earlier_results():
+            check_new(path, overwrite)
+        if "mcap" in formats:
+            require("rosbags.rosbag2", "bags")
+        self._player = Player() if "html" in formats else None
+        self._open_files = ExitStack()
+        self._fullest: tuple[int, Cloud] | None = None
+
+    def _earlier_results(self) -> list[Path]:
+        """The files that this run would replace, or that would pass for part of it."""
+        ours = re.compile(rf"{re.escape(PICTURE)}|(cloud_\d+|clouds)\.({'|'.join(self._formats)})")
+        return sorted(path for path in self.folder.glob("*") if ours.fullmatch(path.name))
+
+    def add(self, cloud: Cloud) -> None:
+        """Writes the next cloud."""
+        if self.count == 0:
+            for path in self._earlier_results() if self._overwrite else ():
+                path.unlink()
+            if "mcap" in self._formats:
+                self._add_to_bag = self._open_files.enter_context(cloud_bag(self.folder / "clouds.mcap"))
+        normals = surface_normals(cloud.xyz) if self._normals else None
+        for name in self._formats:
+            if name in PER_CLOUD_FORMATS:
+                write_cloud(self.folder / f"cloud_{self.count:06d}.{name}", cloud, normals)
+        if "mcap" in self._formats:
+            self._add_to_bag(cloud, normals)
+        if self._player:
+            self._player.add(cloud)
+        if self._fullest is None or cloud.valid_share > self._fullest[1].valid_share:
+            self._fullest = (self.count, cloud)
+        self.count += 1
+
+    def __enter__(self) -> "CloudFolder":
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self._open_files.__exit__(*error)
+        if error[0] is None and self._fullest:
+            place, cloud = self._fullest
+            write_image(
+                self.folder / PICTURE, side_by_side({f"cloud {place}, at {cloud.stamp:.4f} s": cloud.xyz})
+            )
+            if self._player:
+                self._player.write(self.folder / "clouds.html")

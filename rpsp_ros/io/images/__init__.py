@@ -1,0 +1,1 @@
+"""Image files, their bit depth and their colour."""

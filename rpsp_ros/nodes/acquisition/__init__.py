@@ -1,0 +1,1 @@
+"""The trigger node's work: its calibration, its frames and their recording."""

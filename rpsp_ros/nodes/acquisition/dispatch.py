@@ -1,0 +1,54 @@
+"""The trigger node's queue of frame sets: the one place where overload drops them."""
+
+from rclpy.node import Node
+from sensor_msgs.msg import TimeReference
+
+from rpsp_ros.core import FrameSet
+from rpsp_ros.core.frames import middle_stamp
+from rpsp_ros.devices.source import FrameSource
+from rpsp_ros.nodes.messages.basics import header, time_message
+from rpsp_ros.nodes.messages.calibration import Calibration
+from rpsp_ros.nodes.messages.stages import FRAME_SETS, Job
+from rpsp_ros.nodes.plumbing.health import Health
+from rpsp_ros.nodes.plumbing.inbox import Inbox
+from rpsp_ros.nodes.plumbing.links import Consumer, Outlet
+from rpsp_ros.nodes.plumbing.worker import Worker
+from rpsp_ros.nodes.sources.playback import Playback
+
+_POLL = 0.1  # seconds
+
+
+class Dispatch:
+    """Sends the oldest waiting set whenever the alignment stage has room, on a thread of its own."""
+
+    def __init__(
+        self, node: Node, consumer: Consumer | None, health: Health, frame_id: str, size: int
+    ) -> None:
+        self._node, self._health, self._frame_id = node, health, frame_id
+        self._outlet = Outlet(node, FRAME_SETS, consumer)
+        self._source_time = node.create_publisher(TimeReference, "source_time", 100)
+        self._waiting: Inbox[tuple[Job, float | None]] = Inbox(size)
+        worker = Worker("dispatch", self._step, health.warn)
+        worker.start()
+        self.close = worker.close
+        self.wanted, self.wait_until_empty = self._outlet.wanted, self._waiting.wait_until_empty
+
+    def put(self, frame_set: FrameSet, calibration: Calibration, source: FrameSource) -> float:
+        """Queues the set, and returns the stamp that its cloud will have."""
+        stamp = middle_stamp(frame_set, calibration.sequence, calibration.settings)
+        job = Job(calibration, self._frame_id, stamp, frame_set.frames[-1].stamp, frame_set)
+        if self._waiting.put((job, source.source_time(stamp) if isinstance(source, Playback) else None)):
+            self._health.count("dropped_sets")
+        return stamp
+
+    def announce_end(self) -> None:
+        self._node.get_logger().info("the capture has ended; the start service plays it again")
+
+    def _step(self) -> None:
+        if self._outlet.wait_for_room(_POLL) and (waiting := self._waiting.take(_POLL)):
+            job, source_time = waiting
+            if source_time is not None and self._source_time.get_subscription_count():
+                stamped = header(job.stamp, job.frame_id)
+                self._source_time.publish(TimeReference(header=stamped, time_ref=time_message(source_time)))
+            self._outlet.send(job)
+            self._health.done(job.last_exposure)
