@@ -11,7 +11,6 @@ from rpsp_ros.core.sequence import Sequence
 from .cells import CELL, grid_shape
 from .projection import pack
 
-MAX_ORDERS = 96
 _RAY_LINES = 64  # at a time, to keep the temporaries in the cache
 
 
@@ -39,20 +38,8 @@ def order_bounds(rig: Rig, camera: Device, sequence: Sequence) -> np.ndarray:
         )
     # Far outside its image the projector's lens model means nothing.
     width = rig.projector.size[0]
-    bounds = np.where(lit, bounds.clip(-0.25 * width, 1.25 * width), np.nan) / sequence.period
-    span = float(np.nanmax(bounds[1] - bounds[0]))
-    if rig.secondary is None and span >= 1:
-        raise InputError(
-            f"depth_range {list(sequence.depth_range)} spans {span:.2f} fringe periods, and one camera "
-            "cannot tell them apart; narrow it to less than one period, lengthen the period, "
-            "or add a secondary camera"
-        )
-    if span > MAX_ORDERS:
-        raise InputError(
-            f"depth_range {list(sequence.depth_range)} spans {span:.0f} fringe periods, and the limit is "
-            f"{MAX_ORDERS}; narrow it, or lengthen the period"
-        )
-    return bounds.astype(np.float32)
+    bounds = np.where(lit, bounds.clip(-0.25 * width, 1.25 * width), np.nan)
+    return (bounds / sequence.period).astype(np.float32)
 
 
 def rising_direction(rig: Rig, camera: Device, sequence: Sequence) -> np.ndarray:
@@ -77,6 +64,7 @@ class Geometry:
         self.projector = pack(rig.projector)
         self.secondary = None if rig.secondary is None else pack(rig.secondary)
         self.bounds = order_bounds(rig, camera, sequence)
+        self.span = float(np.nanmax(self.bounds[1] - self.bounds[0]))  # periods in the depth range
         self.period = float(sequence.period)
         self.depth_range = (float(sequence.depth_range[0]), float(sequence.depth_range[1]))
 

@@ -1,6 +1,7 @@
 """The last stage: a phase map to an organized cloud."""
 
 import math
+from collections.abc import Callable
 
 import cv2
 import numpy as np
@@ -13,11 +14,12 @@ from rpsp_ros.core.kernels.compiled import lean_kernel
 from rpsp_ros.core.kernels.lane_math import TURN
 from rpsp_ros.core.kernels.lane_memory import load, store, store_points
 from rpsp_ros.core.kernels.simd import LANES, absolute, is_number, spread, total, where
-from rpsp_ros.core.results import Cloud, PhaseMap, check_array
+from rpsp_ros.core.results import Cloud, PhaseMap, check_array, join_warnings
 from rpsp_ros.core.rig import Rig
-from rpsp_ros.core.sequence import SPECKLE, Sequence
+from rpsp_ros.core.sequence import Sequence
 from rpsp_ros.core.settings import Settings
-from rpsp_ros.core.unwrapping.unwrapper import unwrap
+from rpsp_ros.core.unwrapping.selection import select_source
+from rpsp_ros.core.unwrapping.source import OrderSource
 
 from .velocity import one_frame_later
 
@@ -55,19 +57,28 @@ def intersect_columns(
 
 
 class Triangulator:
-    def __init__(self, rig: Rig, sequence: Sequence, settings: Settings, pool: BufferPool) -> None:
+    """`make_source` builds the source of fringe orders. Without it, the rig and the cycle decide."""
+
+    def __init__(
+        self,
+        rig: Rig,
+        sequence: Sequence,
+        settings: Settings,
+        pool: BufferPool,
+        make_source: Callable[[Geometry], OrderSource] | None = None,
+    ) -> None:
         self._camera, self._pool = rig.primary.windowed(settings.roi, settings.binning), pool
-        self._geometry = Geometry(rig, self._camera, sequence)
+        self._geometry = geometry = Geometry(rig, self._camera, sequence)
+        self._source = make_source(geometry) if make_source else select_source(rig, sequence, geometry, pool)
         self._frame_rate, self._min_modulation = sequence.frame_rate, settings.min_modulation
         max_sigma = settings.max_sigma if settings.method == "rpsp" else math.inf
-        self._limits = (sequence.period / TURN, *self._geometry.depth_range, float(max_sigma))
-        planes = 1 if SPECKLE in sequence.cycle else 2
-        self._secondary_shape = (0, 0, 0) if rig.secondary is None else (planes, *rig.secondary.size[::-1])
+        self._limits = (sequence.period / TURN, *geometry.depth_range, float(max_sigma))
 
     def triangulate(self, phase_map: PhaseMap, velocity: bool = False) -> Cloud:
         self._check(phase_map)
-        columns, problem, warning = unwrap(self._geometry, phase_map, self._pool)
-        problem = phase_map.problem or problem
+        unwrapped = self._source.unwrap(phase_map)
+        columns, problem = unwrapped.columns, phase_map.problem or unwrapped.problem
+        check_array("columns", columns, phase_map.phase.shape, np.float32)
         if problem:
             columns.fill(np.nan)
         xyz, sigma, (offered, kept) = self._points(self._geometry.rays, columns, phase_map)
@@ -89,8 +100,11 @@ class Triangulator:
             valid_share=kept / math.prod(self._camera.size),
             saturated_share=float(phase_map.saturated_share),
             fast_share=float(phase_map.fast_share),
-            warning=_warning(phase_map) or warning,
+            warning=join_warnings(phase_map.warning, _warning(phase_map), unwrapped.warning),
             problem=problem,
+            flicker=float(phase_map.flicker),
+            disagreement=unwrapped.disagreement,
+            camera_offset=unwrapped.camera_offset,
         )
 
     def _points(
@@ -108,9 +122,8 @@ class Triangulator:
     def _check(self, phase_map: PhaseMap) -> None:
         shape = self._geometry.rays.shape[1:]
         cells = (shape[0] // CELL, shape[1] // CELL)
-        shapes = {"phase": shape, "sigma": shape, "modulation": shape, "secondary": self._secondary_shape}
+        shapes = {"phase": shape, "sigma": shape, "modulation": shape}
         shapes |= {"rate": cells, "flow": (*cells, 2), "shift": (*cells, 2)}
-        shapes["speckle"] = shape if self._secondary_shape[0] == 1 else (0, 0)
         for name, expected in shapes.items():
             check_array(name, getattr(phase_map, name), expected, np.float32)
         check_array("intensity", phase_map.intensity, shape, np.uint8)
@@ -139,8 +152,9 @@ class Triangulator:
 
 
 def _warning(phase_map: PhaseMap) -> str:
-    if phase_map.fast_share > _NOTABLE_SHARE:
-        return "motion is near the method's speed limit or beyond it, where points are dropped"
-    if phase_map.saturated_share > _NOTABLE_SHARE:
-        return "part of the image is saturated, so points are dropped; shorten the exposure"
-    return ""
+    fast = "motion is near the method's speed limit or beyond it, where points are dropped"
+    saturated = "part of the image is saturated, so points are dropped; shorten the exposure"
+    return join_warnings(
+        fast if phase_map.fast_share > _NOTABLE_SHARE else "",
+        saturated if phase_map.saturated_share > _NOTABLE_SHARE else "",
+    )

@@ -25,6 +25,13 @@ _ASKEW = (
     "the cameras and the projector disagree on depth by over a sixteenth of a period, and the points may be "
     "as far off; check the period, or calibrate again"
 )
+_ADVICE = (
+    "check depth_range, the period and the rig, and that no frame is missing and the cameras are not swapped"
+)
+
+
+def with_advice(problem: str) -> str:
+    return problem and f"{problem}; {_ADVICE}"
 
 
 def _probe(
