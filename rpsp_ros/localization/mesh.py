@@ -8,8 +8,8 @@ import numpy as np
 import open3d as o3d
 
 from rpsp_ros.core import InputError
+from rpsp_ros.core.geometry.sample_part import sample_triangles
 from rpsp_ros.io.reading import PathLike, naming, read_bytes, read_text
-from rpsp_ros.simulation.workcell import sample_part
 
 from .model import Model
 
@@ -27,8 +27,7 @@ def read_mesh(path: PathLike, units: str = "auto") -> Model:
     The name `sample` stands for the simulator's own part.
     """
     if path == SAMPLE:
-        part = sample_part()
-        return Model(part.vertices, part.triangles)
+        return Model(*sample_triangles())
     readers = {".stl": _read_stl, ".ply": _read_ply, ".obj": _read_obj}
     if units not in UNITS:
         raise InputError(f"units is {units!r}, and must be one of {', '.join(UNITS)}")

@@ -1,7 +1,8 @@
 """A part among clutter, as a robot arm's sensor sees it."""
 
 import numpy as np
-from scipy.spatial import ConvexHull
+
+from rpsp_ros.core.geometry.sample_part import sample_triangles
 
 from .mesh import Mesh, box
 from .motion import Motion, Trajectory
@@ -13,34 +14,9 @@ PART_SPEED = 0.25  # m/s
 _PART_TILT = (0.45, -0.5, 0.3)
 
 
-def _solids(*corner_sets: np.ndarray) -> Mesh:
-    """The convex hulls of sets of corners in millimetres, as one mesh."""
-    faces = []
-    for corners in corner_sets:
-        hull = ConvexHull(corners)
-        face = corners[hull.simplices] / 1000
-        winding = np.cross(face[:, 1] - face[:, 0], face[:, 2] - face[:, 0])
-        outward = np.einsum("ij,ij->i", winding, hull.equations[:, :3]) > 0
-        faces.append(np.where(outward[:, None, None], face, face[:, ::-1]))
-    vertices = np.concatenate(faces).reshape(-1, 3)
-    return Mesh(vertices, np.arange(len(vertices)).reshape(-1, 3))
-
-
-def _prism(outline: np.ndarray | list[tuple[int, int]], bottom: float, top: float) -> np.ndarray:
-    return np.array([(x, y, z) for x, y in outline for z in (bottom, top)], float)
-
-
 def sample_part() -> Mesh:
-    """A machined bracket, 110 mm long: a base with cut corners, a ramp, a round boss and a key underneath."""
-    angles = np.linspace(0, 2 * np.pi, 64, endpoint=False)
-    base = [(-55, -35), (35, -35), (55, -15), (55, 35), (-43, 35), (-55, 15)]
-    ramp = [(x, y, z) for x, z in ((-50, 0), (-50, -36), (-36, -36), (-2, 0)) for y in (-30, 8)]
-    return _solids(
-        _prism(base, -8, 8),
-        np.array(ramp, float),
-        _prism(np.column_stack([28 + 15 * np.cos(angles), 12 + 15 * np.sin(angles)]), -28, 0),
-        _prism([(-30, 2), (15, -22), (22, -8), (-23, 16)], 0, 20),
-    )
+    """A machined bracket, 110 mm long."""
+    return Mesh(*sample_triangles())
 
 
 def workcell(part: Mesh | None, motion: Trajectory, texture: Texture | None = None) -> Scene:
