@@ -8,8 +8,9 @@ from rpsp_ros.core.geometry.cells import CELL, MARGIN, grid_shape
 from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.results import AlignedFrames
 from rpsp_ros.core.rig import Device, Rig
-from rpsp_ros.core.sequence import FRINGES, SPECKLE, UNIFORM, Sequence, fringe_window, set_start
+from rpsp_ros.core.sequence import FRINGES, UNIFORM, Sequence, fringe_window, set_start
 from rpsp_ros.core.settings import Settings
+from rpsp_ros.core.unwrapping.frame_choice import FrameChoice
 
 from .continuity import out_of_step
 from .flow import FlowEstimator
@@ -17,7 +18,7 @@ from .levels import LevelReader
 from .motion_search import find_shifts
 from .warp import count_usable, warp
 
-_SATURATION_LINE_STEP = 8
+_SATURATION_LINE_STEP = 8  # lines; a sample is enough for a share
 
 
 def _check_image(image: np.ndarray | None, camera: Device, name: str) -> None:
@@ -47,8 +48,8 @@ class Aligner:
         uniforms = [place for place, pattern in enumerate(patterns) if pattern == UNIFORM]
         before, after = [p for p in uniforms if p < middle], [p for p in uniforms if p > middle]
         self._uniforms = [before[-1], after[0]] if before and after else []
-        speckles = [place for place, pattern in enumerate(patterns) if pattern == SPECKLE and rig.secondary]
-        self._speckle = min(speckles, key=lambda place: abs(place - middle), default=None)
+        self._choice = FrameChoice(rig, sequence, settings, pool)
+        self._speckle = self._choice.speckle
 
     def align(self, frame_set: FrameSet) -> AlignedFrames:
         self._check(frame_set)
@@ -71,7 +72,7 @@ class Aligner:
             shift=shift,
             speckle=self._speckle_levels(frame_set),
             speckle_lag=0.0 if self._speckle is None else self._speckle - self._middle,
-            secondary=self._secondary_images(frame_set),
+            secondary=self._choice.secondary_images(frame_set),
             saturated_share=1 - count_usable(levels, _SATURATION_LINE_STEP) / (lines * self._camera.size[0]),
             problem=self._problem(frame_set),
         )
@@ -123,12 +124,3 @@ class Aligner:
         speckle = self._pool.take("speckle", grid_shape(self._camera), border=np.nan)
         self._reader.read(frame_set.frames[self._speckle].primary, speckle)
         return speckle
-
-    def _secondary_images(self, frame_set: FrameSet) -> np.ndarray:
-        """Only what unwrapping will look at."""
-        places = self._window if self._speckle is None else [self._speckle]
-        images = [image for place in places if (image := frame_set.frames[place].secondary) is not None]
-        if self._rig.secondary is None:
-            return np.empty((0, 0, 0), np.uint8)
-        out = self._pool.take("secondary images", (len(images), *images[0].shape), images[0].dtype)
-        return np.stack(images, out=out)

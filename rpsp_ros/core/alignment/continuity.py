@@ -9,12 +9,14 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-_MAX_UNEVENNESS, _MAX_ROUGHNESS = 0.3, 0.4
-_LINES = 64
+_MAX_UNEVENNESS = 0.3  # share of the usual change between frames; a skipped step doubles it
+_MAX_RESIDUAL = 0.4  # share of a block's change between frames; a skipped step leaves about 1
+_RESIDUAL_QUANTILE = 0.4  # of the blocks: a break shows in all of them, and motion only in some
+_LINES = 64  # of each image; enough for a sum over it
 _BLOCK = 6  # pixels each way; small enough to move as one
-_BLOCKS_EACH_WAY = 20
+_BLOCKS_EACH_WAY = 20  # so that an object a tenth of the image wide holds several
 _MIN_STEP = 6.0  # grey levels, root mean square, between the frames of a block that shows fringes
-_MIN_BLOCKS = 3
+_MIN_BLOCKS = 3  # that show fringes; fewer may all lie on edges
 
 
 def _block_lines(side: int) -> np.ndarray:
@@ -25,9 +27,9 @@ def _block_lines(side: int) -> np.ndarray:
 def out_of_step(images: Sequence[np.ndarray]) -> bool:
     """Whether a frame is missing from four or more recorded fringe images, doubled, or foreign to them.
 
-    A thin object alone is uneven, and fast texture alone is rough. Only a break is both.
+    A thin object alone is uneven, and fast texture alone leaves a residual. Only a break is both.
     """
-    return _unevenness(images) > _MAX_UNEVENNESS and _roughness(images) > _MAX_ROUGHNESS
+    return _unevenness(images) > _MAX_UNEVENNESS and _sinusoid_residual(images) > _MAX_RESIDUAL
 
 
 def _unevenness(images: Sequence[np.ndarray]) -> float:
@@ -40,7 +42,7 @@ def _unevenness(images: Sequence[np.ndarray]) -> float:
     return max(float(np.ptp(change) / (np.median(change) + 1)) for change in changes)
 
 
-def _roughness(images: Sequence[np.ndarray]) -> float:
+def _sinusoid_residual(images: Sequence[np.ndarray]) -> float:
     """How far most blocks of pixels are from one steady sinusoid, at their worst frame."""
     rows, columns = map(_block_lines, images[0].shape)
     samples = np.stack([image[rows].take(columns, axis=1) for image in images]).astype(np.float32)
@@ -54,4 +56,4 @@ def _roughness(images: Sequence[np.ndarray]) -> float:
     ratio = np.einsum("nbp,nbp->b", around, middle) / (np.einsum("nbp,nbp->b", middle, middle) + 1)
     residual = around - ratio[:, None] * middle
     worst = np.einsum("nbp,nbp->nb", residual, residual).max(axis=0) / energy[lit]
-    return float(np.sqrt(np.quantile(worst, 0.4)))
+    return float(np.sqrt(np.quantile(worst, _RESIDUAL_QUANTILE)))

@@ -12,10 +12,13 @@ from rpsp_ros.core.kernels.lane_memory import load, store
 from rpsp_ros.core.kernels.simd import LANES, minimum
 from rpsp_ros.core.settings import Settings
 
-_DIS_SHRINK, _DIS_STRIDE, _DIS_ITERATIONS = 4, 7, 8  # rough and quick, as each cell refines its own motion
-_DIS_MIN_SIDE = 32
+# DIS may be rough and quick, as each cell refines its own motion.
+_DIS_SHRINK = 4  # pixels each way in one of its own
+_DIS_STRIDE = 7  # of its pixels between patches of 8: the least overlap
+_DIS_ITERATIONS = 8  # gradient steps for a patch
+_DIS_MIN_SIDE = 32  # pixels; it refuses smaller images
 _FIRST, _SECOND = np.eye(2, dtype=np.float32)
-_AGREEMENT = 0.5  # pixels per frame
+_AGREEMENT = 0.5  # pixels per frame; two flows further apart have matched different things
 
 
 @lean_kernel

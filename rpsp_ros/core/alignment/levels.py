@@ -10,7 +10,7 @@ from rpsp_ros.core.kernels.lane_memory import load, store
 from rpsp_ros.core.kernels.simd import LANES, where
 from rpsp_ros.core.rig import Device
 
-_SATURATED = 255
+_SATURATED = 255  # grey levels; the top one holds all the light beyond it too
 
 
 @lean_kernel

@@ -9,84 +9,49 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rpsp_ros.core.geometry.cells import CELL, USUAL_WINDOW
+from rpsp_ros.core.geometry.cells import USUAL_WINDOW
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
-from rpsp_ros.core.kernels.lane_memory import load, local_planes, store
-from rpsp_ros.core.kernels.simd import (
-    is_number,
-    lane_numbers,
-    largest,
-    maximum,
-    minimum,
-    spread,
-    total,
-    where,
-)
-from rpsp_ros.core.phase.cell_fit import QUANTISATION_NOISE, filtered, misfit, step_row
-from rpsp_ros.core.phase.fringe_model import DRIFT, MEAN, fringe_table
+from rpsp_ros.core.kernels.lane_memory import local_planes
+from rpsp_ros.core.phase.cell_fit import QUANTISATION_NOISE
+from rpsp_ros.core.phase.fringe_model import fringe_table
 
+from .cell_cost import cell_cost, lucas_kanade_step
 from .warp import RESAMPLED_NOISE, sample_cell
 
-# Costs are in units of the noise: 1 is a perfect fit.
-_GOOD_ENOUGH = 1.5
-_WORTH_ANOTHER_LOOK = 2.5
-_OUTLIER = 30.0  # the most that one pixel can cost
-_MUST_IMPROVE = 0.7
-# The phase filter copes with fainter ghosts than these, for a cell and for its worst pixel.
-_VISIBLE_GHOST, _VISIBLE_IN_ONE_PIXEL = 3.5, 25.0
-_SAME_MOTION = 0.04  # pixels per frame
-_MAX_SPEED = 12.0  # pixels per frame
-_REFINEMENTS = 3
-_NOISE_CELLS = 150
-_GUESSED_NOISE = 0.02  # variance per grey level
+# Costs are in noise variances: 1 is a perfect fit.
+_GOOD_ENOUGH = 1.5  # the search ends here, as noise alone reaches it
+_WORTH_ANOTHER_LOOK = 2.5  # such cells try the motion of the neighbours that the first sweep reached later
+_VISIBLE_GHOST = 3.5  # the phase filter copes with fainter ghosts
+_VISIBLE_IN_ONE_PIXEL = 25.0  # the same for a cell's worst pixel, as a thin line hardly moves the mean
+_MUST_IMPROVE = 0.7  # share of the cost at rest; a smaller gain is not worth the blur of resampling
+_SAME_MOTION = 0.04  # pixels per frame; a seventh of a pixel at the window's ends leaves no ghost
+_MAX_SPEED = 12.0  # pixels per frame; faster proposals are failures of the flow
+_MAX_STEP = 2.0  # pixels per frame; a longer Lucas-Kanade step has left the range where it is linear
+_REFINEMENTS = 3  # Lucas-Kanade steps; a cell that needs more starts again from its neighbour's result
+_NOISE_CELLS = 150  # cells that show the noise: enough for a quantile, and 2% of the usual image
+_NOISE_QUANTILE = 0.3  # low, as the other cells may hold edges and motion
+_GUESSED_NOISE = 0.02  # variance per grey level, of a usual camera; it only scales the first costs
 _COST, _VX, _VY, _STILL_COST = range(4)  # a cell's state; the cost is NaN where there is nothing to align
-_MEANS, _DRIFTS = range(2)  # scratch planes; a third one lets a load run over
+
+
+class _Search(NamedTuple):
+    levels: np.ndarray
+    table: np.ndarray
+    proposals: np.ndarray
+    state: np.ndarray  # (h, w, 4)
+    candidates: np.ndarray  # scratch
+    min_amplitude: float
+    noise: float
+    thorough: bool  # never settle early, as the noise is only a guess
+    sweep: int  # +1 from the top left, and -1 from the bottom right
 
 
 @inlined
-def _cost(cell: np.ndarray, table: np.ndarray, noise: float) -> tuple[float, float, float, int]:
-    """The cell's robust misfit, its worst pixel's, its strongest squared amplitude, and its table row."""
-    row = step_row(cell, None)
-    cost, worst, strongest = spread(0), spread(0), spread(0)
-    for y in range(CELL):
-        residual, amplitude = misfit(cell, y, table, row)
-        residual *= 1 / noise
-        worst = maximum(residual, worst)
-        residual = minimum(residual, 1e4)
-        cost += residual * _OUTLIER / (residual + _OUTLIER)
-        strongest = maximum(amplitude, strongest)
-    return total(cost) / CELL**2, largest(worst), largest(strongest), row
-
-
-@inlined
-def _correction(cell: np.ndarray, table: np.ndarray, row: int, scratch: np.ndarray) -> tuple[float, float]:
-    """A Lucas-Kanade step: what motion is left shows as a drift of the mean, along its gradient."""
-    for y in range(CELL):
-        store(scratch, (_MEANS, y, 0), filtered(cell, y, table, row, MEAN))
-        store(scratch, (_DRIFTS, y, 0), filtered(cell, y, table, row, DRIFT))
-    xx, xy, yy, xt, yt = spread(0), spread(0), spread(0), spread(0), spread(0)
-    for y in range(CELL - 1):
-        falling = load(scratch, (_MEANS, y + 1, 1)) - load(scratch, (_MEANS, y, 0))
-        rising = load(scratch, (_MEANS, y, 1)) - load(scratch, (_MEANS, y + 1, 0))
-        drift = load(scratch, (_DRIFTS, y, 0)) + load(scratch, (_DRIFTS, y, 1))
-        drift += load(scratch, (_DRIFTS, y + 1, 0)) + load(scratch, (_DRIFTS, y + 1, 1))
-        usable = (lane_numbers() < CELL - 1) & is_number(drift)
-        gx, gy = where(usable, (falling + rising) * 0.5, 0), where(usable, (falling - rising) * 0.5, 0)
-        drift = where(usable, drift * 0.25, 0)
-        xx, xy, yy, xt, yt = xx + gx * gx, xy + gx * gy, yy + gy * gy, xt + gx * drift, yt + gy * drift
-    damping = 0.02 * total(xx + yy) + 20  # holds the motion along an edge, which the cell cannot see
-    a, b, c, p, q = total(xx) + damping, total(xy), total(yy) + damping, total(xt), total(yt)
-    return (b * q - c * p) / (a * c - b * b), (b * p - a * q) / (a * c - b * b)
-
-
-@inlined
-def _list_candidates(
-    state: np.ndarray, proposals: np.ndarray, row: int, column: int, back: int, candidates: np.ndarray
-) -> int:
-    """The motions of the neighbours that came `back` steps earlier, then the flow's, without repeats."""
-    count = 0
+def _list_candidates(search: _Search, row: int, column: int) -> int:
+    """Lists the motions of the two neighbours that the sweep has passed, then the flow's, without repeats."""
+    state, proposals, candidates, count = search.state, search.proposals, search.candidates, 0
     for source in range(2 + len(proposals)):
-        y, x = row - back * (source == 1), column - back * (source == 0)
+        y, x = row - search.sweep * (source == 1), column - search.sweep * (source == 0)
         if not (0 <= y < state.shape[0] and 0 <= x < state.shape[1]):
             continue
         vx, vy = state[y, x, _VX], state[y, x, _VY]
@@ -101,50 +66,76 @@ def _list_candidates(
     return count
 
 
-class _Search(NamedTuple):
-    levels: np.ndarray
-    table: np.ndarray
-    proposals: np.ndarray
-    state: np.ndarray  # (h, w, 4)
-    candidates: np.ndarray  # scratch
-    min_amplitude: float
-    noise: float
-    thorough: bool  # never settle early, as the noise is only a guess
-    back: int  # +1 when sweeping from the top left, and -1 from the bottom right
+@inlined
+def _try_rest(search: _Search, row: int, column: int, cell: np.ndarray) -> int:
+    """Rates the cell as recorded. Returns its table row, or -1 where it is dark or shows no ghost."""
+    best = search.state[row, column]
+    sample_cell(search.levels, row, column, 0.0, 0.0, cell)
+    cost, worst, amplitude, table_row = cell_cost(cell, search.table, search.noise)
+    faint = not search.thorough and cost < _VISIBLE_GHOST and worst < _VISIBLE_IN_ONE_PIXEL
+    settled = faint or amplitude < search.min_amplitude**2
+    best[_STILL_COST], best[_COST] = cost, np.nan if settled else cost
+    return -1 if settled else table_row
 
 
 @inlined
-def _improve(search: _Search, row: int, column: int, cell: np.ndarray) -> None:
-    """Try no motion, then the candidates, then corrections of the best, until one is good enough."""
-    best, candidates, scratch = search.state[row, column], search.candidates, local_planes(3)
-    count = _list_candidates(search.state, search.proposals, row, column, search.back, candidates)
-    step_x = step_y = 0.0
-    for attempt in range(-1 if best[_COST] == np.inf else 0, count + _REFINEMENTS):
-        if attempt < 0:
-            vx = vy = 0.0
-        elif attempt < count:
-            vx, vy = candidates[attempt, 0], candidates[attempt, 1]
-        elif _SAME_MOTION / 2 < abs(step_x) + abs(step_y) < 2:
-            vx, vy, step_x, step_y = best[_VX] + step_x, best[_VY] + step_y, 0.0, 0.0
-        else:
+def _try_motion(
+    search: _Search, row: int, column: int, vx: float, vy: float, cell: np.ndarray
+) -> tuple[bool, bool, int]:
+    """Keeps the motion if it is the best so far. Returns that, whether it is good enough, and its row."""
+    best = search.state[row, column]
+    sample_cell(search.levels, row, column, vx, vy, cell)
+    cost, _, _, table_row = cell_cost(cell, search.table, search.noise)
+    # Resampling takes out noise, which is no merit of the motion's.
+    cost += (cost if search.thorough else min(cost, RESAMPLED_NOISE)) * (1 / RESAMPLED_NOISE - 1)
+    better = cost < best[_COST]
+    if better:
+        best[_COST], best[_VX], best[_VY] = cost, vx, vy
+    return better, better and cost < _GOOD_ENOUGH and not search.thorough, table_row
+
+
+@inlined
+def _try_candidates(
+    search: _Search, row: int, column: int, count: int, cell: np.ndarray
+) -> tuple[float, float]:
+    """Returns the Lucas-Kanade step from the best of them, or zeros where none is better or none needed."""
+    step = (0.0, 0.0)
+    for index in range(count):
+        vx, vy = float(search.candidates[index, 0]), float(search.candidates[index, 1])
+        better, good_enough, table_row = _try_motion(search, row, column, vx, vy, cell)
+        if good_enough:
+            return 0.0, 0.0
+        if better:
+            step = lucas_kanade_step(cell, search.table, table_row)
+    return step
+
+
+@inlined
+def _refine(search: _Search, row: int, column: int, step: tuple[float, float], cell: np.ndarray) -> None:
+    """Takes Lucas-Kanade steps from the best motion while they help."""
+    best = search.state[row, column]
+    for _ in range(_REFINEMENTS):
+        if not _SAME_MOTION / 2 < abs(step[0]) + abs(step[1]) < _MAX_STEP:
             return
-        sample_cell(search.levels, row, column, vx, vy, cell)
-        cost, worst, amplitude, table_row = _cost(cell, search.table, search.noise)
-        if attempt < 0:
-            best[_STILL_COST] = cost
-            faint = not search.thorough and cost < _VISIBLE_GHOST and worst < _VISIBLE_IN_ONE_PIXEL
-            if faint or amplitude < search.min_amplitude**2:
-                best[_COST] = np.nan
-                return
-        else:
-            # Resampling takes out noise, which is no merit of the motion's.
-            cost += (cost if search.thorough else min(cost, RESAMPLED_NOISE)) * (1 / RESAMPLED_NOISE - 1)
-        if cost < best[_COST]:
-            best[_COST], best[_VX], best[_VY] = cost, vx, vy
-            if attempt >= 0 and cost < _GOOD_ENOUGH and not search.thorough:
-                return
-            if attempt >= 0 or count == 0:
-                step_x, step_y = _correction(cell, search.table, table_row, scratch)
+        vx, vy = best[_VX] + step[0], best[_VY] + step[1]
+        better, good_enough, table_row = _try_motion(search, row, column, vx, vy, cell)
+        if good_enough or not better:
+            return
+        step = lucas_kanade_step(cell, search.table, table_row)
+
+
+@inlined
+def _search_cell(search: _Search, row: int, column: int, cell: np.ndarray) -> None:
+    first_visit = search.state[row, column, _COST] == np.inf
+    table_row = _try_rest(search, row, column, cell) if first_visit else 0
+    if table_row < 0:
+        return
+    count = _list_candidates(search, row, column)
+    if first_visit and count == 0:
+        step = lucas_kanade_step(cell, search.table, table_row)
+    else:
+        step = _try_candidates(search, row, column, count, cell)
+    _refine(search, row, column, step, cell)
 
 
 @lean_kernel
@@ -152,9 +143,9 @@ def _sweep(search: _Search, cells: np.ndarray) -> None:
     """Improve the state of the listed (row, column) cells, in their order."""
     for index in range(len(cells)):
         if len(search.levels) == USUAL_WINDOW:
-            _improve(search, cells[index, 0], cells[index, 1], local_planes(USUAL_WINDOW))
+            _search_cell(search, cells[index, 0], cells[index, 1], local_planes(USUAL_WINDOW))
         else:
-            _improve(search, cells[index, 0], cells[index, 1], local_planes(len(search.levels)))
+            _search_cell(search, cells[index, 0], cells[index, 1], local_planes(len(search.levels)))
 
 
 @cache
@@ -162,29 +153,30 @@ def _every_cell(shape: tuple[int, ...]) -> np.ndarray:
     return np.ascontiguousarray(np.indices(shape).reshape(2, -1).T)
 
 
-def find_shifts(levels: np.ndarray, proposals: np.ndarray, min_modulation: float) -> np.ndarray:
-    """Each cell's motion (h, w, 2), from working images and (P, h, w, 2) proposals, in pixels per frame."""
-    shape = proposals.shape[1:3]
-    unsearched = np.tile(np.array([np.inf, 0, 0, np.inf], np.float32), (*shape, 1))
-    candidates = np.empty((2 + len(proposals), 2), np.float32)
-    table, amplitude = fringe_table(len(levels)), min_modulation / 2
-    search = _Search(
-        levels, table, proposals, unsearched.copy(), candidates, amplitude, _GUESSED_NOISE, True, 1
-    )
+def _unsearched(shape: tuple[int, ...]) -> np.ndarray:
+    return np.tile(np.array([np.inf, 0, 0, np.inf], np.float32), (*shape, 1))
 
-    # A thorough search on a sample of the cells shows what a good fit leaves behind: the noise.
-    every_cell = _every_cell(shape)
-    _sweep(
-        search, every_cell[np.linspace(0, len(every_cell) - 1, min(_NOISE_CELLS, len(every_cell)), dtype=int)]
-    )
+
+def _estimate_noise(search: _Search) -> float:
+    """Variance per grey level: what a thorough search leaves behind on a sample of the cells."""
+    cells = _every_cell(search.state.shape[:2])
+    _sweep(search, cells[np.linspace(0, len(cells) - 1, min(_NOISE_CELLS, len(cells)), dtype=int)])
     costs = search.state[..., _COST]
     costs = np.sort(costs[np.isfinite(costs)])
-    typical = float(costs[len(costs) * 3 // 10]) if len(costs) else 1.0
-    noise = max(_GUESSED_NOISE * typical, QUANTISATION_NOISE)
+    typical = float(costs[int(len(costs) * _NOISE_QUANTILE)]) if len(costs) else 1.0
+    return max(search.noise * typical, QUANTISATION_NOISE)
 
-    state = unsearched
-    search = search._replace(state=state, noise=noise, thorough=False)
-    _sweep(search, every_cell)
-    _sweep(search._replace(back=-1), np.argwhere(state[..., _COST] > _WORTH_ANOTHER_LOOK)[::-1].copy())
-    helps = state[..., _COST] < _MUST_IMPROVE * state[..., _STILL_COST]
-    return state[..., _VX : _VY + 1] * helps[..., None]
+
+def find_shifts(levels: np.ndarray, proposals: np.ndarray, min_modulation: float) -> np.ndarray:
+    """Each cell's motion (h, w, 2), from working images and (P, h, w, 2) proposals, in pixels per frame."""
+    shape, table = proposals.shape[1:3], fringe_table(len(levels))
+    candidates = np.empty((2 + len(proposals), 2), np.float32)
+    trial = _Search(
+        levels, table, proposals, _unsearched(shape), candidates, min_modulation / 2, _GUESSED_NOISE, True, 1
+    )
+    search = trial._replace(state=_unsearched(shape), noise=_estimate_noise(trial), thorough=False)
+    costs = search.state[..., _COST]
+    _sweep(search, _every_cell(shape))
+    _sweep(search._replace(sweep=-1), np.argwhere(costs > _WORTH_ANOTHER_LOOK)[::-1].copy())
+    helps = costs < _MUST_IMPROVE * search.state[..., _STILL_COST]
+    return search.state[..., _VX : _VY + 1] * helps[..., None]

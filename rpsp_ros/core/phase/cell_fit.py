@@ -9,9 +9,8 @@ from rpsp_ros.core.kernels.simd import Lanes, maximum, spread, total, where
 
 from .fringe_model import ROWS_PER_COSINE, STEPS, UNIT_COSINE, UNIT_SINE
 
-# Noise variance is taken as proportional to grey level plus this, which stands for the read noise.
-NOISE_OFFSET = 16.0
-QUANTISATION_NOISE = 0.001  # the least variance per grey level
+NOISE_OFFSET = 16.0  # grey levels; stands for read noise, as variance is taken to follow the level plus this
+QUANTISATION_NOISE = 0.001  # variance per grey level; rounding to 8 bits leaves this much at mid grey
 
 
 @inlined

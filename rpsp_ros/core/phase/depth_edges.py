@@ -12,13 +12,17 @@ from rpsp_ros.core.kernels.simd import LANES, Lanes, absolute, maximum, minimum,
 from .tuned_fit import BORDER
 
 _MAX_STEP = 1.8  # radians between neighbours; any more cannot be told from a step the other way
-_WIDE_KINK = 2.0  # times the limit, over twice the span: blur hides a small step from the nearest pixels
-_DIM = 10.0  # grey levels of modulation
-_NOISE_KINK = 9.0  # sigmas; the second difference of noise has a deviation of 2.45
+_WIDE_SPAN_LIMIT = (
+    2.0  # times the limit, over twice the span: blur hides a small step from the nearest pixels
+)
+_NOISE_LIMIT = 9.0  # sigmas; the second difference of noise has a deviation of 2.45
+_DIM = 10.0  # grey levels of modulation; stray light from a bright neighbour can reach this much
+_FADING = 0.25  # share of a pixel's modulation; a neighbour below it is a shadow or the void
+_MUCH_BRIGHTER = 1.7  # times a pixel's modulation, two pixels away: it lies on the foot of a blurred edge
 
 
 @inlined
-def _roughness(phase: np.ndarray, y: int, x: int, dy: int, dx: int, limit: Lanes) -> Lanes:
+def _is_step(phase: np.ndarray, y: int, x: int, dy: int, dx: int, limit: Lanes) -> Lanes:
     here = load(phase, (y, x))
     ahead = wrapped(load(phase, (y + dy, x + dx)) - here)
     behind = wrapped(here - load(phase, (y - dy, x - dx)))
@@ -26,7 +30,7 @@ def _roughness(phase: np.ndarray, y: int, x: int, dy: int, dx: int, limit: Lanes
 
 
 @inlined
-def _wide_kink(phase: np.ndarray, y: int, x: int, dy: int, dx: int) -> Lanes:
+def _wide_curvature(phase: np.ndarray, y: int, x: int, dy: int, dx: int) -> Lanes:
     around = load(phase, (y + dy, x + dx)) + load(phase, (y - dy, x - dx))
     return absolute(wrapped(around - 2 * load(phase, (y, x))))
 
@@ -38,7 +42,7 @@ def _is_halo(modulation: np.ndarray, y: int, x: int) -> Lanes:
     for dy, dx in ((0, 2), (0, -2), (2, 0), (-2, 0)):
         neighbour = load(modulation, (y + dy, x + dx))
         brightest, darkest = maximum(neighbour, brightest), minimum(neighbour, darkest)
-    return ((here < _DIM) | (darkest < 0.25 * here)) & (brightest > 1.7 * here)
+    return ((here < _DIM) | (darkest < _FADING * here)) & (brightest > _MUCH_BRIGHTER * here)
 
 
 @lean_kernel
@@ -46,23 +50,27 @@ def drop_flying_pixels(
     phase: np.ndarray,
     modulation: np.ndarray,
     sigma: np.ndarray,
-    max_kink: float,
-    rough: np.ndarray,
+    max_curvature: float,
+    steps: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Copy `phase` without its kinks and their neighbours. It, `modulation` and the scratch have a border."""
+    """Copy `phase` without its steps and their neighbours. It, `modulation` and scratch `steps` have borders.
+
+    A step is a second difference of more than `max_curvature` radians on top of the noise.
+    """
     height, width = out.shape
     for y in range(BORDER, BORDER + height):
         for x in range(BORDER, BORDER + width, LANES):
-            limit = max_kink + _NOISE_KINK * load(sigma, (y - BORDER, x - BORDER))
-            kinked = _roughness(phase, y, x, 0, 1, limit) | _roughness(phase, y, x, 1, 0, limit)
-            store(rough, (y, x), where(kinked, 1, 0))
+            limit = max_curvature + _NOISE_LIMIT * load(sigma, (y - BORDER, x - BORDER))
+            stepped = _is_step(phase, y, x, 0, 1, limit) | _is_step(phase, y, x, 1, 0, limit)
+            store(steps, (y, x), where(stepped, 1, 0))
     for y in range(BORDER, BORDER + height):
         for x in range(BORDER, BORDER + width, LANES):
-            near = maximum(load(rough, (y, x - 1)), load(rough, (y, x + 1)))
-            near = maximum(near, maximum(load(rough, (y - 1, x)), load(rough, (y + 1, x))))
-            near = maximum(near, load(rough, (y, x)))
-            limit = _WIDE_KINK * max_kink + _NOISE_KINK * load(sigma, (y - BORDER, x - BORDER))
-            blurred_step = (_wide_kink(phase, y, x, 0, 2) > limit) | (_wide_kink(phase, y, x, 2, 0) > limit)
+            near = maximum(load(steps, (y, x - 1)), load(steps, (y, x + 1)))
+            near = maximum(near, maximum(load(steps, (y - 1, x)), load(steps, (y + 1, x))))
+            near = maximum(near, load(steps, (y, x)))
+            limit = _WIDE_SPAN_LIMIT * max_curvature + _NOISE_LIMIT * load(sigma, (y - BORDER, x - BORDER))
+            across, down = _wide_curvature(phase, y, x, 0, 2), _wide_curvature(phase, y, x, 2, 0)
+            blurred_step = (across > limit) | (down > limit)
             flying = (near > 0) | blurred_step | _is_halo(modulation, y, x)
             store(out, (y - BORDER, x - BORDER), where(flying, math.nan, load(phase, (y, x))))

@@ -15,21 +15,26 @@ from .bsc import frame_weights
 
 STEPS = 2048  # table rows, evenly spaced in cos(step)
 MAX_RATE = 1.1  # radians per frame; at pi/2 the motion cancels the phase shift altogether
-_TABLE_LIMIT = math.sin(MAX_RATE + 0.15)
+_RATE_MARGIN = 0.15  # radians per frame that the table reaches further, so that too fast can be told
+_TABLE_LIMIT = math.sin(MAX_RATE + _RATE_MARGIN)
 ROWS_PER_COSINE = (STEPS - 1) / (2 * _TABLE_LIMIT)
 
 # What each row of a table holds, one number per frame.
 COSINE, SINE, MEAN = 0, 1, 2  # filters for C, S and A
 DRIFT = 3  # the filter for A's change per frame
-COSINE_BEND, SINE_BEND = 4, 5  # filters for the bias of C and S
+COSINE_BIAS, SINE_BIAS = 4, 5  # filters for the bias of C and S
 UNIT_COSINE, UNIT_SINE = 6, 7  # with the constant, an orthonormal basis of the model
 WAVE_COSINE, WAVE_SINE = 8, 9  # cos(step t) and sin(step t)
-REST, OTHER_REST = 10, 11  # unit filters that see neither the model nor its drifts, only noise and ghosts
+NULL, OTHER_NULL = 10, 11  # unit filters that see neither the model nor its drifts, only noise and ghosts
 
 # The usual size of each disturbance, in units of the noise. Larger buys immunity at the price of noise.
-_DRIFT, _AMPLITUDE_DRIFT, _CURVED_DRIFT, _SECOND_HARMONIC = 1.0, 1.0, 0.1, 2.0
+_DRIFT = 1.0  # of the mean, per frame: texture that slides by a fraction of a pixel
+_AMPLITUDE_DRIFT = 1.0  # per frame: the same texture scales the fringe
+_CURVED_DRIFT = 0.1  # of the mean, per frame squared: an edge that passes
+_SECOND_HARMONIC = 2.0  # a gamma that was not calibrated
+_SMOOTH_CHANGE = 5.0  # of the amplitude and the rate, for the fit that must be blind to them
+_WANTED = 1e3  # the model's own terms, which no prior may shrink
 _USUAL_DAMPING = 0.035  # half the squared blur, in radians of fringe
-_SMOOTH_CHANGE, _WANTED = 5.0, 1e3
 _WEIGHT_POWER = 0.75  # a little flatter than I-BSC: less noise, as the disturbances are fitted anyway
 
 
@@ -76,10 +81,10 @@ def fringe_table(count: int) -> np.ndarray:
     # Acceleration, and what is left of the amplitude's drift, bias that fit. A fit that is blind to them is
     # too noisy for one pixel, but over a neighbourhood its difference from the first one is the bias.
     smooth_changes = [_SMOOTH_CHANGE * t**power * wave for power in (1, 2) for wave in (cosine, sine)]
-    bend = fit[:, :2] - _WANTED * _filters([*model, _DRIFT * t, *smooth_changes], np.ones(count))[:, :2]
+    bias = fit[:, :2] - _WANTED * _filters([*model, _DRIFT * t, *smooth_changes], np.ones(count))[:, :2]
 
     basis = [_unit(cosine - cosine.mean(axis=1, keepdims=True)), _unit(sine)]
-    rows = [fit[:, 0], fit[:, 1], fit[:, 2], drift, bend[:, 0], bend[:, 1], *basis, cosine, sine]
+    rows = [fit[:, 0], fit[:, 1], fit[:, 2], drift, bias[:, 0], bias[:, 1], *basis, cosine, sine]
     explained = np.stack(np.broadcast_arrays(*model, t, t * cosine, t * sine), axis=2)
     unexplained = np.linalg.svd(explained)[0]
     rows += [unexplained[..., -1], unexplained[..., -2 if count >= 8 else -1]]  # six terms leave count - 6

@@ -16,24 +16,33 @@ from .cell_fit import NOISE_OFFSET, QUANTISATION_NOISE
 from .fringe_model import MAX_RATE
 from .tuned_fit import BORDER, MISFIT, MODULATION, PHASE, FringeFit
 
-_NEIGHBOURHOOD = (5, 5)  # cells
-_CHANCE_MISFIT = 3.0  # times the cell's misfit; beyond it the model does not hold
+_NEIGHBOURHOOD = (5, 5)  # cells that share a motion, and enough to average the bias's noise away
+_NOISE_QUANTILE = 0.2  # of the lit cells' scatter; the others hold motion too
+_QUANTILE_TO_MEAN = 1.15  # for the mean square of a cell's 128 samples of noise
+_SCATTER_RANGE = (0.5, 6.0)  # times the noise; beyond it a cell's scatter is chance or a ghost
+_MISFIT_RANGE = (0.5, 16.0)  # times the noise; beyond it a whole cell fails the model
+_CLEAN_FIT = 2.0  # times the noise; cells that fit worse count less towards the bias
+_POWER_PRIOR = 100.0  # grey levels squared; pulls the bias of nearly dark cells to zero
+_OUTLIER_MISFIT = (
+    3.0  # times the cell's misfit, which noise passes once in 100; beyond it the model does not hold
+)
 _EXCESS_LEAK = 1.5  # how much of an excess misfit ends up in the phase, against the same amount of noise
-_STRAINED_LEAK = 1.0  # the same for a whole cell, at the limit
+_LEAK_AT_LIMIT = 1.0  # the same for a whole cell, at the limit
 _BLUR_LEFT = 0.12  # the share of the texture correction that may be wrong
 _MAX_PHASE_SIGMA = (0.25, 0.04)  # radians, at rest and at the limit, where errors outgrow the prediction
 _MAX_MODEL_SIGMA = 0.05  # radians; where the model fails by more, the error cannot be predicted
-_RACING_FLOW, _RACING_SHIFT = 5.0, 2.8  # pixels per frame; texture this fast must fit cleanly
+_FAST_FLOW = 5.0  # pixels per frame; texture this fast can pass for a fringe, so it must fit cleanly
+_FAST_SHIFT = 2.8  # pixels per frame; with less, the fringes did not bear such a flow out
 _CLEAN_MISFIT = 0.05  # variance per grey level, as from a noisy camera
-_MAX_FAILING = 0.38
-_NOISE, _CHANCE, _GAIN, _BEND, _BLUR, _BEND_LEFT, _MAX_SIGMA = range(7)
+_MAX_FAILING = 0.38  # share of the neighbourhood: two of its five rows, more than an edge spoils
+_NOISE, _OUTLIER, _GAIN, _BIAS, _BLUR, _BIAS_LEFT, _MAX_SIGMA = range(7)
 
 
 def expected_noise(fit: FringeFit, lit: np.ndarray, resampled: np.ndarray) -> np.ndarray:
     """The variance per grey level of each cell's samples (h, w), going by all the cells that are `lit`."""
     kept = np.where(resampled, np.float32(RESAMPLED_NOISE), np.float32(1))
     misfits = np.sort((fit.scatter / kept)[lit])
-    quiet = 1.15 * float(misfits[len(misfits) // 5]) if len(misfits) else 0.0  # the others hold motion too
+    quiet = _QUANTILE_TO_MEAN * float(misfits[int(len(misfits) * _NOISE_QUANTILE)]) if len(misfits) else 0.0
     return kept * max(quiet, QUANTISATION_NOISE)
 
 
@@ -42,12 +51,12 @@ def too_fast(
 ) -> np.ndarray:
     """The cells (h, w) that moved beyond the method's limit.
 
-    There a rate can alias to a harmless one, and racing texture can pass for a fringe. Their neighbours
+    There a rate can alias to a harmless one, and fast texture can pass for a fringe. Their neighbours
     give them away.
     """
     beyond = (np.abs(fit.rate) > MAX_RATE) | backwards
-    racing = (np.hypot(*flow.T) > _RACING_FLOW).T & (np.hypot(*shift.T) > _RACING_SHIFT).T
-    failing = lit & (beyond | (racing & (fit.misfit > _CLEAN_MISFIT * RESAMPLED_NOISE)))
+    fast = (np.hypot(*flow.T) > _FAST_FLOW).T & (np.hypot(*shift.T) > _FAST_SHIFT).T
+    failing = lit & (beyond | (fast & (fit.misfit > _CLEAN_MISFIT * RESAMPLED_NOISE)))
     return beyond | (cv2.blur(failing.astype(np.float32), _NEIGHBOURHOOD) > _MAX_FAILING)
 
 
@@ -67,14 +76,14 @@ def _correct(
             amplitude = load(maps, (MODULATION, at[0], at[1]))
             texture_error = cell[_BLUR] * load(lever, at)
             scale = (load(intensity, (y, x)) + NOISE_OFFSET) * cell[_GAIN] / (amplitude * amplitude)
-            excess = maximum(load(maps, (MISFIT, at[0], at[1])) - cell[_CHANCE], 0)
+            excess = maximum(load(maps, (MISFIT, at[0], at[1])) - cell[_OUTLIER], 0)
             from_model = _EXCESS_LEAK * excess * scale
-            from_corrections = cell[_BEND_LEFT] ** 2 + _BLUR_LEFT**2 * texture_error * texture_error
+            from_corrections = cell[_BIAS_LEFT] ** 2 + _BLUR_LEFT**2 * texture_error * texture_error
             error = sqrt(cell[_NOISE] * scale + from_model + from_corrections)
             usable = (
                 (amplitude > min_modulation) & (error < cell[_MAX_SIGMA]) & (from_model < _MAX_MODEL_SIGMA**2)
             )
-            phase = wrapped(load(maps, (PHASE, at[0], at[1])) - texture_error - cell[_BEND])
+            phase = wrapped(load(maps, (PHASE, at[0], at[1])) - texture_error - cell[_BIAS])
             store(corrected, at, where(usable, phase, math.nan))
             store(sigma, (y, x), error)
             store(modulation, (y, x), amplitude)
@@ -94,15 +103,15 @@ def correct_phase(
 
     Cells that are not `trusted` get no phase.
     """
-    say = trusted * np.minimum(2 * noise / np.maximum(fit.misfit, noise), 1) ** 2
-    sums = cv2.blur(np.dstack([fit.bend * say, fit.power * say]), _NEIGHBOURHOOD)
-    bend = np.where(trusted, sums[..., 0] / (sums[..., 1] + 100), np.nan)
+    weight = trusted * np.minimum(_CLEAN_FIT * noise / np.maximum(fit.misfit, noise), 1) ** 2
+    sums = cv2.blur(np.dstack([fit.bias * weight, fit.power * weight]), _NEIGHBOURHOOD)
+    bias = np.where(trusted, sums[..., 0] / (sums[..., 1] + _POWER_PRIOR), np.nan)
     # A misfit that a whole cell shares is mostly smooth motion. Little of it reaches the phase, until the
     # rate nears the limit and the fit can hardly tell a drift from a fringe.
-    strain = (fit.rate / MAX_RATE) ** 2
-    variance = np.sqrt(np.clip(fit.scatter, noise / 2, 6 * noise) * noise)
-    variance += _STRAINED_LEAK * strain * np.maximum(fit.misfit - noise, 0)
-    chance = _CHANCE_MISFIT * np.clip(fit.misfit, noise / 2, 16 * noise)
-    max_sigma = _MAX_PHASE_SIGMA[1] + (_MAX_PHASE_SIGMA[0] - _MAX_PHASE_SIGMA[1]) * (1 - strain) ** 2
-    cells = np.dstack([variance, chance, fit.noise_gain, bend, blur, strain * bend, max_sigma])
+    nearness = (fit.rate / MAX_RATE) ** 2
+    variance = np.sqrt(np.clip(fit.scatter, _SCATTER_RANGE[0] * noise, _SCATTER_RANGE[1] * noise) * noise)
+    variance += _LEAK_AT_LIMIT * nearness * np.maximum(fit.misfit - noise, 0)
+    outlier = _OUTLIER_MISFIT * np.clip(fit.misfit, _MISFIT_RANGE[0] * noise, _MISFIT_RANGE[1] * noise)
+    max_sigma = _MAX_PHASE_SIGMA[1] + (_MAX_PHASE_SIGMA[0] - _MAX_PHASE_SIGMA[1]) * (1 - nearness) ** 2
+    cells = np.dstack([variance, outlier, fit.noise_gain, bias, blur, nearness * bias, max_sigma])
     _correct(fit.maps, lever, intensity, cells.astype(np.float32), min_modulation, out)

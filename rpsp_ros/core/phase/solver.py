@@ -20,10 +20,13 @@ from .predicted_error import correct_phase, expected_noise, too_fast
 from .texture_edges import estimate_blur, measure_lever, phase_gradient
 from .tuned_fit import BORDER, MODULATION, FringeFit, FringeFitter
 
-_NEAR_LIMIT = 0.85 * MAX_RATE
-_MAX_KINK = 0.06  # radians, on top of the noise
-_MAX_KINK_WITH_GHOSTS = 0.4
-_MID_GREY = 64
+_NEAR_LIMIT = 0.85 * MAX_RATE  # radians per frame; points begin to be dropped here
+_MAX_CURVATURE = 0.06  # radians of second difference; a step that small mixes to under 0.2 mm
+_MAX_CURVATURE_WITH_GHOSTS = 0.4  # radians; unaligned texture leaves this much on a smooth surface
+_MID_GREY = 64  # grey levels; the usual mean of a well exposed fringe
+_BACKWARDS_MAJORITY = 0.2  # by which falling phase must outnumber rising in 3x3 cells; edges flip single ones
+_MOSTLY_BACKWARDS = 0.5  # share of the lit cells; no local motion explains that many
+_MOSTLY_LOST = 0.8  # share of the lit cells; the rest are then more likely aliased than slow
 _NOMINAL_NOISE = 1.0  # grey levels, for the methods that do not measure it
 
 
@@ -53,14 +56,17 @@ class PhaseSolver:
         backwards = self._backwards(gradient, lit)
         if self._settings.method == "rpsp":
             lost = self._correct(fit, gradient, lit, backwards, aligned, intensity, out)
-            rate, max_kink = fit.rate, _MAX_KINK
+            rate, max_curvature = fit.rate, _MAX_CURVATURE
         else:
             # The fit only tells unwrapping where the surface has got to by the speckle frame.
             self._as_published(fringes, aligned.first_step, intensity, out)
             lost = backwards
-            rate, max_kink = cv2.medianBlur(cv2.medianBlur(fit.rate * lit, 5), 5), _MAX_KINK_WITH_GHOSTS
+            rate, max_curvature = (
+                cv2.medianBlur(cv2.medianBlur(fit.rate * lit, 5), 5),
+                _MAX_CURVATURE_WITH_GHOSTS,
+            )
         rough = take("rough", bordered, np.uint8, border=0)
-        drop_flying_pixels(rough_phase, fit.maps[MODULATION], sigma, max_kink, rough, phase)
+        drop_flying_pixels(rough_phase, fit.maps[MODULATION], sigma, max_curvature, rough, phase)
         fast = lit & ((np.abs(rate) > _NEAR_LIMIT) | lost)
         return PhaseMap(
             stamp=aligned.stamp,
@@ -117,15 +123,15 @@ class PhaseSolver:
     def _backwards(self, gradient: np.ndarray, lit: np.ndarray) -> np.ndarray:
         """Cells whose phase falls where it must rise: motion past pi/2 per frame mirrors it."""
         rise = gradient[..., 0] * self._rising[..., 0] + gradient[..., 1] * self._rising[..., 1]
-        return cv2.blur(np.sign(rise) * lit, (3, 3)) < -0.2
+        return cv2.blur(np.sign(rise) * lit, (3, 3)) < -_BACKWARDS_MAJORITY
 
 
 def _problem(backwards: np.ndarray, lost: np.ndarray, lit: np.ndarray) -> str:
-    if (backwards & lit).sum() > 0.5 * lit.sum():
+    if (backwards & lit).sum() > _MOSTLY_BACKWARDS * lit.sum():
         return (
             "the fringes run the wrong way: the cycle's shift direction is reversed (try F0, F3, F2, F1), "
             "or the scene moves far too fast"
         )
-    if (lost & lit).sum() > 0.8 * lit.sum():
+    if (lost & lit).sum() > _MOSTLY_LOST * lit.sum():
         return "the scene moves beyond the method's speed limit"
     return ""

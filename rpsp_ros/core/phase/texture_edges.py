@@ -1,7 +1,8 @@
 """The phase error that lens blur causes where the texture changes.
 
-A blurred pixel hears more from its brighter side, which moves its phase by blur^2 * grad(ln B) . grad(phase).
-The lever, grad(ln B) . grad(phase), is measured; blur^2 is whatever best explains the phase's kinks by it.
+A blurred pixel gets more light from its brighter side, which moves its phase by blur^2 times the lever,
+grad(ln B) . grad(phase). The lever is measured, and blur^2 is the regression of the phase's second
+differences on the lever's.
 """
 
 import cv2
@@ -16,10 +17,19 @@ from rpsp_ros.core.kernels.simd import Lanes, absolute, maximum, minimum, spread
 
 from .tuned_fit import BORDER, MODULATION, PHASE
 
-_FLAT = 0.2  # the gradient's range over 3x3 cells, as a share of it
-_USUAL_BLUR_SQUARED, _MAX_BLUR_SQUARED = 0.3, 6.0  # pixels squared
+_SMOOTH_CURVATURE = 0.5  # radians, both ways together; more is an edge, and no part of a cell's gradient
+_AMPLE_MODULATION = 12.0  # grey levels; brighter pixels weigh no more, and dimmer ones far less
+_NEIGHBOUR_WEIGHT = 0.2  # of the 3x3 cells' gradient, for cells that have few pixels of their own
+_FLAT = 0.2  # the gradient's range over 3x3 cells, as a share of it; more is a rim or a crease
+_USUAL_BLUR_SQUARED = 0.3  # pixels squared: a sharp lens and the pixel's own area
+_MAX_BLUR_SQUARED = 6.0  # pixels squared; beyond it, first order no longer describes the error
+_IMAGE_PRIOR = 2.0  # strong edge pixels that the usual blur counts as, in the whole image's
+_LOCAL_PRIOR = 5.0  # times that, for the whole image's blur in a neighbourhood's
+_MIN_LEVER = 10.0  # deviations of the lever's noise; smaller second differences would bias the blur low
+_MIN_MODULATION = 8.0  # grey levels; the lever of dimmer pixels is mostly noise
+_MAX_TEXTURE_CURVATURE = 0.7  # radians; larger second differences of the phase are shape
 _BLUR_NEIGHBOURHOOD = (15, 15)  # cells; defocus changes with depth
-_SPAN = 2  # pixels between the samples of a kink
+_SPAN = 2  # pixels between the samples of a second difference; blur spreads an edge over as many
 
 
 @lean_kernel
@@ -33,10 +43,10 @@ def _measure_gradient(maps: np.ndarray, sums: np.ndarray) -> None:
                 here = load(maps, (PHASE, y, x))
                 right = wrapped(load(maps, (PHASE, y, x + 1)) - here)
                 down = wrapped(load(maps, (PHASE, y + 1, x)) - here)
-                kink = absolute(right - wrapped(here - load(maps, (PHASE, y, x - 1))))
-                kink += absolute(down - wrapped(here - load(maps, (PHASE, y - 1, x))))
-                smooth = kink < 0.5
-                weight = where(smooth, minimum(load(maps, (MODULATION, y, x)), 12), 0)
+                curvature = absolute(right - wrapped(here - load(maps, (PHASE, y, x - 1))))
+                curvature += absolute(down - wrapped(here - load(maps, (PHASE, y - 1, x))))
+                smooth = curvature < _SMOOTH_CURVATURE
+                weight = where(smooth, minimum(load(maps, (MODULATION, y, x)), _AMPLE_MODULATION), 0)
                 weight = weight * weight * weight
                 along_x += where(smooth, weight * right, 0)
                 along_y += where(smooth, weight * down, 0)
@@ -49,7 +59,7 @@ def phase_gradient(maps: np.ndarray) -> np.ndarray:
     """(h, w, 2) radians per pixel along x and y."""
     sums = np.empty((*((side - 2 * BORDER) // CELL for side in maps.shape[1:]), 3), np.float32)
     _measure_gradient(maps, sums)
-    sums += 0.2 * cv2.blur(sums, (3, 3))  # for cells that have few pixels of their own
+    sums += _NEIGHBOUR_WEIGHT * cv2.blur(sums, (3, 3))
     return sums[..., :2] / (sums[..., 2:] + 1e-3)
 
 
@@ -73,18 +83,19 @@ def measure_lever(maps: np.ndarray, gradient: np.ndarray, lever: np.ndarray) -> 
 
 
 @inlined
-def _kink_products(
+def _regression_terms(
     maps: np.ndarray, lever: np.ndarray, y: int, x: int, dy: int, dx: int, floor: float
 ) -> tuple[Lanes, Lanes]:
     here = load(maps, (PHASE, y, x))
-    kink = wrapped(load(maps, (PHASE, y + dy, x + dx)) + load(maps, (PHASE, y - dy, x - dx)) - 2 * here)
-    lever_kink = load(lever, (y + dy, x + dx)) + load(lever, (y - dy, x - dx)) - 2 * load(lever, (y, x))
+    curvature = wrapped(load(maps, (PHASE, y + dy, x + dx)) + load(maps, (PHASE, y - dy, x - dx)) - 2 * here)
+    regressor = load(lever, (y + dy, x + dx)) + load(lever, (y - dy, x - dx)) - 2 * load(lever, (y, x))
     weakest = minimum(load(maps, (MODULATION, y + dy, x + dx)), load(maps, (MODULATION, y - dy, x - dx)))
     weakest = minimum(load(maps, (MODULATION, y, x)), weakest)
-    # Small kinks of the lever are noise, and large ones of the phase are shape.
-    telling = (absolute(lever_kink) * weakest > floor) & (weakest > 8)
-    telling = telling & (absolute(kink) < minimum(_MAX_BLUR_SQUARED * absolute(lever_kink), 0.7))
-    return where(telling, kink * lever_kink, 0), where(telling, lever_kink * lever_kink, 0)
+    usable = (absolute(regressor) * weakest > floor) & (weakest > _MIN_MODULATION)
+    usable = usable & (
+        absolute(curvature) < minimum(_MAX_BLUR_SQUARED * absolute(regressor), _MAX_TEXTURE_CURVATURE)
+    )
+    return where(usable, curvature * regressor, 0), where(usable, regressor * regressor, 0)
 
 
 @lean_kernel
@@ -94,8 +105,8 @@ def _regress(maps: np.ndarray, lever: np.ndarray, floors: np.ndarray, sums: np.n
             cross, square = spread(0), spread(0)
             x, floor = BORDER + cell_x * CELL, floors[cell_y, cell_x]
             for y in range(BORDER + cell_y * CELL, BORDER + (cell_y + 1) * CELL, 4):
-                across = _kink_products(maps, lever, y, x, 0, _SPAN, floor)
-                down = _kink_products(maps, lever, y, x, _SPAN, 0, floor)
+                across = _regression_terms(maps, lever, y, x, 0, _SPAN, floor)
+                down = _regression_terms(maps, lever, y, x, _SPAN, 0, floor)
                 cross, square = cross + across[0] + down[0], square + across[1] + down[1]
             sums[cell_y, cell_x, 0], sums[cell_y, cell_x, 1] = total(cross), total(square)
 
@@ -106,14 +117,14 @@ def estimate_blur(
     """Each cell's blur squared (h, w), in pixels squared. `noise` is its modulation's, in grey levels."""
     steepness = np.hypot(gradient[..., 0], gradient[..., 1])
     sums, added = np.empty_like(gradient), resampled * np.float32(RESAMPLING_BLUR)
-    _regress(maps, lever, 10 * noise * steepness, sums)
+    _regress(maps, lever, _MIN_LEVER * noise * steepness, sums)
     sums[..., 0] -= added * sums[..., 1]
-    # At rims and creases the shape kinks the phase, in step with the shading.
+    # At rims and creases the shape bends the phase, in step with the shading.
     bends = cv2.morphologyEx(gradient, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
     sums *= (bends[..., 0] + bends[..., 1] < _FLAT * steepness)[..., None]
     # A neighbourhood with few edges leans on the whole image, and an image with few edges on a usual lens.
-    prior = 2 * float(np.mean(steepness**2)) + 1e-6
+    prior = _IMAGE_PRIOR * float(np.mean(steepness**2)) + 1e-6
     overall = (sums[..., 0].sum() + prior * _USUAL_BLUR_SQUARED) / (sums[..., 1].sum() + prior)
     local = cv2.boxFilter(sums, -1, _BLUR_NEIGHBOURHOOD, normalize=False)
-    lens_blur = (local[..., 0] + 5 * prior * overall) / (local[..., 1] + 5 * prior)
+    lens_blur = (local[..., 0] + _LOCAL_PRIOR * prior * overall) / (local[..., 1] + _LOCAL_PRIOR * prior)
     return np.clip(lens_blur, 0, _MAX_BLUR_SQUARED) + added

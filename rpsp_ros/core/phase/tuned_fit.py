@@ -17,12 +17,12 @@ from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 from .cell_fit import NOISE_OFFSET, filtered, misfit, step_row
 from .fringe_model import (
     COSINE,
-    COSINE_BEND,
+    COSINE_BIAS,
     MEAN,
-    OTHER_REST,
-    REST,
+    NULL,
+    OTHER_NULL,
     SINE,
-    SINE_BEND,
+    SINE_BIAS,
     WAVE_COSINE,
     WAVE_SINE,
     fringe_table,
@@ -32,8 +32,9 @@ from .fringe_model import (
 
 BORDER = CELL  # NaN around the maps, so that a pixel's neighbours can be read without a check
 PHASE, MODULATION, MISFIT = range(3)
-_STRAY_MISFIT = 12.0  # times the cell's typical one
-_ROW, _BEND, _POWER, _MEAN_MISFIT, _SCATTER = range(5)
+_STRAY_MISFIT = 12.0  # times the cell's typical one; noise stays below, so the cell is fitted again
+_HALF_WEIGHT_MISFIT = 6.0  # times the typical one, where a pixel's Cauchy weight halves: rare in noise
+_ROW, _BIAS, _POWER, _MEAN_MISFIT, _SCATTER = range(5)
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class FringeFit:
     maps: np.ndarray
     rate: np.ndarray  # radians per frame
     noise_gain: np.ndarray  # variance of the phase, times the modulation squared, over that of a sample
-    bend: np.ndarray  # the phase error that acceleration caused, times `power`
+    bias: np.ndarray  # the phase error that acceleration caused, times `power`
     power: np.ndarray  # the summed squared modulation of the pixels that fit
     misfit: np.ndarray  # their mean misfit
     scatter: np.ndarray  # the part of it that no drift of the mean, the amplitude or the rate explains
@@ -66,7 +67,7 @@ def _remove_harmonics(cell: np.ndarray, table: np.ndarray, row: int, shares: tup
 
 @inlined
 def _weigh_by_fit(cell: np.ndarray, table: np.ndarray, row: int, weights: np.ndarray) -> None:
-    """Take the say from pixels that fit far worse than most, such as those that an edge swept over."""
+    """Weigh down pixels that fit far worse than most, such as those that an edge swept over."""
     closeness, count = spread(0), spread(1e-6)
     for y in range(CELL):
         residual, amplitude = misfit(cell, y, table, row)
@@ -76,7 +77,7 @@ def _weigh_by_fit(cell: np.ndarray, table: np.ndarray, row: int, weights: np.nda
         count += where(is_number(relative), 1, 0)
     inverse_typical = (total(closeness) / total(count)) ** 2
     for y in range(CELL):
-        excess = load(weights, (0, y, 0)) * (inverse_typical / 6)
+        excess = load(weights, (0, y, 0)) * (inverse_typical / _HALF_WEIGHT_MISFIT)
         store(weights, (0, y, 0), maximum(1 / (1 + excess * excess), 0))
 
 
@@ -96,24 +97,24 @@ def _write_cell(job: _Job, cell_y: int, cell_x: int, cell: np.ndarray, row: int,
     _, table, (turn_cosine, turn_sine, direction), _, maps, intensity, cells = job
     top, left = cell_y * CELL, cell_x * CELL
     worst, closeness = spread(0), spread(0)
-    bend, power, misfits, scatter, count = spread(0), spread(0), spread(0), spread(0), spread(1e-6)
+    bias, power, misfits, scatter, count = spread(0), spread(0), spread(0), spread(0), spread(1e-6)
     for y in range(CELL):
         cosine, sine, mean = spread(0), spread(0), spread(0)
-        cosine_bend, sine_bend = spread(0), spread(0)
+        cosine_bias, sine_bias = spread(0), spread(0)
         for n in range(len(cell)):
             level = load(cell, (n, y, 0))
             cosine += table[row, COSINE, n] * level
             sine += table[row, SINE, n] * level
             mean += table[row, MEAN, n] * level
-            cosine_bend += table[row, COSINE_BEND, n] * level
-            sine_bend += table[row, SINE_BEND, n] * level
+            cosine_bias += table[row, COSINE_BIAS, n] * level
+            sine_bias += table[row, SINE_BIAS, n] * level
         residual, _ = misfit(cell, y, table, row)
         squared, weight = cosine * cosine + sine * sine, load(weights, (0, y, 0))
         usable = is_number(squared)
-        bend += where(usable, weight * (sine_bend * cosine - cosine_bend * sine), 0)
+        bias += where(usable, weight * (sine_bias * cosine - cosine_bias * sine), 0)
         power += where(usable, weight * squared, 0)
         misfits += where(usable, weight * residual, 0)
-        rest, other = filtered(cell, y, table, row, REST), filtered(cell, y, table, row, OTHER_REST)
+        rest, other = filtered(cell, y, table, row, NULL), filtered(cell, y, table, row, OTHER_NULL)
         scatter += where(usable, weight * (rest * rest + other * other) / (2 * (mean + NOISE_OFFSET)), 0)
         count += where(usable, weight, 0)
         worst, closeness = maximum(residual, worst), closeness + 1 / sqrt(residual + 1e-3)
@@ -127,7 +128,7 @@ def _write_cell(job: _Job, cell_y: int, cell_x: int, cell: np.ndarray, row: int,
         store(maps, (MISFIT, BORDER + top + y, BORDER + left), residual)
         store(intensity, (top + y, left), maximum(minimum(mean + 0.5, 255), 0))
     cells[_ROW, cell_y, cell_x] = row
-    cells[_BEND, cell_y, cell_x] = direction * total(bend)
+    cells[_BIAS, cell_y, cell_x] = direction * total(bias)
     cells[_POWER, cell_y, cell_x] = total(power)
     cells[_MEAN_MISFIT, cell_y, cell_x] = total(misfits) / total(count)
     cells[_SCATTER, cell_y, cell_x] = total(scatter) / total(count)
@@ -179,4 +180,4 @@ class FringeFitter:
         rotation = (math.cos(shift), math.sin(shift), float(self._direction))
         _fit(_Job(fringes, self._table, rotation, self._shares, maps, intensity, cells))
         rows = cells[_ROW].astype(np.intp)
-        return FringeFit(maps, self._rates[rows], self._noise_gains[rows], *cells[_BEND:])
+        return FringeFit(maps, self._rates[rows], self._noise_gains[rows], *cells[_BIAS:])
