@@ -5,7 +5,6 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
-from rclpy.node import Node
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
@@ -25,6 +24,7 @@ from .plumbing.process import run
 from .plumbing.qos import LATCHED, NAMESPACE
 from .plumbing.services import serve
 from .sources import SOURCES, factory_class
+from .sources.host import SourceHost
 
 _OPTIONS = (
     Option("source", "simulator", f"{', '.join(SOURCES)}, or the path of a capture or bag", fixed=True),
@@ -35,7 +35,7 @@ _OPTIONS = (
 )
 
 
-class TriggerNode(Node):
+class TriggerNode(SourceHost):
     def __init__(self, consumer: Consumer | None = None) -> None:
         super().__init__("trigger", namespace=NAMESPACE)
         self._threads = ExitStack()  # rclpy also destroys a node whose constructor raised

@@ -117,6 +117,12 @@ class Parameters(Mapping[str, Any]):
                     option.name, _plain(value), option.descriptor(), ignore_override=True
                 )
 
+    def set(self, values: Mapping[str, Any]) -> None:
+        """Changes values as a user would, all or none."""
+        checked = {name: self._options[name].checked(value) for name, value in values.items()}
+        self._on_change(checked)
+        self.show(checked)
+
     def show(self, values: Mapping[str, Any]) -> None:
         """Stores values that are in force already, such as those of a file that was loaded."""
         checked = {name: self._options[name].checked(value) for name, value in values.items()}

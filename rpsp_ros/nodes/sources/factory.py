@@ -2,15 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rpsp_ros.core import Rig, Sequence
 from rpsp_ros.devices.source import FrameSource
 from rpsp_ros.nodes.plumbing.clocks import now
 from rpsp_ros.nodes.plumbing.parameters import Option
 
-if TYPE_CHECKING:
-    from rpsp_ros.nodes.trigger import TriggerNode
+from .host import SourceHost
 
 
 class SourceFactory(ABC):
@@ -18,7 +17,7 @@ class SourceFactory(ABC):
 
     OPTIONS: tuple[Option, ...] = ()
 
-    def __init__(self, node: "TriggerNode") -> None:
+    def __init__(self, node: SourceHost) -> None:
         self.node = node
 
     def clock(self) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rpsp_ros.core import Frame, Rig, Sequence
 from rpsp_ros.core.sequence import set_start
@@ -11,11 +11,9 @@ from rpsp_ros.nodes.plumbing.parameters import Option
 from rpsp_ros.simulation import SCENES, Scene, Simulator, default_rig, default_sequence, named_scene
 
 from .factory import SourceFactory
+from .host import SourceHost
 from .playback import PLAYBACK_OPTIONS, Playback
 from .poses import serve_simulated_poses
-
-if TYPE_CHECKING:
-    from rpsp_ros.nodes.trigger import TriggerNode
 
 _SLIDING_BURST = 24  # frames in a row, when there are fringes only: a few windows of any order
 
@@ -74,7 +72,7 @@ class SimulatorFactory(SourceFactory):
         *PLAYBACK_OPTIONS,
     )
 
-    def __init__(self, node: "TriggerNode") -> None:
+    def __init__(self, node: SourceHost) -> None:
         super().__init__(node)
         serve_simulated_poses(node)
 
