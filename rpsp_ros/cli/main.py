@@ -15,13 +15,17 @@ COMMANDS = {
     "rig": "import other tools' calibrations, or export camera_info",
     "patterns": "write the images that a projector shows, for scanning and for calibration",
     "calibrate": "solve the cameras and the projector from board poses",
+    "fit-projector": "add the projector to a rig of two cameras, from one scan",
+    "correct": "mend a drifted rig from one or two board poses",
     "response": "fit a camera's response from an exposure sweep",
     "gamma": "fit the projector's gamma from a capture",
     "verify": "check a calibration on a capture of a plane or a ball",
     "simulate-calibration": "render board poses, sweeps, a plane and a ball, to try calibration",
     "localize": "find a part in a capture and write its poses",
+    "model": "build a part's model from scans of it",
     "hand-eye": "find the sensor's pose on a robot arm, or beside it",
     "evaluate-robot": "measure localization, hand-eye calibration and a drive on the simulator",
+    "doctor": "check the installation and the hardware, and write a report",
 }
 
 

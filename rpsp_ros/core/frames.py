@@ -1,7 +1,7 @@
 """Frames, and their grouping into the sets that each give one cloud."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,7 @@ class Frame:
     stamp: float
     primary: np.ndarray
     secondary: np.ndarray | None = None
+    colour: Callable[[], np.ndarray] | None = None  # makes the primary image as (H, W, 3) RGB, at any scale
 
 
 @dataclass(frozen=True, eq=False)

@@ -137,19 +137,34 @@ class Device:
 
 @dataclass(frozen=True)
 class Rig:
-    """The primary camera, whose optical frame the clouds are in, the projector, and a second camera."""
+    """The primary camera, whose optical frame the clouds are in, the projector, and a second camera.
+
+    With two cameras the projector may be None, and points then come from the cameras alone.
+    """
 
     primary: Device
-    projector: Device
+    projector: Device | None
     secondary: Device | None = None
 
     def __post_init__(self) -> None:
         if np.abs(self.primary.R - np.eye(3)).max() > 1e-6 or np.abs(self.primary.t).max() > 1e-6:
             raise InputError("primary: R must be the identity and t zero, since it defines the rig's frame")
-        if self.projector.model != lens.PINHOLE:
+        if self.projector is None and self.secondary is None:
+            raise InputError("projector is missing; only a rig with a secondary camera can do without it")
+        if self.projector is not None and self.projector.model != lens.PINHOLE:
             raise InputError(f"projector: lens model {self.projector.model!r} is supported for cameras only")
         for name, device in (("projector", self.projector), ("secondary", self.secondary)):
             if device is not None and np.linalg.norm(device.t) < 1e-3:
                 raise InputError(
                     f"{name}: t puts it within 1 mm of the primary camera, which leaves no baseline"
                 )
+
+    @property
+    def known_projector(self) -> Device:
+        """The projector, for work that cannot do without it."""
+        if self.projector is None:
+            raise InputError(
+                "the rig has no projector, which this needs; fit one with rpsp fit-projector, from a scan "
+                "under a Gray code or several frequencies"
+            )
+        return self.projector

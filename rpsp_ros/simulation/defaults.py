@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from rpsp_ros.core import Device, Rig, Sequence
-from rpsp_ros.core.sequence import FRINGES, PAPER_CYCLE, SPECKLE, UNIFORM
+from rpsp_ros.core.patterns.pattern import Pattern
+from rpsp_ros.core.patterns.speckle import speckle_code
+from rpsp_ros.core.sequence import FRINGES, PAPER_CYCLE, SPECKLE
 
 WORKING_DISTANCE = 0.5  # metres
 _SPECKLE_GRAIN = 4  # projector pixels
@@ -44,15 +46,27 @@ def default_sequence(fringes_only: bool = False) -> Sequence:
     return Sequence(FRINGES if fringes_only else PAPER_CYCLE, 32.0, 454.0, (0.38, 0.66))
 
 
-def pattern_image(pattern: str, size: tuple[int, int], period: float) -> np.ndarray:
-    """What the virtual projector shows for a pattern of the cycle, from 0 to 1."""
+def default_speckle(size: tuple[int, int]) -> np.ndarray:
+    """What the virtual projector shows for a speckle whose image is not given, from 0 to 1."""
     width, height = size
-    if pattern == UNIFORM:
-        return np.ones((height, width), np.float32)
-    if pattern == SPECKLE:
-        grains = np.random.default_rng(0).random((height // _SPECKLE_GRAIN + 1, width // _SPECKLE_GRAIN + 1))
-        return np.kron(grains < 0.5, np.ones((_SPECKLE_GRAIN,) * 2, np.float32))[:height, :width]
-    return fringe_image(size, period, FRINGES.index(pattern) * np.pi / 2)
+    grains = np.random.default_rng(0).random((height // _SPECKLE_GRAIN + 1, width // _SPECKLE_GRAIN + 1))
+    return np.kron(grains < 0.5, np.ones((_SPECKLE_GRAIN,) * 2, np.float32))[:height, :width]
+
+
+def with_known_speckle(sequence: Sequence, size: tuple[int, int]) -> Sequence:
+    """The sequence with the virtual projector's speckle image in it, which one camera needs."""
+    code = speckle_code(default_speckle(size))
+    return replace(sequence, cycle=tuple(code if name == SPECKLE else name for name in sequence.cycle))
+
+
+def pattern_image(pattern: Pattern, size: tuple[int, int]) -> np.ndarray:
+    """What the virtual projector shows for a pattern of the cycle, from 0 to 1, before its brightness."""
+    if pattern.image is not None:
+        return pattern.image / np.float32(255)
+    if pattern.kind == SPECKLE:
+        return default_speckle(size)
+    profile = pattern.profile(np.arange(size[pattern.rows])).astype(np.float32)
+    return np.ascontiguousarray(np.broadcast_to(profile[:, None] if pattern.rows else profile, size[::-1]))
 
 
 def fringe_image(size: tuple[int, int], period: float, shift: float) -> np.ndarray:

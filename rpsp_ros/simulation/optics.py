@@ -27,6 +27,8 @@ class Optics:
     exposure: float = 0.3  # share of the frame time, which sets the motion blur
     brightness: float = 165.0  # level of a perfect white that faces the projector at 0.5 m
     ambient: float = 20.0  # level of a perfect white in the room's light alone
+    flicker: float = 0.0  # amplitude of the room's light, as a share of its mean
+    flicker_frequency: float = 100.0  # hertz: twice that of the mains
     black_level: float = 2.0
     noise: float = 1.0
     read_noise: float = 0.3  # sigma
@@ -38,6 +40,15 @@ class Optics:
                 raise InputError(f"{item.name} is {value:g}, and must be from 0 to 10000")
         if self.exposure > 1 or self.electrons_per_level == 0:
             raise InputError("exposure must be at most 1, and electrons_per_level above 0")
+        if self.flicker > 1:
+            raise InputError(f"flicker is {self.flicker:g}, and must be a share from 0 to 1")
+
+    def room_light(self, time: float, exposure: float) -> float:
+        """The level of a perfect white in the room's light, averaged over an exposure around `time`."""
+        smoothing = float(np.sinc(self.flicker_frequency * exposure))
+        return self.ambient * (
+            1 + self.flicker * smoothing * math.sin(math.tau * self.flicker_frequency * time)
+        )
 
     def emit(self, image: np.ndarray, projector: Device) -> np.ndarray:
         """The light that leaves the projector when it is given `image`."""
@@ -47,11 +58,11 @@ class Optics:
         return _blurred(light, self.projector_blur) * np.float32(self.brightness * _REFERENCE_DISTANCE**2)
 
     def record(
-        self, paths: np.ndarray, light: np.ndarray, camera: Device, random: np.random.Generator
+        self, paths: np.ndarray, light: np.ndarray, camera: Device, random: np.random.Generator, room: float
     ) -> np.ndarray:
-        """The camera's 8-bit image of `light`, which reaches it along `paths`."""
+        """The camera's 8-bit image of `light`, which reaches it along `paths`, and of the `room_light`."""
         image = np.empty(paths.shape[:2], np.float32)
-        illuminate(paths, light, float(self.ambient), image)
+        illuminate(paths, light, float(room), image)
         image = _blurred(image, self.lens_blur)
         if self.noise:
             sigma = np.sqrt(image / self.electrons_per_level + math.pow(self.read_noise, 2))

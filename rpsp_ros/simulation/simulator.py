@@ -9,8 +9,9 @@ import numpy as np
 
 from rpsp_ros.core import Device, Frame, FrameSet, InputError, Rig, Sequence, Settings
 from rpsp_ros.core.frames import group_frames
+from rpsp_ros.core.patterns.pattern import parse_code
 
-from .defaults import default_rig, default_sequence, pattern_image
+from .defaults import default_rig, default_sequence, pattern_image, with_known_speckle
 from .optics import Optics
 from .scene import Scene
 from .scenes import named_scene
@@ -25,8 +26,9 @@ class Truth(NamedTuple):
 
 
 @lru_cache(maxsize=6)
-def _light(pattern: str, period: float, projector: Device, optics: Optics) -> np.ndarray:
-    return optics.emit(pattern_image(pattern, projector.size, period), projector)
+def _light(code: str, period: float, projector: Device, optics: Optics) -> np.ndarray:
+    pattern = parse_code(code, period)
+    return optics.emit(pattern_image(pattern, projector.size), projector) * np.float32(pattern.brightness)
 
 
 class Simulator:
@@ -49,7 +51,9 @@ class Simulator:
         self.scene = named_scene(scene) if isinstance(scene, str) else scene
         self.rig, self.sequence = rig or default_rig(), sequence or default_sequence()
         self.optics, self._seed = optics or Optics(), seed
-        projector = self.rig.projector
+        self._projector = projector = self.rig.known_projector
+        if sequence is None and self.rig.secondary is None:
+            self.sequence = with_known_speckle(self.sequence, projector.size)
         cameras = [camera for camera in (self.rig.primary, self.rig.secondary) if camera is not None]
         self._views = [View(self.scene, camera, projector) for camera in cameras]
         self._exposures = itertools.count()
@@ -57,7 +61,8 @@ class Simulator:
     def frame(self, index: int) -> Frame:
         """Both cameras' images of pattern `index` of the sequence."""
         stamp = index / self.sequence.frame_rate
-        light = _light(self.sequence.pattern(index), self.sequence.period, self.rig.projector, self.optics)
+        code = self.sequence.cycle[index % len(self.sequence.cycle)]
+        light = _light(code, self.sequence.period, self._projector, self.optics)
         return Frame(index, stamp, *self._record(light, stamp, (0, index % 2**64)))
 
     def frames(self, count: int | None = None, start: int = 0) -> Iterator[Frame]:
@@ -70,14 +75,14 @@ class Simulator:
 
     def expose(self, projector_image: np.ndarray, time: float = 0.0) -> tuple[np.ndarray, np.ndarray | None]:
         """Both cameras' images of any pattern (uint8, or floats from 0 to 1), with new noise each time."""
-        light = self.optics.emit(projector_image, self.rig.projector)
+        light = self.optics.emit(projector_image, self._projector)
         return self._record(light, time, (1, next(self._exposures)))
 
     def truth(self, stamp: float, camera: Device | None = None) -> Truth:
         """The surface at `stamp`. `camera` is the primary camera after a region of interest or binning."""
         view, secondary = self._views[0], self.rig.secondary
         if camera is not None and camera != view.camera:
-            view = View(self.scene, camera, self.rig.projector)
+            view = View(self.scene, camera, self._projector)
         xyz, _, measurable = view.survey(stamp, (secondary or self.rig.primary).position)
         nearest, farthest = self.sequence.depth_range
         measurable &= (xyz[..., 2] >= nearest) & (xyz[..., 2] <= farthest)
@@ -95,7 +100,9 @@ class Simulator:
     ) -> tuple[np.ndarray, np.ndarray | None]:
         random = np.random.default_rng([self._seed, *key])
         exposure = self.optics.exposure / self.sequence.frame_rate
+        room = self.optics.room_light(time, exposure)
         primary, *others = (
-            self.optics.record(view.paths(time, exposure), light, view.camera, random) for view in self._views
+            self.optics.record(view.paths(time, exposure), light, view.camera, random, room)
+            for view in self._views
         )
         return primary, others[0] if others else None

@@ -1,5 +1,6 @@
 """One camera's image, before anyone knows which pattern it shows."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,3 +13,4 @@ class Shot:
     stamp: float
     arrival: float
     image: np.ndarray  # (height, width), uint8 or uint16
+    colour: Callable[[], np.ndarray] | None = None  # as in Frame

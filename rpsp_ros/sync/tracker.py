@@ -92,4 +92,5 @@ class CycleTracker:
         # The index only ever jumps forward, so that nothing from before a break joins what comes after it.
         self._base += (place - tick - self._base) % self._length
         self._index = tick + self._base
-        return Frame(self._index, stamp, *(item.shot.image for item in placed))
+        primary, secondary = placed[0].shot, placed[1].shot.image if len(placed) > 1 else None
+        return Frame(self._index, stamp, primary.image, secondary, primary.colour)

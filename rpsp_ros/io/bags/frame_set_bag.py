@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from rpsp_ros.core import Frame, InputError, Rig, Sequence
-from rpsp_ros.core.sequence import MAX_CYCLE
+from rpsp_ros.core.patterns.description import MAX_CYCLE
 from rpsp_ros.io.captures.capture import Capture, missing_frames
 from rpsp_ros.io.reading import naming
 from rpsp_ros.io.rigs.rig_file import rig_from_text

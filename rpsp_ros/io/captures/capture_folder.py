@@ -13,8 +13,9 @@ from rpsp_ros.io.reading import find_entry, naming
 from rpsp_ros.io.rigs.rig_file import read_rig
 
 from .capture import Capture, missing_frames
-from .capture_file import read_capture_file
+from .capture_file import read_bit_depth, read_capture_file
 from .numbering import drop_unfinished, from_zero, numbered_images
+from .pattern_folder import projector_size
 from .renumbering import until_out_of_step
 from .stamp_log import STAMP_LOG, read_stamps
 
@@ -26,11 +27,15 @@ class CaptureFolder(Capture):
 
     def __init__(self, folder: Path, rig: Rig | None, sequence: Sequence | None, bits: int | None) -> None:
         description = find_entry(folder, "capture.yaml", "capture.yml")
-        if sequence is None or description.exists():
-            own_sequence, own_bits = read_capture_file(description)
-            sequence, bits = sequence or own_sequence, bits or own_bits
-        self.sequence = sequence
+        if sequence is None and not description.exists():
+            read_capture_file(description)  # of a folder that is no capture at all, this says the most
         self.rig = rig or read_rig(find_entry(folder, "rig.yaml", "rig.yml"))
+        if sequence is None:
+            sequence, own_bits = read_capture_file(description, projector_size(self.rig))
+            bits = bits or own_bits
+        elif description.exists():
+            bits = bits or read_bit_depth(description)
+        self.sequence = sequence
         cameras = {"primary": self.rig.primary, "secondary": self.rig.secondary}
         self._sizes = [camera.size for camera in cameras.values() if camera]
         self._folders = [find_entry(folder, name) for name, camera in cameras.items() if camera]

@@ -10,9 +10,8 @@ from rpsp_ros.io.atomic import check_new, write_text, writing
 from rpsp_ros.io.images.files import check_size, encode_image
 from rpsp_ros.io.reading import PathLike, naming
 from rpsp_ros.io.rigs.rig_file import write_rig
-from rpsp_ros.io.text.yaml_files import write_yaml
 
-from .capture_file import sequence_to_dict
+from .capture_file import write_capture_file
 from .numbering import pending_path
 from .stamp_log import HEADER, STAMP_LOG, stamp_row
 
@@ -41,7 +40,7 @@ class CaptureWriter:
         self._sequence, self._suffix = sequence, f".{image_format}"
         cameras = {"primary": rig.primary, "secondary": rig.secondary}
         self._sizes = {name: camera.size for name, camera in cameras.items() if camera}
-        self._description = sequence_to_dict(sequence)
+        self._states_bit_depth = False
         self._last: tuple[int, float] | None = None  # the place and the stamp of the last frame
         self._offset = 0  # from a frame's index to its place: always whole cycles
         self._log_size = 0  # bytes of whole rows; 0 while the frames need no log
@@ -53,7 +52,7 @@ class CaptureWriter:
                 (self.folder / name).mkdir(parents=True)
         write_rig(self.folder / "rig.yaml", rig, overwrite)
         write_text(self.folder / STAMP_LOG, HEADER, overwrite)  # tells an empty recording from a mistake
-        write_yaml(self.folder / "capture.yaml", self._description, overwrite)
+        write_capture_file(self.folder / "capture.yaml", sequence, overwrite=overwrite)
 
     def _clear(self) -> None:
         for name in ("primary", "secondary"):
@@ -79,10 +78,9 @@ class CaptureWriter:
             # The source began again. The gap keeps any frame set from spanning the break.
             self._offset = (self._last[0] // length + 2 - frame.index // length) * length
         place = frame.index + self._offset
-        if "bit_depth" not in self._description and any(i.dtype == np.uint16 for i in images.values()):
-            description = self._description | {"bit_depth": 16}
-            write_yaml(self.folder / "capture.yaml", description, overwrite=True)
-            self._description = description
+        if not self._states_bit_depth and any(i.dtype == np.uint16 for i in images.values()):
+            write_capture_file(self.folder / "capture.yaml", self._sequence, 16, overwrite=True)
+            self._states_bit_depth = True
         with writing(self.folder):
             self._log(place, frame.stamp)
             self._write_images(place, images)

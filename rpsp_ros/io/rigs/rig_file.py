@@ -14,9 +14,9 @@ DEVICES = ("primary", "secondary", "projector")
 
 def rig_from_dict(data: Any) -> Rig:
     """The rig in a mapping laid out like the rig file. Matrices may be flat or nested."""
-    check_format(data)
-    data = checked_keys(data, ("primary", "projector"), ("secondary", "format"))
-    devices = {}
+    check_format(data, newest=2)
+    data = checked_keys(data, ("primary",), ("projector", "secondary", "format"))
+    devices: dict[str, Any] = {"projector": None}
     for name in DEVICES:
         if name in data:
             with naming(name):
@@ -35,7 +35,9 @@ def _device(data: Any, placed: bool) -> Device:
 def rig_to_dict(rig: Rig) -> dict[str, Any]:
     """The rig file's content, in plain Python values with flat matrices."""
     devices = {name: getattr(rig, name) for name in DEVICES}
-    return {"format": 1} | {name: _device_dict(device) for name, device in devices.items() if device}
+    return {"format": 1 if rig.projector else 2} | {
+        name: _device_dict(device) for name, device in devices.items() if device
+    }
 
 
 def _device_dict(device: Device) -> dict[str, Any]:

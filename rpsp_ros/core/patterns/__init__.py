@@ -1,0 +1,1 @@
+"""What a projector shows: single patterns, their groups, typed descriptions, and recognition from images."""

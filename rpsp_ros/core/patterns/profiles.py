@@ -1,0 +1,95 @@
+"""What one projector image shows, judged by its profile along the columns and along the rows."""
+
+import math
+
+import cv2
+import numpy as np
+
+from .pattern import BLACK, FRINGE, MIN_FRINGE_PERIOD, SPECKLE, STRIPES, UNIFORM, Pattern
+
+_FLAT = 0.02  # of full scale; a few grey levels of JPEG noise are no pattern
+_DARK = 0.1  # of full scale; a flat image under it is a black frame
+_ONE_DIMENSIONAL = 0.9  # share of the variance in one profile, once dithering is blurred away
+_DITHER_BLUR = 3.0  # pixels; dithering has its energy at periods under 8 pixels
+_EDGE_TOLERANCE = 0.75  # pixels; edges of stripes that are no whole number of pixels wide are rounded
+_HARMONICS = 5  # of a fringe that was bent to cancel a projector's gamma
+_SINUSOIDAL = 0.75  # least share of the variance in the fundamental; a square wave has 0.81
+_PERIODIC = 0.97  # least share of a smoothed profile's variance in the fundamental and its harmonics
+_SPECKLE_PEAK = 0.05  # most share of the variance at one frequency; slanted fringes and grids have over 0.15
+
+
+def classify(image: np.ndarray) -> tuple[Pattern, np.ndarray] | None:
+    """The pattern in a (height, width) image from 0 to 1, with its profile; None for no pattern of ours."""
+    if image.std() < _FLAT / 2:
+        return Pattern(BLACK if image.mean() < _DARK else UNIFORM), np.empty(0)
+    profiles = [image.mean(axis=0, dtype=np.float64), image.mean(axis=1, dtype=np.float64)]
+    rows = bool(profiles[1].var() > profiles[0].var())
+    profile = profiles[rows]
+    if profile.var() < _ONE_DIMENSIONAL * image.var():
+        blurred = cv2.GaussianBlur(image, (0, 0), _DITHER_BLUR)
+        if blurred.mean(axis=int(rows)).var() < _ONE_DIMENSIONAL * blurred.var():
+            return (Pattern(SPECKLE), np.empty(0)) if _is_speckle(image) else None
+    for kind, fit in ((STRIPES, _fit_stripes), (FRINGE, _fit_fringe)):
+        if (found := fit(profile)) is not None:
+            return Pattern(kind, *found, rows), profile
+    return None
+
+
+def _is_speckle(image: np.ndarray) -> bool:
+    """Whether its energy is spread over many frequencies, and over all of the image."""
+    power = np.abs(np.fft.rfft2(image - image.mean())) ** 2
+    coarse = cv2.resize(image, (8, 8), interpolation=cv2.INTER_AREA)
+    return bool(power.max() < _SPECKLE_PEAK * power.sum() and coarse.var() < 0.25 * image.var())
+
+
+def _fit_stripes(profile: np.ndarray) -> tuple[float, float] | None:
+    """Period and shift of a square wave."""
+    level = (profile - profile.min()) / np.ptp(profile)
+    lit = level > 0.5
+    if np.abs(level - lit).max() > 0.25:
+        return None
+    edges = np.flatnonzero(np.diff(lit)) + 0.5
+    numbers = np.arange(len(edges))
+    # One edge says nothing of the period, and this one puts the next beyond the image.
+    width, first = np.polyfit(numbers, edges, 1) if len(edges) > 1 else (len(profile), edges[0])
+    beyond = (
+        first - width < _EDGE_TOLERANCE and first + len(edges) * width > len(profile) - 1 - _EDGE_TOLERANCE
+    )
+    if np.abs(first + numbers * width - edges).max() > _EDGE_TOLERANCE or not beyond:
+        return None
+    middle_of_lit = first + (-width if lit[0] else width) / 2
+    return 2 * float(width), float(math.pi * middle_of_lit / width)
+
+
+def fit_harmonics(profile: np.ndarray, cycles: float, count: int = 1) -> tuple[complex, float]:
+    """The fundamental, as amplitude * exp(i shift), at `cycles` across the profile; and the variance left."""
+    angle = np.outer(np.arange(len(profile)) * (math.tau * cycles / len(profile)), np.arange(1, count + 1))
+    design = np.column_stack([np.cos(angle), np.sin(angle), np.ones(len(profile))])
+    terms = np.linalg.lstsq(design, profile, rcond=None)[0]
+    return complex(terms[0], terms[count]), float(np.var(profile - design @ terms))
+
+
+def _fit_fringe(profile: np.ndarray) -> tuple[float, float] | None:
+    """Period and shift of a sinusoid, which may be bent by a gamma or drawn in one bit."""
+    from scipy.optimize import minimize_scalar  # slow to import, and most programs never get here
+
+    padding = 8  # the peak of the spectrum is then within a sixteenth of a cycle
+    peak = np.abs(np.fft.rfft(profile - profile.mean(), padding * len(profile))).argmax() / padding
+    # Under two cycles, the mean that was taken out moves the peak.
+    bounds = (0.1, 2.5) if peak < 2 else (peak - 0.3, peak + 0.3)
+    grid = np.linspace(*bounds, 25 if peak < 2 else 3)
+    start, reach = grid[np.argmin([fit_harmonics(profile, cycles)[1] for cycles in grid])], grid[1] - grid[0]
+    cycles = minimize_scalar(
+        lambda cycles: fit_harmonics(profile, cycles)[1],
+        bounds=(max(start - reach, 0.05), start + reach),
+        method="bounded",
+    ).x
+    period = len(profile) / cycles
+    if period < MIN_FRINGE_PERIOD - 0.01:
+        return None
+    # Defocus takes out the fine pulses of a one-bit fringe.
+    smooth = cv2.GaussianBlur(profile[None], (0, 0), min(period, len(profile) / 8) / 16, sigmaY=1e-3)[0]
+    left = [fit_harmonics(smooth, cycles, count)[1] / smooth.var() for count in (1, _HARMONICS)]
+    if left[0] > 1 - _SINUSOIDAL or left[1] > 1 - _PERIODIC:
+        return None
+    return float(period), float(np.angle(fit_harmonics(profile, cycles)[0]))
