@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rpsp_ros.core import InputError, Rig
+from rpsp_ros.core import Device, InputError, Rig
 from rpsp_ros.core.geometry.lens import EQUIDISTANT, PINHOLE
 from rpsp_ros.io import read_rig, write_rig
 from rpsp_ros.io.atomic import check_new
@@ -15,6 +15,9 @@ from rpsp_ros.io.reading import naming
 from rpsp_ros.io.rigs.foreign.camera_info import camera_infos
 from rpsp_ros.io.rigs.foreign.combine import METRES, Answers, combine
 from rpsp_ros.io.rigs.foreign.detect import find_devices
+from rpsp_ros.io.rigs.foreign.found import Found
+from rpsp_ros.io.rigs.foreign.named import DIRECTIONS, PARTS, named_devices
+from rpsp_ros.io.rigs.foreign.placement import doubts, whereabouts
 from rpsp_ros.io.rigs.foreign.roles import assign_roles
 from rpsp_ros.io.rigs.rig_file import DEVICES
 from rpsp_ros.io.text.yaml_files import write_yaml
@@ -29,8 +32,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             "import",
             help="combine other tools' calibration files into a rig file",
             description="Make a rig file from calibrations: ROS camera_info, Kalibr, OpenCV, SLStudio, "
-            "procam-calibration, MATLAB 3x4 matrices and rig files. Start with the files alone: "
-            "the command says which options they need.",
+            "procam-calibration, sl_sensor, MATLAB and rig files, and with --keys any other OpenCV, MATLAB "
+            "or text files. Start with the files alone: the command says which options they need.",
         )
     )
     export = actions.add_parser(
@@ -46,17 +49,52 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _add_import(parser: argparse.ArgumentParser) -> None:
     parser.set_defaults(action=_import)
-    parser.add_argument("files", metavar="FILE", nargs="+", help="the first camera found is the primary")
+    parser.add_argument("files", metavar="FILE", nargs="*", help="the first camera found is the primary")
     parser.add_argument(
         "--out", metavar="RIG", help="the rig file to write; without it, only show what is read"
     )
     add_force(parser)
+    _add_roles(parser)
+    _add_keys(parser)
+    _add_gaps(parser)
+
+
+def _add_roles(parser: argparse.ArgumentParser) -> None:
     roles = parser.add_argument_group(
         "roles", "DEVICE is any part of FILE:NAME that fits one device, such as cam1."
     )
     roles.add_argument("--primary", metavar="DEVICE", help="the camera whose frame the clouds are in")
     roles.add_argument("--secondary", metavar="DEVICE", help="the other camera, or none")
     roles.add_argument("--projector", metavar="DEVICE", help="it may have been calibrated as a camera")
+
+
+def _add_keys(parser: argparse.ArgumentParser) -> None:
+    keys = parser.add_argument_group(
+        "files under other names",
+        f"ROLE is {', '.join(DEVICES)}. PART is K (or focal and centre), D (or radial and tangential), "
+        "R and t (or a 4x4 pose), a 3x4 projection P, and size (width first) or shape (height first). "
+        "SOURCE is a key of the files, FILE:KEY, or a text file with one matrix.",
+    )
+    keys.add_argument(
+        "--keys",
+        metavar="ROLE.PART=SOURCE",
+        type=_key,
+        nargs="+",
+        action="extend",
+        default=[],
+        help="which numbers are what, such as primary.K=KL or projector.t=T.txt",
+    )
+    keys.add_argument(
+        "--direction",
+        choices=DIRECTIONS,
+        help="whether a named R and t lead to their device (x_device = R x + t) or from it",
+    )
+    keys.add_argument(
+        "--transposed", choices=("K", "K,R"), metavar="K|K,R", help="which are stored for row vectors"
+    )
+
+
+def _add_gaps(parser: argparse.ArgumentParser) -> None:
     gaps = parser.add_argument_group("what files leave open")
     gaps.add_argument(
         "--units",
@@ -90,35 +128,81 @@ def _units(text: str) -> tuple[str, str]:
     return file, unit.lower()
 
 
+def _key(text: str) -> tuple[tuple[str, str], str]:
+    name, _, source = text.partition("=")
+    role, _, part = name.lower().replace("center", "centre").partition(".")
+    parts = {known.lower(): known for known in PARTS}
+    if role not in DEVICES or part not in parts or not source:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} must be ROLE.PART=SOURCE, with ROLE one of {', '.join(DEVICES)} and PART one of "
+            f"{', '.join(PARTS)}; the files come before --keys"
+        )
+    return (role, parts[part]), source
+
+
 def run(args: argparse.Namespace) -> int:
     args.action(args)
     return 0
 
 
 def _import(args: argparse.Namespace) -> None:
-    found = find_devices(args.files)
-    roles = assign_roles(found, {role: getattr(args, role) for role in DEVICES})
     given = {item.name: getattr(args, item.name) for item in fields(Answers)}
-    given["units"] = dict(args.units)
+    answers, questions = Answers(**given | {"units": dict(args.units)}), list[str]()
+    found, roles = (_named if args.keys else _detected)(args, answers, questions)
     files = {device.file for device in found if device.t.any()}
-    if unused := set(given["units"]) - {"", *files, *(Path(file).name for file in files)}:
+    if unused := set(answers.units) - {"", *files, *(Path(file).name for file in files)}:
         raise InputError(f"--units names {unused.pop()}, and must name one of {', '.join(sorted(files))}")
-    devices = combine(roles, found, Answers(**given), _warn)
-    for role, device in devices.items():
-        baseline = f", baseline {np.linalg.norm(device.t):.4f} m" if role != "primary" else ""
-        print(
-            f"{role:9} {device.size[0]}x{device.size[1]}, {device.model}, focal length {device.K[0, 0]:.1f}"
-            f"{baseline}, from {roles[role].label}"
-        )
+    devices = combine(roles, found, answers, questions, _warn)
+    _print_devices(devices, roles)
     if args.out is None:
         return
-    if "projector" not in devices:
-        raise InputError(
-            "a rig needs a projector: add a file that holds one, or, if it was calibrated as one of these "
-            "cameras, name it with --projector"
-        )
-    write_rig(args.out, Rig(**devices), args.force)
+    if len(devices) == 1:
+        raise InputError("one camera makes no rig: add the file of a projector, or of a second camera")
+    write_rig(
+        args.out, Rig(devices["primary"], devices.get("projector"), devices.get("secondary")), args.force
+    )
     print(f"Wrote {args.out}")
+    if "projector" not in devices:
+        print(
+            "It has no projector, so it scans with patterns that hold a code; rpsp fit-projector adds one "
+            "from such a scan.\nIf one of these cameras is the projector, name it with --projector."
+        )
+
+
+def _detected(
+    args: argparse.Namespace, answers: Answers, questions: list[str]
+) -> tuple[list[Found], dict[str, Found]]:
+    if not args.files:
+        raise InputError("name the calibration's files, or each matrix's text file with --keys")
+    if answers.direction or answers.transposed:
+        raise InputError("--direction and --transposed apply to what --keys names")
+    found = find_devices(args.files, _warn)
+    return found, assign_roles(found, {role: getattr(args, role) for role in DEVICES})
+
+
+def _named(
+    args: argparse.Namespace, answers: Answers, questions: list[str]
+) -> tuple[list[Found], dict[str, Found]]:
+    if any(getattr(args, role) for role in DEVICES):
+        raise InputError("--keys gives the roles, so leave out --primary, --secondary and --projector")
+    named = [name for name, _ in args.keys]
+    if twice := next((name for name in named if named.count(name) > 1), None):
+        raise InputError(f"--keys names {'.'.join(twice)} twice")
+    roles = named_devices(args.files, dict(args.keys), answers, questions, _warn)
+    return list(roles.values()), roles
+
+
+def _print_devices(devices: dict[str, Device], roles: dict[str, Found]) -> None:
+    for role, device in devices.items():
+        place = f", baseline {np.linalg.norm(device.t):.4f} m, {whereabouts(device.position)} the primary"
+        print(
+            f"{role:9} {device.size[0]}x{device.size[1]}, {device.model}, focal length {device.K[0, 0]:.1f}"
+            f"{place if role != 'primary' else ''}, from {roles[role].label}"
+        )
+    if (projector := devices.get("projector")) and abs(projector.t[1]) > abs(projector.t[0]):
+        print("The baseline to the projector is vertical, so the fringes must be horizontal.")
+    for doubt in doubts(devices, roles):
+        _warn(doubt)
 
 
 def _export(args: argparse.Namespace) -> None:

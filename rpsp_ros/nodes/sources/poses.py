@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from concurrent.futures import Future
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import rpsp_ros.srv as srv
 from rpsp_ros.calibration.board.folder import plan_path, pose_folders
@@ -11,8 +11,7 @@ from rpsp_ros.calibration.board.plan import Plan, read_plan
 from rpsp_ros.core import InputError
 from rpsp_ros.nodes.plumbing.services import serve
 
-if TYPE_CHECKING:
-    from rpsp_ros.nodes.trigger import TriggerNode
+from .host import SourceHost
 
 _SIMULATED_POSES = 12  # that go once round; the next round is another
 
@@ -23,7 +22,7 @@ def requested_folder(request: Any) -> Path:
     return Path(request.folder).expanduser().absolute()
 
 
-def serve_poses(node: "TriggerNode", capture: Callable[[Any, Path, Plan], Path]) -> None:
+def serve_poses(node: SourceHost, capture: Callable[[Any, Path, Plan], Path]) -> None:
     """`capture(source, folder, plan)` writes the pose, with the source stopped."""
 
     def begin(request: Any) -> "Future[str]":
@@ -36,7 +35,7 @@ def serve_poses(node: "TriggerNode", capture: Callable[[Any, Path, Plan], Path])
     serve(node, srv.Capture, "capture_pose", begin)
 
 
-def serve_simulated_poses(node: "TriggerNode") -> None:
+def serve_simulated_poses(node: SourceHost) -> None:
     """Each call holds the board in the next of a good series of poses."""
 
     def capture(source: Any, folder: Path, plan: Plan) -> Path:

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from rpsp_ros.core import Device, InputError, Rig
-from rpsp_ros.core.geometry.lens import EQUIDISTANT, padded
+from rpsp_ros.core.geometry.lens import EQUIDISTANT, PINHOLE, padded
 from rpsp_ros.io.reading import naming
 
 from .found import CAMERA, Found, image_size, lens_model, matrix
@@ -18,8 +18,9 @@ def read_camera_info(file: str, data: dict[str, Any]) -> list[Found]:
     rectification = matrix(data, "rectification_matrix r", 3, 3)
     if abs(np.linalg.det(projection[:, :3])) < 1e-9:
         raise InputError("projection_matrix is singular: the camera has not been calibrated")
-    if data.get("distortion_model") is None:
-        raise InputError("distortion_model is missing; add it, as plumb_bob or equidistant for example")
+    coefficients = matrix(data, "distortion_coefficients d")
+    # Old files name no lens model. Only four coefficients, perhaps padded with a zero, could be a fisheye's.
+    unnamed = PINHOLE if coefficients[4:].any() else None
     camera = Found(
         file=file,
         name=str(data.get("camera_name", CAMERA)),
@@ -27,11 +28,11 @@ def read_camera_info(file: str, data: dict[str, Any]) -> list[Found]:
         # The two files of one pair share their rectified focal length.
         frame=f"rectified at {projection[0, 0]:.2f}",
         K=matrix(data, "camera_matrix k", 3, 3),
-        D=matrix(data, "distortion_coefficients d"),
+        D=coefficients,
         R=rectification.T,
         t=rectification.T @ np.linalg.solve(projection[:, :3], projection[:, 3]),
         size=image_size(data, "image_width width", "image_height height"),
-        model=lens_model(data["distortion_model"]),
+        model=lens_model(data["distortion_model"]) if data.get("distortion_model") else unnamed,
         units="m",
     )
     return [camera]

@@ -13,6 +13,8 @@ from rpsp_ros.io.reading import naming
 from .found import CAMERA, PROJECTOR, Found
 
 METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001, "in": 0.0254}
+MAX_CENTRE_OFFSET = 0.3  # of the image; a camera's principal point farther out means a wrong size
+SAME_FOCAL_LENGTH = 0.05  # share by which two calibrations of one camera may differ
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,13 +28,18 @@ class Answers:
     one_based: str | None = None
     lens: str | None = None
     projector_camera: str | None = None
+    direction: str | None = None
+    transposed: str | None = None
 
 
 def combine(
-    roles: dict[str, Found], found: list[Found], answers: Answers, warn: Callable[[str], None]
+    roles: dict[str, Found],
+    found: list[Found],
+    answers: Answers,
+    questions: list[str],
+    warn: Callable[[str], None],
 ) -> dict[str, Device]:
     """The devices by role, in the primary camera's frame. One error lists all that is still to be settled."""
-    questions: list[str] = []
     primary = roles["primary"]
     poses = {"primary": np.eye(4)}
     if secondary := roles.get("secondary"):
@@ -55,7 +62,7 @@ def combine(
         with naming(roles[role].label):
             devices[role] = Device(R=pose[:3, :3], t=pose[:3, 3], **optics[role], **roles[role].extras)
         centre, size = devices[role].K[:2, 2], np.array(devices[role].size)
-        if role != PROJECTOR and (np.abs(centre / size - 0.5) > 0.3).any():
+        if role != PROJECTOR and (np.abs(centre / size - 0.5) > MAX_CENTRE_OFFSET).any():
             warn(f"{roles[role].label}: the principal point is far from the middle of {size[0]}x{size[1]}")
     return devices
 
@@ -69,12 +76,13 @@ def _relative(device: Found, origin: Found) -> np.ndarray:
 
 def _in_metres(device: Found, origin: Found, answers: Answers, questions: list[str]) -> np.ndarray:
     pose = _relative(device, origin)
-    own = answers.units.get(device.file) or answers.units.get(Path(device.file).name)
+    file = device.file if device.t.any() else origin.file  # the one that holds the length
+    own = answers.units.get(file) or answers.units.get(Path(file).name)
     if units := own or device.units or answers.units.get(""):
         pose[:3, 3] *= METRES[units]
     else:
         questions.append(
-            f"{device.file} states no unit for its baseline of {np.linalg.norm(pose[:3, 3]):.4g}: "
+            f"{file} states no unit for its baseline of {np.linalg.norm(pose[:3, 3]):.4g}: "
             f"add --units {'|'.join(METRES)}"
         )
     return pose
@@ -102,7 +110,7 @@ def _link(
             f"the projector is placed relative to {partner.label}: "
             "say which camera that is with --projector-camera primary|secondary"
         )
-    elif not np.allclose(np.diag(partner.K), np.diag(roles[role].K), rtol=0.05):
+    elif not np.allclose(np.diag(partner.K), np.diag(roles[role].K), rtol=SAME_FOCAL_LENGTH):
         warn(
             f"{partner.label} (focal length {partner.K[0, 0]:.0f}) is taken to be {roles[role].label} "
             f"({roles[role].K[0, 0]:.0f}); if it is another camera, the rig is wrong"
@@ -127,7 +135,7 @@ def _optics(role: str, device: Found, answers: Answers, questions: list[str]) ->
         questions.append(f"the {kind}'s size in pixels is not stated: add --{kind}-size WIDTHxHEIGHT")
     model = device.model or answers.lens
     if model is None:
-        questions.append(f"{device.file} has four distortion coefficients: add --lens pinhole|equidistant")
+        questions.append(f"{device.file} does not name its lens model: add --lens pinhole|equidistant")
     intrinsics = device.K.copy()
     if not device.counts_from_zero:
         if answers.one_based is None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import cv2
 import numpy as np
 
 from rpsp_ros.core import InputError
@@ -15,6 +16,10 @@ _LENS_MODELS = {
     **dict.fromkeys(("plumb_bob", "rational_polynomial", "radtan", "none"), PINHOLE),
     **dict.fromkeys(("equidistant", "equi", "fisheye"), EQUIDISTANT),
 }
+
+
+class MissingKeyError(InputError):
+    """A known tool's key is not there. The file may still be complete, under other names."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -49,11 +54,18 @@ def entry(data: Mapping[str, Any], *keys: str) -> str | None:
 def matrix(data: Mapping[str, Any], keys: str, *shape: int) -> np.ndarray:
     """The numbers under one of the space-separated keys, in that shape; flat without one."""
     if (key := entry(data, *keys.split())) is None:
-        raise InputError(f"{keys.split()[0]} is missing")
+        raise MissingKeyError(f"there is no key {keys.split()[0]}")
     values = np.array(numbers(data[key], key))
     if shape and values.size != np.prod(shape):
         raise InputError(f"{key} has {values.size} numbers, and needs {np.prod(shape)}")
     return values.reshape(shape or -1)
+
+
+def rotation(values: np.ndarray, name: str) -> np.ndarray:
+    """The matrix, from its nine numbers or from a rotation vector in radians."""
+    if values.size not in (3, 9):
+        raise InputError(f"{name} has {values.size} numbers, and needs 9, or 3 for a rotation vector")
+    return cv2.Rodrigues(values.reshape(3, 1))[0] if values.size == 3 else values.reshape(3, 3)
 
 
 def image_size(data: Mapping[str, Any], width: str, height: str) -> tuple[float, ...] | None:

@@ -1,28 +1,14 @@
-"""OpenCV's storage files, under the key names of its stereo sample, SLStudio and procam-calibration."""
+"""OpenCV's storage files, under the key names of its samples and of the scanners that are built on it."""
 
+from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
-import cv2
-
-from rpsp_ros.core import InputError
 from rpsp_ros.core.geometry.lens import EQUIDISTANT, PINHOLE
 
-from .found import CAMERA, PROJECTOR, Found, entry, image_size, lens_model, matrix
+from .found import CAMERA, EITHER, PROJECTOR, Found, entry, image_size, lens_model, matrix, rotation
 
 STEREO_MATRIX = "m1 k1 cameramatrix1 camera_matrix_1 camera_matrix1"
 STEREO_DISTORTION = "d1 distcoeffs1 dist_coeffs_1 dist_coeffs1"
-
-
-def parse_storage_xml(text: str) -> dict[str, Any]:
-    """The top-level entries, each as its text or its matrix's. The keys keep their letter case."""
-    if "<!DOCTYPE" in text or "<!ENTITY" in text:
-        raise InputError("declares XML entities, which are not allowed")
-    try:
-        root = ElementTree.fromstring(text.strip())
-    except ElementTree.ParseError as error:
-        raise InputError(f"not valid XML: {error}") from None
-    return {node.tag: (node.findtext("data") or node.text or "").strip() for node in root}
 
 
 def read_slstudio(file: str, data: dict[str, Any]) -> list[Found]:
@@ -50,21 +36,47 @@ def read_procam(file: str, data: dict[str, Any]) -> list[Found]:
     ]
 
 
+def read_cam_proj(file: str, data: dict[str, Any]) -> list[Found]:
+    """R and T lead from the camera to the projector."""
+    projector = _lens(data, "proj_k", "proj_kc") | _pose(data, "r", "t")
+    return [
+        Found(file=file, frame=file, name=CAMERA, kind=CAMERA, **_lens(data, "cam_k", "cam_kc")),
+        Found(file=file, frame=file, name=PROJECTOR, kind=PROJECTOR, **projector),
+    ]
+
+
+def read_per_device(file: str, data: dict[str, Any]) -> list[Found]:
+    """One device, as sl_sensor saves it. A camera's extrinsics lead from it to the projector."""
+    device = _lens(data, "intrinsic_mat", "lens_distortion")
+    device |= {"file": file, "size": image_size(data, "resolution_x", "resolution_y")}
+    frame = "the projector of the per-device files"
+    if "extrinsic_rot" not in data:  # the projector, or a camera that has not been placed yet
+        kind = PROJECTOR if "proj" in Path(file).name.lower() else EITHER
+        return [Found(name=PROJECTOR if kind == PROJECTOR else "device", kind=kind, frame=frame, **device)]
+    pose = _pose(data, "extrinsic_rot", "extrinsic_trans")
+    back = pose["R"].T
+    return [Found(name=CAMERA, kind=CAMERA, frame=frame, R=back, t=-back @ pose["t"], **device)]
+
+
 def read_stereo(file: str, data: dict[str, Any]) -> list[Found]:
-    """What stereoCalibrate returns."""
-    if entry(data, *STEREO_MATRIX.split()) is None:
-        raise InputError("has no camera matrices M1 and M2; name the file of intrinsics too")
-    if entry(data, "r") is None:
-        raise InputError("has no R and T between its cameras; name the file of extrinsics too")
+    """What stereoCalibrate returns, and a projector M4 beside the second camera or in its place."""
     size = image_size(data, "image_width", "image_height")
     if key := entry(data, "s", "imagesize", "image_size"):
         size = tuple(matrix(data, key, 2))
-    shared: dict[str, Any] = {"file": file, "frame": file, "kind": CAMERA, "size": size}
-    second = _lens(data, STEREO_MATRIX.replace("1", "2"), STEREO_DISTORTION.replace("1", "2"))
-    return [
-        Found(name="camera1", **_lens(data, STEREO_MATRIX, STEREO_DISTORTION), **shared),
-        Found(name="camera2", **second, **_pose(data, "r", "t"), **shared),
-    ]
+    camera: dict[str, Any] = {"file": file, "frame": file, "kind": CAMERA, "size": size}
+    found = [Found(name="camera1", **_numbered_lens(data, 1), **camera)]
+    has_projector = entry(data, *STEREO_MATRIX.replace("1", "4").split())
+    if entry(data, *STEREO_MATRIX.replace("1", "2").split()) or not has_projector:
+        second = _numbered_lens(data, 2) | _pose(data, "r rlr", "t tlr")
+        found.append(Found(name="camera2", **second, **camera))
+    if has_projector:
+        projector = _numbered_lens(data, 4) | _pose(data, "rlp", "tlp")
+        found.append(Found(file=file, frame=file, name=PROJECTOR, kind=PROJECTOR, **projector))
+    return found
+
+
+def _numbered_lens(data: dict[str, Any], number: int) -> dict[str, Any]:
+    return _lens(data, *(keys.replace("1", str(number)) for keys in (STEREO_MATRIX, STEREO_DISTORTION)))
 
 
 def read_single(file: str, data: dict[str, Any]) -> list[Found]:
@@ -88,7 +100,6 @@ def _lens(data: dict[str, Any], intrinsics: str, distortion: str) -> dict[str, A
     return {"K": matrix(data, intrinsics, 3, 3), "D": coefficients, "model": model}
 
 
-def _pose(data: dict[str, Any], rotation: str, translation: str) -> dict[str, Any]:
-    turn = matrix(data, rotation)
-    turn = cv2.Rodrigues(turn)[0] if turn.size == 3 else matrix(data, rotation, 3, 3)
-    return {"R": turn, "t": matrix(data, translation, 3)}
+def _pose(data: dict[str, Any], rotation_keys: str, translation_keys: str) -> dict[str, Any]:
+    turn = rotation(matrix(data, rotation_keys), rotation_keys.split()[0])
+    return {"R": turn, "t": matrix(data, translation_keys, 3)}
