@@ -1,6 +1,7 @@
 """The whole method: align the frames, take their phase, unwrap it and triangulate."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,12 +9,19 @@ from .alignment.aligner import Aligner
 from .frames import Frame, FrameGrouper, FrameSet, regroup
 from .kernels.buffers import BufferPool
 from .kernels.threads import map_ahead
+from .patterns.upright import upright
 from .phase.solver import PhaseSolver
 from .results import AlignedFrames, Cloud, PhaseMap
 from .rig import Device, Rig
 from .sequence import Sequence, set_start
 from .settings import Settings
 from .triangulation.triangulator import Triangulator
+
+
+def _fitted(settings: Settings, sequence: Sequence) -> Settings:
+    """The default order gives way to a cycle that has too few fringes for it."""
+    too_high = settings.order == Settings.order and settings.order > sequence.max_order
+    return replace(settings, order=sequence.max_order) if too_high else settings
 
 
 class Scanner:
@@ -23,9 +31,10 @@ class Scanner:
     """
 
     def __init__(self, rig: Rig, sequence: Sequence, settings: Settings | None = None) -> None:
-        self.rig, self.sequence, self.settings = rig, sequence, settings or Settings()
+        self.rig, self.sequence, self.settings = rig, sequence, _fitted(settings or Settings(), sequence)
         self.camera: Device = rig.primary.windowed(self.settings.roi, self.settings.binning)
-        setup = (rig, sequence, self.settings, BufferPool())
+        turned = upright(rig, sequence)
+        setup = (turned.rig, turned.sequence, self.settings, BufferPool())
         self._aligner = Aligner(*setup)
         self._phase_solver = PhaseSolver(*setup)
         self._triangulator = Triangulator(*setup)
