@@ -9,6 +9,7 @@ from rpsp_ros.core import Cloud, Device
 from rpsp_ros.simulation import Simulator
 
 OUTLIER_DISTANCE = 0.003
+NOTABLE_ERROR = 0.0003
 PLANE_WINDOW = 70  # pixels
 
 
@@ -39,6 +40,13 @@ def accuracy(distance: np.ndarray, measurable: np.ndarray) -> Accuracy:
         outliers=1 - inliers.size / errors.size if errors.size else math.nan,
         kept=float(valid[measurable].mean()) if measurable.any() else math.nan,
     )
+
+
+def understated_share(distance: np.ndarray, sigma: np.ndarray) -> float:
+    """The share of the points that are off by more than both 0.3 mm and four times their `sigma`."""
+    valid = np.isfinite(distance)
+    off = np.abs(distance[valid]) > np.maximum(4 * sigma[valid], NOTABLE_ERROR)
+    return float(off.mean()) if off.size else math.nan
 
 
 def measure(cloud: Cloud, simulator: Simulator, camera: Device | None = None) -> Accuracy:
