@@ -17,6 +17,7 @@ test:
 lint:
 	@$(WITH_ENV) ruff format --check .
 	@$(WITH_ENV) ruff check .
+	@$(WITH_ENV) env -u PYTHONPATH lint-imports --no-cache
 	@$(WITH_ENV) env -u PYTHONPATH mypy
 
 clean:

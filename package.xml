@@ -20,6 +20,7 @@
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
+  <exec_depend>lifecycle_msgs</exec_depend>
   <exec_depend>nav_msgs</exec_depend>
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rclpy</exec_depend>
@@ -31,21 +32,16 @@
   <exec_depend>visualization_msgs</exec_depend>
   <exec_depend>xacro</exec_depend>
 
+  <!-- Numba and the optional libraries have no key that holds on both Ubuntu 22.04 and 24.04.
+       scripts/install-dependencies adds them. -->
   <exec_depend>python3-matplotlib</exec_depend>
-  <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
   <exec_depend>python3-opencv</exec_depend>
   <exec_depend>python3-pil</exec_depend>
+  <exec_depend>python3-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
-
-  <!-- Optional: rosdep installs these with RPSP_EXTRAS=1. It has no keys for harvesters and k3d. -->
-  <exec_depend condition="$RPSP_EXTRAS == 1">python3-hidapi</exec_depend>
-  <exec_depend condition="$RPSP_EXTRAS == 1">python3-open3d</exec_depend>
-  <exec_depend condition="$RPSP_EXTRAS == 1">python3-rosbags-pip</exec_depend>
-  <exec_depend condition="$RPSP_EXTRAS == 1">python3-torch</exec_depend>
-  <exec_depend condition="$RPSP_EXTRAS == 1">python3-torchvision</exec_depend>
 
   <test_depend>ament_cmake_test</test_depend>
   <test_depend>python3-hypothesis</test_depend>

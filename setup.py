@@ -2,6 +2,30 @@
 
 from setuptools import find_packages, setup
 
+# scripts/install-dependencies reads these two without running this file, so they must stay literals.
+REQUIRED = [
+    "matplotlib",
+    "numba>=0.59",
+    "numpy",
+    "opencv-python-headless>=4.5,<5",
+    "pillow",
+    "pyyaml",
+    "scipy",
+    "tqdm",
+]
+EXTRAS = {
+    "bags": ["rosbags>=0.11", "zstandard"],
+    "hardware": ["harvesters", "hidapi"],
+    "html": ["k3d>=3.2"],
+    "localization": [
+        "open3d-cpu>=0.18; sys_platform == 'linux' and platform_machine == 'x86_64'",
+        "open3d>=0.18; sys_platform != 'linux' or platform_machine != 'x86_64'",
+    ],
+    "raft": ["torch>=2.6", "torchvision"],
+    "step": ["cascadio>=0.0.13"],
+    "test": ["grimp", "hypothesis", "mcap-ros2-support", "playwright", "pytest>=6.2", "pytest-xdist"],
+}
+
 setup(
     name="rpsp_ros",
     version="0.1.0",
@@ -12,26 +36,7 @@ setup(
         include=["rpsp_ros", "rpsp_ros.*"], exclude=["rpsp_ros.nodes", "rpsp_ros.nodes.*"]
     ),
     package_data={"": ["*.html", "*.js"]},
-    install_requires=[
-        "matplotlib",
-        "numba",
-        "numpy",
-        "opencv-python-headless>=4.5,<5",
-        "pillow",
-        "pyyaml",
-        "scipy",
-        "tqdm",
-    ],
-    extras_require={
-        "bags": ["rosbags>=0.11"],
-        "hardware": ["harvesters", "hidapi"],
-        "html": ["k3d>=3.2"],
-        "localization": [
-            "open3d-cpu>=0.18; sys_platform == 'linux' and platform_machine == 'x86_64'",
-            "open3d>=0.18; sys_platform != 'linux' or platform_machine != 'x86_64'",
-        ],
-        "raft": ["torch>=2.6", "torchvision"],
-        "test": ["hypothesis", "mcap-ros2-support", "playwright", "pytest"],
-    },
+    install_requires=REQUIRED,
+    extras_require=EXTRAS,
     entry_points={"console_scripts": ["rpsp = rpsp_ros.cli.main:main"]},
 )

@@ -1,8 +1,12 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+# For the helper modules. The pytest of Ubuntu 22.04 has no pythonpath option.
+sys.path.insert(0, str(Path(__file__).parent))
 
 # The same examples on every run, and no verdict that depends on how busy the machine is.
 settings.register_profile(

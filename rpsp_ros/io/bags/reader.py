@@ -11,6 +11,8 @@ from rpsp_ros.io.extras import require
 from rpsp_ros.io.images.files import natural_key
 from rpsp_ros.io.text.yaml_files import read_yaml
 
+from .compression import SUFFIX, plain_file, plain_message
+
 FRAME_SET, CALIBRATION = "rpsp_ros/msg/FrameSet", "rpsp_ros/msg/Calibration"
 IMAGE, COMPRESSED_IMAGE = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 
@@ -29,7 +31,7 @@ int64 first_index
 sensor_msgs/Image[] primary
 sensor_msgs/Image[] secondary""",
 }
-_SUFFIXES = (".mcap", ".db3")
+_SUFFIXES = (".mcap", ".db3", f".mcap{SUFFIX}", f".db3{SUFFIX}")
 
 
 @cache
@@ -45,12 +47,14 @@ def typestore() -> Any:
 def is_bag(path: Path) -> bool:
     """Whether the path is a bag's folder or one of its files."""
     if path.is_file():
-        return path.suffix.lower() in _SUFFIXES or path.name == "metadata.yaml"
+        return path.name.lower().endswith(_SUFFIXES) or path.name == "metadata.yaml"
     return not (path / "capture.yaml").exists() and bool((path / "metadata.yaml").exists() or _files(path))
 
 
 def _files(folder: Path) -> list[Path]:
-    files = [path for path in folder.glob("[!.]*") if path.suffix in _SUFFIXES]
+    """A recorder that was killed while it compressed a file leaves the whole one beside the part."""
+    files = [path for path in folder.glob("[!.]*") if path.name.lower().endswith(_SUFFIXES)]
+    files = [path for path in files if path.with_suffix("") not in files]
     return sorted(files, key=lambda path: natural_key(path.name))
 
 
@@ -76,7 +80,7 @@ class Bag:
     @contextmanager
     def _opened(self, part: Path) -> Iterator[Any]:
         try:
-            with self._rosbag2.Reader(part) as reader:
+            with plain_file(part) as plain, self._rosbag2.Reader(plain) as reader:
                 yield reader
         except Exception as error:  # a damaged bag can raise almost anything
             cause = (str(error).splitlines() or [type(error).__name__])[0].rstrip(".")
@@ -104,7 +108,7 @@ class Bag:
                     wanted = [connection for connection in reader.connections if connection.topic in topics]
                     for connection, time, raw in reader.messages(wanted) if wanted else ():
                         try:
-                            message = store.deserialize_cdr(raw, connection.msgtype)
+                            message = store.deserialize_cdr(plain_message(raw), connection.msgtype)
                         except Exception:
                             yield f"{part}: {connection.topic} at {time / 1e9:.3f} s is damaged"
                         else:

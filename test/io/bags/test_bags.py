@@ -45,8 +45,11 @@ def frame_set(frames, **described):
     return "/rpsp/frame_sets", frames[-1].stamp, message
 
 
-def record(path, messages, storage="MCAP"):
-    with rosbag2.Writer(path, version=8, storage_plugin=rosbag2.StoragePlugin[storage]) as writer:
+def record(path, messages, storage="MCAP", compression=None):
+    writer = rosbag2.Writer(path, version=8, storage_plugin=rosbag2.StoragePlugin[storage])
+    if compression:
+        writer.set_compression(rosbag2.CompressionMode[compression], rosbag2.CompressionFormat.ZSTD)
+    with writer:
         connections = {}
         for topic, time, message in messages:
             if topic not in connections:
@@ -72,6 +75,27 @@ def test_frame_sets_with_one_lost(tmp_path, storage):
     (bag / "metadata.yaml").unlink()
     for path in (bag, *bag.iterdir()):
         assert len(list(io.open_capture(path).frame_sets())) == 3
+
+
+@pytest.mark.parametrize(
+    ("storage", "compression"),
+    [*((storage, mode) for storage in STORAGES for mode in ("FILE", "MESSAGE")), ("MCAP", "STORAGE")],
+)
+def test_a_compressed_bag_opens_with_or_without_its_metadata(tmp_path, storage, compression):
+    bag = record(tmp_path / "bag", [frame_set(FRAMES[:11]), frame_set(FRAMES[11:22])], storage, compression)
+    assert_same(io.open_capture(bag).frames(), FRAMES[:22])
+    (bag / "metadata.yaml").unlink()
+    (file,) = bag.iterdir()
+    for path in (bag, file):
+        assert_same(io.open_capture(path).frames(), FRAMES[:22])
+
+
+@pytest.mark.parametrize("storage", STORAGES)
+def test_a_compressed_file_that_is_cut_short_is_refused_by_name(tmp_path, storage):
+    (file,) = record(tmp_path / "bag", [frame_set(FRAMES[:11])], storage, "FILE").glob("*.zstd")
+    file.write_bytes(file.read_bytes()[:-200])
+    with pytest.raises(InputError, match=r"zstd: cannot be read as a bag"):
+        io.open_capture(file)
 
 
 def test_overlapping_windows_give_each_frame_once(tmp_path):

@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from concurrent.futures import Future
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from sensor_msgs.msg import Image
@@ -21,10 +21,8 @@ from rpsp_ros.nodes.plumbing.clocks import every
 from rpsp_ros.nodes.plumbing.parameters import Option
 from rpsp_ros.nodes.plumbing.services import serve
 from rpsp_ros.nodes.sources.factory import SourceFactory
+from rpsp_ros.nodes.sources.host import SourceHost
 from rpsp_ros.nodes.sources.poses import requested_folder, serve_poses
-
-if TYPE_CHECKING:
-    from rpsp_ros.nodes.trigger import TriggerNode
 
 # Stands in until there is a rig file, since the node needs some rig. Nothing is ever scanned with it.
 _NO_RIG = Rig(Device((816, 624), np.eye(3)), Device((16, 16), np.eye(3), t=np.array([-0.1, 0, 0])))
@@ -51,7 +49,7 @@ class HardwareFactory(SourceFactory):
 
     GROUP: str
 
-    def __init__(self, node: "TriggerNode") -> None:
+    def __init__(self, node: SourceHost) -> None:
         super().__init__(node)
         self._previews = [node.create_publisher(Image, f"{camera}/preview", 1) for camera in CAMERAS]
         every(node, 0.2, self._publish_previews)

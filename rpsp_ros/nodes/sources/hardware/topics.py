@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rclpy.exceptions import NameValidationException
 from rclpy.node import Node
@@ -18,13 +18,11 @@ from rpsp_ros.nodes.messages.basics import seconds_of
 from rpsp_ros.nodes.plumbing.clocks import every
 from rpsp_ros.nodes.plumbing.inbox import Inbox
 from rpsp_ros.nodes.plumbing.parameters import Option
+from rpsp_ros.nodes.sources.host import SourceHost
 from rpsp_ros.sync import Shot
 
 from .common import CAMERAS, HardwareFactory, hardware_options
 from .decoding import Decoder
-
-if TYPE_CHECKING:
-    from rpsp_ros.nodes.trigger import TriggerNode
 
 DEPTH = 64  # images of each camera that may wait
 
@@ -93,7 +91,7 @@ class TopicsFactory(HardwareFactory):
         *hardware_options(drive_projector=False),
     )
 
-    def __init__(self, node: "TriggerNode") -> None:
+    def __init__(self, node: SourceHost) -> None:
         super().__init__(node)
         self._decoders = [Decoder(node.parameters["topics.bit_depth"]) for _ in CAMERAS]
         self._names: list[str] = []
