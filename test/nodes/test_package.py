@@ -4,7 +4,8 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 ROOT = Path(__file__).parents[2]
-ROSDEP_KEYS = {"cv2": "python3-opencv", "PIL": "python3-pil", "llvmlite": "python3-numba"}
+ROSDEP_KEYS = {"cv2": "python3-opencv", "PIL": "python3-pil"}
+FROM_PIP = {"llvmlite", "numba", "open3d", "rosbags", "torch", "torchvision"}  # scripts/install-dependencies
 
 
 def imported_packages(path):
@@ -24,6 +25,7 @@ def test_package_xml_names_everything_that_is_imported():
     paths = [path for folder in ("rpsp_ros", "launch") for path in (ROOT / folder).rglob("*.py")]
     imported = {name for path in paths for name in imported_packages(path)} - {
         "rpsp_ros",
+        *FROM_PIP,
         *sys.stdlib_module_names,
     }
     assert "rclpy" in imported
