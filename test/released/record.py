@@ -30,8 +30,8 @@ WINDOW = (216, 168, 384, 288)  # the middle of each camera, which keeps the file
 
 def is_documented(line):
     """A class's members are public only where the manual names them."""
-    member = re.match(r"python \w+\.\w+(\.\w+)", line)
-    return not member or re.search(rf"[`\w]{re.escape(member[1])}\b", MANUAL)
+    member = re.match(r"python \w+\.\w+\.(\w+)", line)
+    return not member or re.search(rf"[`\w]\.{member[1]}\b|`{member[1]}\(", MANUAL)
 
 
 def record_surface(folder):

@@ -14,9 +14,9 @@ ROOT = Path(rpsp_ros.__file__).parents[1]
 PUBLIC = ("core", "evaluation", "io", "localization", "simulation")
 
 
-def offered():
+def offered(command_names=tuple(COMMANDS)):
     """All that can be told without ROS."""
-    return {*python_names(), *commands(), *interfaces(), *files()}
+    return {*python_names(), *commands(command_names), *interfaces(), *files()}
 
 
 def python_names():
@@ -48,9 +48,9 @@ def arguments(thing):
     return [item for item in parameters if item.kind not in (item.VAR_POSITIONAL, item.VAR_KEYWORD)]
 
 
-def commands():
+def commands(names):
     yield "rpsp --help"
-    for name in COMMANDS:
+    for name in names:
         parser = argparse.ArgumentParser()
         importlib.import_module(f"rpsp_ros.cli.{name.replace('-', '_')}").add_arguments(parser)
         yield from flags(f"rpsp {name}", parser)

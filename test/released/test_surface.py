@@ -13,7 +13,7 @@ IMPORTED = sorted({line.split()[1] for line in OWN if line.startswith("imported 
 
 @pytest.fixture(scope="module")
 def offered():
-    return surface.offered()
+    return surface.offered({line.split()[1] for line in OWN if re.match(r"rpsp \w", line)})
 
 
 def test_every_name_flag_file_and_message_field_is_still_there(promised, offered):
