@@ -6,8 +6,10 @@ from dataclasses import fields
 from typing import Any
 
 from rpsp_ros.core import Sequence, Settings
+from rpsp_ros.core.patterns.description import parse_description
 from rpsp_ros.io import Capture, open_capture, read_rig
 from rpsp_ros.io.captures.capture_file import read_capture_file
+from rpsp_ros.io.captures.pattern_folder import projector_size, read_pattern
 from rpsp_ros.io.values import parse_number
 
 
@@ -48,11 +50,14 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         group.add_argument(f"--{item.name.replace('_', '-')}", help=text.replace("%", "%%"), **options)
 
 
-def settings_from(args: argparse.Namespace, sequence: Sequence) -> Settings:
-    """The settings that `add_settings` parsed. Without --order, a short cycle lowers the default order."""
+def settings_from(args: argparse.Namespace, sequence: Sequence, frame_count: int | None = None) -> Settings:
+    """The settings that `add_settings` parsed. Without --order, a short cycle or capture lowers the order."""
     given = {item.name: getattr(args, item.name) for item in fields(Settings)}
     chosen = {name: value for name, value in given.items() if value is not None}
-    return Settings(**{"order": min(Settings().order, sequence.max_order), **chosen})
+    order = min(Settings().order, sequence.max_order)
+    if sequence.sliding and frame_count is not None:
+        order = min(order, max(frame_count - 4, 0))
+    return Settings(**{"order": order, **chosen})
 
 
 def add_capture(parser: argparse.ArgumentParser) -> None:
@@ -71,14 +76,33 @@ def add_capture(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--from-first-frame",
         action="store_true",
-        help="in a bag of images of fringes only: each topic's first image shows the cycle's first pattern",
+        help="in a bag of images: each topic's first one shows the cycle's first pattern",
     )
+
+
+def add_cycle(group: argparse._ActionsContainer, default: str | None = None) -> None:
+    """--cycle, a typed description for `cycle_from`."""
+    group.add_argument(
+        "--cycle",
+        default=default,
+        help="the patterns, from: U or white, black, S or speckle [image=FILE], F0 to F3, "
+        "'fringes steps=N period=P [start=DEGREES] [reverse] [rows] [repeat=R] [brightness=B]' and "
+        "'gray bits=N width=W [offset=X] [inverses] [complementary] [rows]'"
+        + (" (default: %(default)s)" if default else ""),
+    )
+
+
+def cycle_from(text: str, period: float, size: tuple[int, int]) -> tuple[tuple[str, ...], float]:
+    """The cycle and the period of a typed description, for a projector of that size."""
+    return parse_description([text], period, lambda name: read_pattern(name, size))
 
 
 def capture_from(args: argparse.Namespace) -> Capture:
     """The capture that `add_capture` parsed."""
     rig = read_rig(args.rig) if args.rig else None
-    sequence, bit_depth = read_capture_file(args.sequence) if args.sequence else (None, None)
+    sequence, bit_depth = (
+        read_capture_file(args.sequence, projector_size(rig)) if args.sequence else (None, None)
+    )
     topics = tuple((args.topics or "").replace(",", " ").split())
     return open_capture(
         args.capture,

@@ -2,7 +2,6 @@
 with their poses.yaml, and flash/ both, packed for a LightCrafter 4500."""
 
 import argparse
-import re
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +14,7 @@ from rpsp_ros.devices.patterns import LIGHTCRAFTER, Grid, calibration_images, fl
 from rpsp_ros.io.atomic import check_new
 from rpsp_ros.io.images.files import write_image
 
-from .options import add_force, number_list
+from .options import add_cycle, add_force, cycle_from, number_list
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,9 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "(default: 1 on the LightCrafter, else 8)",
     )
     parser.add_argument(
-        "--period", type=float, help="fringe period in pixels (default: 72 on the LightCrafter, else 36)"
+        "--period", type=float, help="period of F0 to F3 in pixels (default: 72 on the LightCrafter, else 36)"
     )
-    parser.add_argument("--cycle", default=",".join(PAPER_CYCLE), help="the patterns (default: %(default)s)")
+    add_cycle(parser, ",".join(PAPER_CYCLE))
     board = parser.add_argument_group("the calibration board, for poses.yaml")
     board.add_argument("--board", choices=KINDS, default=KINDS[0], help="its kind (default: %(default)s)")
     board.add_argument(
@@ -56,8 +55,8 @@ def run(args: argparse.Namespace) -> int:
     grid = LIGHTCRAFTER if args.size is None else Grid(args.size)
     bits = args.bits or (1 if grid.diamond else 8)
     period = 36.0 * grid.pitch if args.period is None else args.period
-    cycle = tuple(re.findall(r"[^\s,\[\]]+", args.cycle.upper()))
-    sliding = Sequence(cycle, period, frame_rate=1.0, depth_range=(0.1, 1.0)).sliding  # checks both
+    sequence = Sequence(*cycle_from(args.cycle, period, grid.size), frame_rate=1.0, depth_range=(0.1, 1.0))
+    cycle, period = sequence.cycle, sequence.period
     plan = Plan(grid.size, Board(args.board, args.corners, args.spacing), default_groups(grid.size))
     plan_file = args.out / "calibration" / "poses.yaml"
     check_new(args.out, args.force)
@@ -72,13 +71,13 @@ def run(args: argparse.Namespace) -> int:
     _write_series(args.out / "flash", flash, ".bmp")
     write_plan(plan_file, plan, overwrite=True)
 
-    print(f"{args.out / 'scan'}: cycle {' '.join(cycle)}, period {period:g}, {bits}-bit")
+    print(f"{args.out / 'scan'}: {sequence}; {bits}-bit")
     print(
         f"{plan_file.parent}: {plan.frame_count} frames for a {plan.board}, {args.spacing * 1e3:g} mm apart"
     )
     if flash:
         print(f"{args.out / 'flash'}: {len(flash)} images to store in the LightCrafter, in this order")
-    elif sliding:
+    elif sequence.sliding:
         print("Fringes alone do not show where they begin: make every 128th frame black, from the first on.")
     return 0
 

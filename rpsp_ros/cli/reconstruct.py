@@ -27,7 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--normals", action="store_true", help="add each point's surface normal")
     parser.add_argument("--velocity", action="store_true", help="add each point's 3D velocity, in m/s")
-    parser.add_argument("--quiet", action="store_true", help="show no progress bar")
+    parser.add_argument(
+        "--quiet", action="store_true", help="show no progress bar and no patterns; warnings remain"
+    )
     add_force(parser)
     add_capture(parser)
     add_settings(parser)
@@ -43,7 +45,9 @@ def _formats(text: str) -> list[str]:
 def run(args: argparse.Namespace) -> int:
     output = CloudFolder(args.out, list(dict.fromkeys(args.format or ["npz"])), args.normals, args.force)
     capture = capture_from(args)
-    settings = settings_from(args, capture.sequence)
+    settings = settings_from(args, capture.sequence, capture.frame_count)
+    if not args.quiet:
+        print(f"Patterns: {capture.sequence}")
     with naming(args.capture):
         scanner = Scanner(capture.rig, capture.sequence, settings)
     lost, skipped, doubtful = (
@@ -55,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
     frame_sets = 0
     with (
         output,
-        tqdm(frames, total=capture.frame_count, unit="frame", disable=args.quiet, leave=False) as bar,
+        tqdm(frames, total=capture.frame_count, unit="frame", disable=args.quiet or None, leave=False) as bar,
     ):
         for cloud in scanner.stream(group_frames(bar, capture.sequence, settings), velocity=args.velocity):
             frame_sets += 1

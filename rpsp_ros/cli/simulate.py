@@ -1,17 +1,20 @@
 """Renders a scene on the virtual rig, and writes it as a capture folder for rpsp reconstruct or replay."""
 
 import argparse
+from dataclasses import replace
 
 from tqdm import tqdm
 
-from rpsp_ros.core import InputError
+from rpsp_ros.core import InputError, Rig, Sequence
 from rpsp_ros.core.frames import FrameGrouper
 from rpsp_ros.core.kernels.threads import map_ahead
 from rpsp_ros.core.sequence import set_start
 from rpsp_ros.io import CaptureWriter, read_rig, read_sequence
-from rpsp_ros.simulation import SCENES, Optics, Simulator, default_sequence, named_scene
+from rpsp_ros.io.captures.pattern_folder import read_patterns
+from rpsp_ros.simulation import SCENES, Optics, Simulator, default_rig, default_sequence, named_scene
+from rpsp_ros.simulation.defaults import with_known_speckle
 
-from .options import add_force
+from .options import add_cycle, add_force, cycle_from
 
 _MAX_FRAMES = 1_000_000
 _DEFAULT_FRAMES = 22
@@ -37,18 +40,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     patterns = parser.add_mutually_exclusive_group()
     patterns.add_argument("--sequence", metavar="FILE", help="a capture.yaml with the cycle to show")
     patterns.add_argument("--fringes-only", action="store_true", help="show F0 to F3 and nothing else")
+    patterns.add_argument("--patterns", metavar="DIR", help="a folder of the images to show")
+    add_cycle(patterns)
     parser.add_argument("--noise", type=float, default=1.0, help="scales the sensor's noise (default: 1)")
     parser.add_argument("--seed", metavar="N", type=int, default=0, help="seeds the noise (default: 0)")
     add_force(parser)
 
 
+def _sequence(args: argparse.Namespace, rig: Rig) -> Sequence:
+    size, sequence = rig.known_projector.size, default_sequence(args.fringes_only)
+    if args.sequence:
+        sequence = read_sequence(args.sequence, size)
+    elif args.patterns or args.cycle:
+        cycle, period = (
+            read_patterns(args.patterns, size)
+            if args.patterns
+            else cycle_from(args.cycle, sequence.period, size)
+        )
+        sequence = replace(sequence, cycle=cycle, period=period)
+    return sequence if rig.secondary else with_known_speckle(sequence, size)
+
+
 def run(args: argparse.Namespace) -> int:
-    sequence = read_sequence(args.sequence) if args.sequence else default_sequence(args.fringes_only)
+    rig = read_rig(args.rig) if args.rig else default_rig()
+    sequence = _sequence(args, rig)
     count = max(2 * len(sequence.cycle), _DEFAULT_FRAMES) if args.frames is None else args.frames
     fewest = FrameGrouper(sequence).length + (0 if sequence.sliding else set_start(sequence))
     if not fewest <= count <= _MAX_FRAMES:
         raise InputError(f"--frames is {count}, and must be from {fewest}, for one cloud, to {_MAX_FRAMES}")
-    rig = read_rig(args.rig) if args.rig else None
     simulator = Simulator(
         named_scene(args.scene, args.speed), rig, sequence, Optics(noise=args.noise), args.seed
     )

@@ -14,6 +14,7 @@ def require(module: str, extra: str) -> ModuleType:
         package = module.partition(".")[0]
         if isinstance(error, ModuleNotFoundError) and (error.name or "").partition(".")[0] == package:
             raise InputError(
-                f'this needs {package}: run pip install ".[{extra}]" in the rpsp_ros source folder'
+                f"this needs {package}: in the rpsp_ros source folder, run scripts/install-dependencies "
+                f'{extra} (without ROS, pip install ".[{extra}]" does too)'
             ) from None
         raise InputError(f"{package} is installed but does not load: {str(error).splitlines()[0]}") from None

@@ -7,7 +7,7 @@ from rpsp_ros.core import Sequence
 
 from .clock import ClockMap
 from .counter import TriggerCounter
-from .places import CyclePlace, Placed, SlidingPlace
+from .places import CodedPlace, CyclePlace, Placed, SlidingPlace
 from .shot import Shot
 
 MAX_WAIT = 0.5  # seconds of frames that one camera may be ahead of the other
@@ -64,5 +64,7 @@ class Lane:
             return f"the stamps show {1 / spacing:.4g} frames a second, but frame_rate is {rate:g}"
         return f"the images do not show the place in the cycle; {self._finder.advice}"
 
-    def _new_finder(self, origin: int | None) -> CyclePlace | SlidingPlace:
+    def _new_finder(self, origin: int | None) -> CodedPlace | CyclePlace | SlidingPlace:
+        if self._sequence.coded:
+            return CodedPlace(self._sequence, origin)
         return SlidingPlace(origin) if self._sequence.sliding else CyclePlace(self._sequence)

@@ -1,6 +1,7 @@
 """Finds one camera's place in the cycle. A frame is let through only when the images confirm its place."""
 
 from collections import deque
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from rpsp_ros.core.sequence import FRINGES, set_start
 
 from .evidence import Fringes, find_fringes, sample, shows
 from .shot import Shot
+from .signature import CycleSignature, sample_pairs
 
 DARK_EVERY = 128  # frames; a fringes-only cycle has a black one in place of its first pattern this often
 MAX_BRIDGE = 8  # frames over which the fringes' phase can be predicted
@@ -26,17 +28,17 @@ class Placed(NamedTuple):
 class _Window:
     """The latest consecutive frames, with their samples."""
 
-    def __init__(self, length: int) -> None:
+    def __init__(self, length: int, sampler: Callable[[np.ndarray], np.ndarray] = sample) -> None:
+        self._sample = sampler
         self.frames: deque[tuple[int, Shot, np.ndarray]] = deque(maxlen=length)
 
-    def add(self, tick: int, shot: Shot) -> np.ndarray | None:
-        """All the samples, once there are enough."""
+    def add(self, tick: int, shot: Shot, wanted: bool = True) -> np.ndarray | None:
+        """All the samples, once there are enough and if they are `wanted`."""
         if self.frames and tick != self.frames[-1][0] + 1:
             self.frames.clear()
-        self.frames.append((tick, shot, sample(shot.image)))
-        return (
-            np.array([frame[2] for frame in self.frames]) if len(self.frames) == self.frames.maxlen else None
-        )
+        self.frames.append((tick, shot, self._sample(shot.image)))
+        full = len(self.frames) == self.frames.maxlen
+        return np.array([frame[2] for frame in self.frames]) if full and wanted else None
 
 
 class CyclePlace:
@@ -61,6 +63,33 @@ class CyclePlace:
         if previous is not None and (tick - previous) % self.length:
             return []  # images and count disagree, so the next cycle has to confirm the new place
         return [Placed(at, (self._start + n) % self.length, shot) for n, (at, shot, _) in enumerate(frames)]
+
+
+class CodedPlace:
+    """For a coded cycle: the frames must look like its patterns in their order, and in no other rotation."""
+
+    advice = (
+        "check the patterns, the exposure and the trigger cable; one frequency alone, or several that are "
+        "nearly equal, need a white frame in the cycle to show where it begins"
+    )
+
+    def __init__(self, sequence: Sequence, origin: int | None = None) -> None:
+        self.length, self._origin = len(sequence.cycle), origin  # a tick that is vouched to show place 0
+        self._signature = CycleSignature(sequence.patterns)
+        self._window = _Window(self.length, sample_pairs)
+        self._end = None if origin is None else origin - 1  # a tick at which a cycle ended or will end
+
+    def add(self, tick: int, shot: Shot) -> list[Placed]:
+        """The frames of the cycle that this one completes."""
+        samples = self._window.add(tick, shot, self._end is None or (tick - self._end) % self.length == 0)
+        if samples is None:
+            return []
+        place = self._signature.rotation(samples)
+        if place == 0 or (place is None and self._origin is not None):
+            self._end = tick
+            return [Placed(at, n, shot) for n, (at, shot, _) in enumerate(self._window.frames)]
+        self._end, self._origin = tick - (place or 0), None
+        return []
 
 
 class SlidingPlace:

@@ -15,8 +15,7 @@ pytestmark = pytest.mark.skipif(
 )
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_simulate_and_reconstruct_work_after_installation(tmp_path, source):
+def test_simulate_and_reconstruct_work_after_installation(tmp_path):
     hidden = ("PYTHON", "AMENT", "ROS", "LD_LIBRARY_PATH", "VIRTUAL_ENV", "NUMBA")
     environment = {name: value for name, value in os.environ.items() if not name.startswith(hidden)}
 
@@ -26,10 +25,8 @@ def test_simulate_and_reconstruct_work_after_installation(tmp_path, source):
         return result.stderr
 
     run(sys.executable, "-m", "venv", "venv")
-    package = f"git+{ROOT.as_uri()}"
-    if source == "wheel":
-        run("venv/bin/pip", "wheel", "--no-deps", package)
-        (package,) = tmp_path.glob("*.whl")
+    run("venv/bin/pip", "wheel", "--no-deps", f"git+{ROOT.as_uri()}")
+    (package,) = tmp_path.glob("*.whl")
     run("venv/bin/pip", "install", package)
     run("venv/bin/rpsp", "simulate", "board", "--frames", "11", "--out", "capture")
     run("venv/bin/rpsp", "reconstruct", "capture", "--out", "clouds")

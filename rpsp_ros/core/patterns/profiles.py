@@ -1,6 +1,7 @@
 """What one projector image shows, judged by its profile along the columns and along the rows."""
 
 import math
+from collections.abc import Callable
 
 import cv2
 import numpy as np
@@ -15,6 +16,8 @@ _EDGE_TOLERANCE = 0.75  # pixels; edges of stripes that are no whole number of p
 _HARMONICS = 5  # of a fringe that was bent to cancel a projector's gamma
 _SINUSOIDAL = 0.75  # least share of the variance in the fundamental; a square wave has 0.81
 _PERIODIC = 0.97  # least share of a smoothed profile's variance in the fundamental and its harmonics
+_FEW_CYCLES = 2.5  # across the image; with fewer, the spectrum's peak is not the frequency
+_QUANTISED = 2e-4  # share of the variance that 8 bits leave of a true sinusoid of a third of full range
 _SPECKLE_PEAK = 0.05  # most share of the variance at one frequency; slanted fringes and grids have over 0.15
 
 
@@ -29,10 +32,12 @@ def classify(image: np.ndarray) -> tuple[Pattern, np.ndarray] | None:
         blurred = cv2.GaussianBlur(image, (0, 0), _DITHER_BLUR)
         if blurred.mean(axis=int(rows)).var() < _ONE_DIMENSIONAL * blurred.var():
             return (Pattern(SPECKLE), np.empty(0)) if _is_speckle(image) else None
-    for kind, fit in ((STRIPES, _fit_stripes), (FRINGE, _fit_fringe)):
-        if (found := fit(profile)) is not None:
-            return Pattern(kind, *found, rows), profile
-    return None
+    if (stripes := _fit_stripes(profile)) is not None:
+        return Pattern(STRIPES, *stripes, rows), profile
+    if _spectral_peak(profile) < _FEW_CYCLES:
+        profile = _without_gamma(profile)
+    fringe = _fit_fringe(profile)
+    return None if fringe is None else (Pattern(FRINGE, *fringe, rows), profile)
 
 
 def _is_speckle(image: np.ndarray) -> bool:
@@ -69,21 +74,41 @@ def fit_harmonics(profile: np.ndarray, cycles: float, count: int = 1) -> tuple[c
     return complex(terms[0], terms[count]), float(np.var(profile - design @ terms))
 
 
-def _fit_fringe(profile: np.ndarray) -> tuple[float, float] | None:
-    """Period and shift of a sinusoid, which may be bent by a gamma or drawn in one bit."""
+def _spectral_peak(profile: np.ndarray) -> float:
+    """The cycles across the profile, to a sixteenth where there are more than a few."""
+    return float(np.abs(np.fft.rfft(profile - profile.mean(), 8 * len(profile))).argmax() / 8)
+
+
+def _least(cost: Callable[[float], float], grid: np.ndarray) -> float:
+    """Where the cost is least: around the best place of an even grid."""
     from scipy.optimize import minimize_scalar  # slow to import, and most programs never get here
 
-    padding = 8  # the peak of the spectrum is then within a sixteenth of a cycle
-    peak = np.abs(np.fft.rfft(profile - profile.mean(), padding * len(profile))).argmax() / padding
-    # Under two cycles, the mean that was taken out moves the peak.
-    bounds = (0.1, 2.5) if peak < 2 else (peak - 0.3, peak + 0.3)
-    grid = np.linspace(*bounds, 25 if peak < 2 else 3)
-    start, reach = grid[np.argmin([fit_harmonics(profile, cycles)[1] for cycles in grid])], grid[1] - grid[0]
-    cycles = minimize_scalar(
-        lambda cycles: fit_harmonics(profile, cycles)[1],
-        bounds=(max(start - reach, 0.05), start + reach),
-        method="bounded",
-    ).x
+    start, reach = min(grid, key=cost), grid[1] - grid[0]
+    return float(minimize_scalar(cost, bounds=(start - reach, start + reach), method="bounded").x)
+
+
+def _best_cycles(profile: np.ndarray) -> float:
+    peak = _spectral_peak(profile)
+    grid = np.linspace(0.2, _FEW_CYCLES + 0.5, 17) if peak < _FEW_CYCLES else peak + np.array([-0.3, 0, 0.3])
+    return _least(lambda cycles: fit_harmonics(profile, cycles)[1], grid)
+
+
+def _without_gamma(profile: np.ndarray) -> np.ndarray:
+    """Over a cycle or two, a bent sinusoid would pass for one of another period."""
+
+    def misfit(log_gamma: float) -> float:
+        straight = profile[:: max(len(profile) // 200, 1)] ** math.exp(log_gamma)
+        return fit_harmonics(straight, _best_cycles(straight))[1] / straight.var()
+
+    if misfit(0) < _QUANTISED:
+        return profile
+    best = _least(misfit, np.linspace(-0.8, 0.8, 5))  # gammas up to 3, either way
+    return profile ** math.exp(best) if misfit(best) < misfit(0) / 4 else profile
+
+
+def _fit_fringe(profile: np.ndarray) -> tuple[float, float] | None:
+    """Period and shift of a sinusoid, which may be bent by a gamma or drawn in one bit."""
+    cycles = _best_cycles(profile)
     period = len(profile) / cycles
     if period < MIN_FRINGE_PERIOD - 0.01:
         return None

@@ -19,6 +19,7 @@ _SAME_PERIOD = 0.3  # cycles across the image; frequencies that beat differ by o
 _SAME_AMPLITUDE = 0.2  # as a share; the repeats of a cycle with high dynamic range differ twofold or more
 _STEP_TOLERANCE = 0.25  # radians; one image's shift is that rough where it holds only one bent period
 _SHIFT_TOLERANCE = 0.03  # radians, once the period is known: steps that are further off leave a ripple
+_LOOKS_SQUARE = 7.0  # projector pixels; some steps of a finer sinusoid have only two levels
 _ROUNDING = 0.004  # radians anywhere in the image: half a grey level of a full-range fringe
 _ROUND_SHIFT = math.radians(7.5)  # starts are multiples of this, or lie half a pixel or a pixel off them
 
@@ -54,7 +55,8 @@ def _runs(patterns: list[Pattern], profiles: list[np.ndarray]) -> list[slice]:
         if (
             runs
             and runs[-1].stop == place
-            and (last.kind, last.rows) == (pattern.kind, pattern.rows)
+            and last.rows == pattern.rows
+            and (last.kind == pattern.kind or pattern.period < _LOOKS_SQUARE)
             and abs(1 / last.period - 1 / pattern.period) * len(profile) < _SAME_PERIOD
             and (
                 len(profile) < 2 * pattern.period
@@ -72,7 +74,7 @@ def _as_group(patterns: list[Pattern], profiles: list[np.ndarray], names: list[s
     size, period = len(profiles[0]), float(np.median([pattern.period for pattern in patterns]))
     shifts = [float(np.angle(fit_harmonics(profile, size / period)[0])) for profile in profiles]
     count = even_steps(shifts, _STEP_TOLERANCE)
-    if patterns[0].kind == STRIPES and not count:
+    if all(pattern.kind == STRIPES for pattern in patterns) and not count:
         return patterns
     if count:
         step = math.tau / count

@@ -75,7 +75,8 @@ class ImageBag(Capture):
         if tracker.fault or not placed:
             hint = "; if the topics begin with the cycle, add --from-first-frame"
             cause = tracker.fault or "the images do not show their place in the cycle"
-            yield f"{path}: {cause}{hint if self.sequence.sliding and not self._from_first_frame else ''}"
+            can_vouch = (self.sequence.sliding or self.sequence.coded) and not self._from_first_frame
+            yield f"{path}: {cause}{hint if can_vouch else ''}"
 
     def _tracked(self, tracker: CycleTracker) -> Iterator[Frame | str]:
         for item in self._bag.messages(*self._topics):
@@ -86,11 +87,12 @@ class ImageBag(Capture):
             camera = self._topics.index(topic)
             try:
                 with naming(f"{self._bag.path}: the image on {topic} at {arrival:.3f} s"):
-                    image = stored_image(message, self._sizes[camera]).grey(self._levels)
+                    stored = stored_image(message, self._sizes[camera])
+                    image = stored.grey(self._levels)
             except InputError as error:
                 yield str(error)
             else:
-                yield from tracker.add(camera, Shot(stamp_of(message), arrival, image))
+                yield from tracker.add(camera, Shot(stamp_of(message), arrival, image, stored.colour))
         yield from tracker.flush()
 
 

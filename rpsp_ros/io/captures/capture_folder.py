@@ -1,6 +1,6 @@
 """A capture folder: capture.yaml, rig.yaml, and one image per frame and camera."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -87,17 +87,19 @@ class CaptureFolder(Capture):
                 yield f"{self._folders[0]}: {missing_frames(expected, index)}"
             expected = index + 1
             try:
-                images = [self._image(camera, index) for camera in range(len(self._images))]
+                primary, colour = self._image(0, index)
+                secondary = self._image(1, index)[0] if len(self._images) > 1 else None
             except InputError as error:
                 yield str(error)
                 continue
             stamp = index / self.sequence.frame_rate if self._stamps is None else self._stamps[index]
-            yield Frame(index, stamp, *images)
+            yield Frame(index, stamp, primary, secondary, colour)
 
-    def _image(self, camera: int, index: int) -> np.ndarray:
+    def _image(self, camera: int, index: int) -> tuple[np.ndarray, Callable[[], np.ndarray] | None]:
+        """The grey image, and what makes it in colour."""
         if (path := self._images[camera].get(index)) is None:
             partner = self._images[1 - camera][index]
             raise InputError(f"{self._folders[camera]}: frame {index}, the partner of {partner}, is missing")
         image = read_stored_image(path, self._sizes[camera])
         with naming(path):
-            return image.grey(self._levels)
+            return image.grey(self._levels), image.colour

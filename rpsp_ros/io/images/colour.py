@@ -21,6 +21,13 @@ _LAYOUTS = {
     "bayer_gbrg": (1, cv2.COLOR_BayerGR2GRAY),
     "bayer_grbg": (1, cv2.COLOR_BayerGB2GRAY),
 }
+_TO_RGB = {
+    cv2.COLOR_BGR2GRAY: cv2.COLOR_BGR2RGB,
+    cv2.COLOR_BayerBG2GRAY: cv2.COLOR_BayerBG2RGB,
+    cv2.COLOR_BayerRG2GRAY: cv2.COLOR_BayerRG2RGB,
+    cv2.COLOR_BayerGR2GRAY: cv2.COLOR_BayerGR2RGB,
+    cv2.COLOR_BayerGB2GRAY: cv2.COLOR_BayerGB2RGB,
+}
 
 
 class Encoding(NamedTuple):
@@ -48,6 +55,15 @@ class StoredImage:
         if values.ndim == 3:
             values = np.ascontiguousarray(values[..., :3] if values.shape[2] > 2 else values[..., 0])
         self.values, self._conversion = values, conversion
+
+    @property
+    def colour(self) -> Callable[[], np.ndarray] | None:
+        """Makes the image as (H, W, 3) RGB, which few frames are ever asked for; None for a grey image."""
+        return None if self._conversion is None else self._rgb
+
+    def _rgb(self) -> np.ndarray:
+        code = _TO_RGB.get(self._conversion or -1)
+        return self.values if code is None else cv2.cvtColor(self.values, code)
 
     def grey(self, to_full_scale: Callable[[np.ndarray], np.ndarray] | None = None) -> np.ndarray:
         """Saturated wherever one colour is: a clipped fringe would otherwise pass for a good, darker one."""

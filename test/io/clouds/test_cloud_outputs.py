@@ -69,7 +69,9 @@ def test_the_picture_shows_depth_holes_and_ripples():
 )
 def test_a_missing_extra_gets_a_hint(monkeypatch, tmp_path, module, extra, name):
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(InputError, match=rf'^this needs \w+: run pip install "\.\[{extra}\]"'):
+    with pytest.raises(
+        InputError, match=rf'^this needs \w+: .*install-dependencies {extra} .*"\.\[{extra}\]"'
+    ):
         CloudFolder(tmp_path, [name])
 
 
