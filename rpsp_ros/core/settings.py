@@ -7,6 +7,9 @@ from typing import Any
 from .errors import InputError
 from .sequence import MAX_ORDER
 
+_LEAST_MODULATION = 1.0  # grey levels; rounding to 8 bits distorts a weaker fringe
+_PLAIN_MODULATION = 5.0  # grey levels, as the authors of I-BSC take it, for methods that measure no noise
+
 
 def _setting(default: Any, description: str, **limits: Any) -> Any:
     return field(default=default, metadata={"description": description, **limits})
@@ -27,7 +30,10 @@ class Settings:
     raft_weights: str = _setting("", "weights file for RAFT, torchvision's or the original authors'")
     raft_device: str = _setting("cpu", "torch device that runs RAFT, such as cpu or cuda:0")
     min_modulation: float = _setting(
-        5.0, "weakest fringe amplitude that gives a point, in 8-bit grey levels", range=(0.0, 128.0)
+        0.0,
+        "weakest fringe amplitude that gives a point, in 8-bit grey levels; at 0, rpsp goes by the predicted "
+        "error alone, and the other methods take 5",
+        range=(0.0, 128.0),
     )
     max_sigma: float = _setting(
         0.001, "largest predicted error of a point that rpsp keeps, in metres", range=(0.00001, 1.0)
@@ -52,6 +58,11 @@ class Settings:
         if len(self.roi) != 4 or not all(isinstance(value, Integral) and value >= 0 for value in self.roi):
             raise InputError(f"roi is {list(self.roi)}, and must be four whole numbers: x, y, width, height")
         object.__setattr__(self, "roi", tuple(int(value) for value in self.roi))
+
+    @property
+    def modulation_floor(self) -> float:
+        """The weakest fringe amplitude that can give a point, in grey levels."""
+        return self.min_modulation or (_LEAST_MODULATION if self.method == "rpsp" else _PLAIN_MODULATION)
 
     @property
     def window(self) -> int:

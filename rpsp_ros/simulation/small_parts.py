@@ -20,9 +20,8 @@ def extruded(profile: np.ndarray, length: float) -> Mesh:
     """The surface that a line of (x, z) points sweeps along y. It faces -z where x rises."""
     count = len(profile)
     ends = [np.insert(profile, 1, y, axis=1) for y in (-length / 2, length / 2)]
-    first = np.arange(count - 1)[:, None]
-    triangles = np.vstack([[*first, 0, count, 1], [*first, 1, count, count + 1]])
-    return Mesh(np.vstack(ends), triangles)
+    quads = np.add.outer(np.arange(count - 1), [(0, count, 1), (1, count, count + 1)])
+    return Mesh(np.vstack(ends), quads.reshape(-1, 3))
 
 
 def pin(diameter: float = PIN_DIAMETER, length: float = PIN_LENGTH) -> Mesh:

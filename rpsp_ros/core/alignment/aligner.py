@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from rpsp_ros.core.errors import InputError
 from rpsp_ros.core.frames import FrameGrouper, FrameSet, middle_stamp
 from rpsp_ros.core.geometry.cells import CELL, MARGIN, grid_shape
 from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.results import AlignedFrames
-from rpsp_ros.core.rig import Device, Rig
+from rpsp_ros.core.rig import Rig
 from rpsp_ros.core.sequence import FRINGES, UNIFORM, Sequence, fringe_window, set_start
 from rpsp_ros.core.settings import Settings
 from rpsp_ros.core.unwrapping.frame_choice import FrameChoice
 
+from .checks import check_frame_set
 from .continuity import out_of_step
 from .flow import FlowEstimator
 from .levels import LevelReader
@@ -19,16 +19,6 @@ from .motion_search import find_shifts
 from .warp import count_usable, warp
 
 _SATURATION_LINE_STEP = 8  # lines; a sample is enough for a share
-
-
-def _check_image(image: np.ndarray | None, camera: Device, name: str) -> None:
-    if image is None:
-        raise InputError(f"the rig has a {name} camera, and the frames have no image from it")
-    if image.dtype not in (np.uint8, np.uint16) or image.shape != camera.size[::-1]:
-        raise InputError(
-            f"a {name} image is {'x'.join(map(str, image.shape[::-1]))} {image.dtype}, and the rig needs "
-            f"{camera.size[0]}x{camera.size[1]} uint8 or uint16"
-        )
 
 
 class Aligner:
@@ -52,14 +42,14 @@ class Aligner:
         self._speckle = self._choice.speckle
 
     def align(self, frame_set: FrameSet) -> AlignedFrames:
-        self._check(frame_set)
+        check_frame_set(frame_set, self._rig, self._sequence, self._length)
         frames = frame_set.frames
         height, width = grid_shape(self._camera)
         levels = self._levels("fringe levels", [frames[place].primary for place in self._window])
         flow = shift = np.zeros((height // CELL, width // CELL, 2), np.float32)
         if self._flow is not None:
             proposals = self._propose(self._flow, frame_set, levels)
-            flow, shift = proposals[0], find_shifts(levels, proposals, self._settings.min_modulation)
+            flow, shift = proposals[0], find_shifts(levels, proposals, self._settings.modulation_floor)
         fringes = self._pool.take("fringes", (len(levels), height, width), np.uint16)
         warp(levels, shift, fringes)
 
@@ -76,23 +66,6 @@ class Aligner:
             saturated_share=1 - count_usable(levels, _SATURATION_LINE_STEP) / (lines * self._camera.size[0]),
             problem=self._problem(frame_set),
         )
-
-    def _check(self, frame_set: FrameSet) -> None:
-        indices = [frame.index for frame in frame_set.frames]
-        if len(indices) != self._length or indices != list(range(indices[0], indices[0] + self._length)):
-            raise InputError(
-                f"a frame set needs {self._length} consecutive frames, and this one has {indices}"
-            )
-        if not self._sequence.sliding and (indices[0] - set_start(self._sequence)) % self._length:
-            raise InputError(
-                f"a frame set must start with the cycle, and this one starts at frame {indices[0]}"
-            )
-        for frame in frame_set.frames:
-            if frame.primary.dtype != frame_set.frames[0].primary.dtype:
-                raise InputError(f"frame {frame.index} has another bit depth than the frames before it")
-            _check_image(frame.primary, self._rig.primary, "primary")
-            if self._rig.secondary is not None:
-                _check_image(frame.secondary, self._rig.secondary, "secondary")
 
     def _problem(self, frame_set: FrameSet) -> str:
         fringes = [frame_set.frames[place] for place in self._run]

@@ -73,14 +73,18 @@ class FlowEstimator:
         early, late, span = _fringe_free_weights(len(fringes))
         # Beside the uniform frames, the short span only has to tell one marker from the next.
         shrink = self._shrink if uniforms is None or self._shrink == 1 else CELL
-        short = self._between(fringes, early, late, shrink) / span
+        short = self.between(fringes, early, late, shrink) / span
         if uniforms is None:
             return short[None]
-        long = self._between(uniforms, _FIRST, _SECOND, self._shrink) / uniform_span
+        long = self.between(uniforms, _FIRST, _SECOND) / uniform_span
         agree = (np.abs(long - short) @ np.ones((2, 1), np.float32)) < _AGREEMENT
         return np.stack([np.where(agree, long, short), np.where(agree, short, long)])
 
-    def _between(self, levels: np.ndarray, early: np.ndarray, late: np.ndarray, shrink: int) -> np.ndarray:
+    def between(
+        self, levels: np.ndarray, early: np.ndarray, late: np.ndarray, shrink: int | None = None
+    ) -> np.ndarray:
+        """(h, w, 2) pixels from one weighted sum of working images to another, on the grid halfway."""
+        shrink = shrink or self._shrink
         height, width = (side - 2 * MARGIN for side in levels.shape[1:])
         images = np.empty((2, height // shrink, width // shrink), np.uint8)
         for weights, image in zip((early, late), images, strict=True):

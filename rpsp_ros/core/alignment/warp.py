@@ -31,10 +31,24 @@ def _line(levels: np.ndarray, n: int, y: int, x: int, taps: tuple[np.float32, ..
 
 
 @inlined
+def sample_frame(levels: np.ndarray, n: int, at_x: float, at_y: float, cell: np.ndarray) -> None:
+    """Fill cell[n] from working image n, where the cell's corner is at (at_x, at_y)."""
+    at_x = min(max(at_x, 1.0), levels.shape[2] - CELL - 3.0)
+    at_y = min(max(at_y, 1.0), levels.shape[1] - CELL - 3.0)
+    x, y = int(at_x + 0.5), int(at_y + 0.5)
+    across, down = _taps(at_x - x), _taps(at_y - y)
+    above, middle = _line(levels, n, y - 1, x, across), _line(levels, n, y, x, across)
+    for line in range(CELL):
+        prefetch(levels, (n, y + line + 1, x + AHEAD))
+        below = _line(levels, n, y + line + 1, x, across)
+        store(cell, (n, line, 0), down[0] * above + down[1] * middle + down[2] * below)
+        above, middle = middle, below
+
+
+@inlined
 def sample_cell(levels: np.ndarray, row: int, column: int, vx: float, vy: float, cell: np.ndarray) -> None:
     """Fill `cell` from working images with a margin, following (vx, vy) pixels per frame."""
-    count, (_, height, width) = len(cell), levels.shape
-    top, left = MARGIN + row * CELL, MARGIN + column * CELL
+    count, top, left = len(cell), MARGIN + row * CELL, MARGIN + column * CELL
     if vx == 0 and vy == 0:
         for n in range(count):
             for y in range(CELL):
@@ -43,16 +57,7 @@ def sample_cell(levels: np.ndarray, row: int, column: int, vx: float, vy: float,
         return
     for n in range(count):
         t = n - (count - 1) / 2
-        at_x = min(max(left + vx * t, 1.0), width - CELL - 3.0)
-        at_y = min(max(top + vy * t, 1.0), height - CELL - 3.0)
-        x, y = int(at_x + 0.5), int(at_y + 0.5)
-        across, down = _taps(at_x - x), _taps(at_y - y)
-        above, middle = _line(levels, n, y - 1, x, across), _line(levels, n, y, x, across)
-        for line in range(CELL):
-            prefetch(levels, (n, y + line + 1, x + AHEAD))
-            below = _line(levels, n, y + line + 1, x, across)
-            store(cell, (n, line, 0), down[0] * above + down[1] * middle + down[2] * below)
-            above, middle = middle, below
+        sample_frame(levels, n, left + vx * t, top + vy * t, cell)
 
 
 @lean_kernel

@@ -52,7 +52,7 @@ class PhaseSolver:
         fringes, out = read_only(aligned.fringes), (rough_phase, sigma, modulation)
         fit = self._fitter.fit(fringes, aligned.first_step, intensity)
         gradient = phase_gradient(fit.maps)
-        lit = fit.power > (CELL * self._settings.min_modulation) ** 2 / 2
+        lit = fit.power > (CELL * self._settings.modulation_floor) ** 2 / 2
         backwards = self._backwards(gradient, lit)
         if self._settings.method == "rpsp":
             lost = self._correct(fit, gradient, lit, backwards, aligned, intensity, out)
@@ -103,7 +103,7 @@ class PhaseSolver:
         modulation_noise = np.sqrt(noise * (_MID_GREY + NOISE_OFFSET) * fit.noise_gain)
         blur = estimate_blur(fit.maps, lever, gradient, modulation_noise, resampled)
         lost = too_fast(fit, lit, backwards, aligned.flow, aligned.shift)
-        correct_phase(fit, lever, blur, intensity, noise, ~lost, self._settings.min_modulation, out)
+        correct_phase(fit, lever, blur, intensity, noise, ~lost, self._settings.modulation_floor, out)
         return lost
 
     def _as_published(
@@ -117,7 +117,7 @@ class PhaseSolver:
             bsc.pbsc(fringes, *bsc.pbsc_filters(order, first_step, self._direction), phase)
         with np.errstate(divide="ignore"):
             np.divide(_NOMINAL_NOISE * np.linalg.norm(filters[0]), modulation, out=sigma)
-        np.copyto(phase, np.nan, where=~(modulation > self._settings.min_modulation))
+        np.copyto(phase, np.nan, where=~(modulation > self._settings.modulation_floor))
         rough_phase[BORDER:-BORDER, BORDER:-BORDER] = phase
 
     def _backwards(self, gradient: np.ndarray, lit: np.ndarray) -> np.ndarray:
