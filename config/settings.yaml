@@ -3,7 +3,7 @@
 /**:
   ros__parameters:
     method: rpsp
-    min_modulation: 5.0  # grey levels
+    min_modulation: 0.0  # grey levels; 0 leaves it to the predicted error
     max_sigma: 0.001  # metres
     roi: [0, 0, 0, 0]  # x, y, width, height
     binning: 1

@@ -21,4 +21,4 @@ def _nodes() -> list[Node]:
 
 
 def main() -> int:
-    return run(_nodes, restart=False)
+    return run(_nodes, restart=False, names=("trigger", "alignment", "phase", "triangulation"))

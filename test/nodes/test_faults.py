@@ -16,7 +16,7 @@ from sensor_msgs.msg import PointCloud2
 
 from rpsp_ros.io import CaptureWriter
 from rpsp_ros.nodes.messages.basics import seconds_of, time_message
-from rpsp_ros.nodes.plumbing.hearing import listening_ports
+from rpsp_ros.nodes.middleware.ports import listening_ports
 from rpsp_ros.nodes.trials.graph import FOUR_NODES, ONE_PROCESS
 from rpsp_ros.nodes.trials.truth import judge_clouds
 
@@ -154,7 +154,7 @@ def test_a_stalled_subscriber_holds_up_nobody(run_graph, looping, small_simulato
     probe.until(lambda: resumed() or cut_off())
     assert not [verdict for verdict in verdicts if verdict.wrong]
     if not resumed():
-        pytest.xfail("Fast DDS removed the woken reader's port: see nodes/plumbing/hearing.py")
+        pytest.xfail("Fast DDS removed the woken reader's port: see nodes/middleware/ports.py")
 
 
 def test_a_node_whose_port_is_removed_starts_anew(run_graph, looping, small_simulator):

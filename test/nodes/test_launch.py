@@ -5,10 +5,10 @@ from sensor_msgs.msg import PointCloud2
 
 from rpsp_ros.core import Settings
 from rpsp_ros.io import write_rig
+from rpsp_ros.nodes.outputs.clouds import OUTPUTS
 from rpsp_ros.nodes.outputs.transforms import FRAME_PREFIX, LINK
 from rpsp_ros.nodes.plumbing.qos import STREAM
 from rpsp_ros.nodes.trials.truth import judge_clouds
-from rpsp_ros.nodes.triangulation import OUTPUTS
 
 CONFIG = Path(__file__).parents[2] / "config"
 

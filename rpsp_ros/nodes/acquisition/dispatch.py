@@ -9,6 +9,7 @@ from rpsp_ros.devices.source import FrameSource
 from rpsp_ros.nodes.messages.basics import header, time_message
 from rpsp_ros.nodes.messages.calibration import Calibration
 from rpsp_ros.nodes.messages.stages import FRAME_SETS, Job
+from rpsp_ros.nodes.outputs.colour import ColourSender
 from rpsp_ros.nodes.plumbing.health import Health
 from rpsp_ros.nodes.plumbing.inbox import Inbox
 from rpsp_ros.nodes.plumbing.links import Consumer, Outlet
@@ -27,16 +28,24 @@ class Dispatch:
         self._node, self._health, self._frame_id = node, health, frame_id
         self._outlet = Outlet(node, FRAME_SETS, consumer)
         self._source_time = node.create_publisher(TimeReference, "source_time", 100)
+        self._colour = ColourSender(node)
+        self._promised: Job | None = None  # a waiting set whose stamp the scan service has given out
         self._waiting: Inbox[tuple[Job, float | None]] = Inbox(size)
         worker = Worker("dispatch", self._step, health.warn)
         worker.start()
         self.close = worker.close
         self.wanted, self.wait_until_empty = self._outlet.wanted, self._waiting.wait_until_empty
 
-    def put(self, frame_set: FrameSet, calibration: Calibration, source: FrameSource) -> float:
-        """Queues the set, and returns the stamp that its cloud will have."""
+    def put(
+        self, frame_set: FrameSet, calibration: Calibration, source: FrameSource, promised: bool = False
+    ) -> float:
+        """Queues the set, and returns the stamp that its cloud will have. None displaces a `promised` one."""
         stamp = middle_stamp(frame_set, calibration.sequence, calibration.settings)
         job = Job(calibration, self._frame_id, stamp, frame_set.frames[-1].stamp, frame_set)
+        if self._promised and not promised:
+            self._health.count("dropped_sets")
+            return stamp
+        self._promised = job if promised else None
         if self._waiting.put((job, source.source_time(stamp) if isinstance(source, Playback) else None)):
             self._health.count("dropped_sets")
         return stamp
@@ -47,8 +56,11 @@ class Dispatch:
     def _step(self) -> None:
         if self._outlet.wait_for_room(_POLL) and (waiting := self._waiting.take(_POLL)):
             job, source_time = waiting
+            if job is self._promised:
+                self._promised = None
             if source_time is not None and self._source_time.get_subscription_count():
                 stamped = header(job.stamp, job.frame_id)
                 self._source_time.publish(TimeReference(header=stamped, time_ref=time_message(source_time)))
+            self._colour.send(job)
             self._outlet.send(job)
             self._health.done(job.last_exposure)

@@ -9,7 +9,9 @@ from rpsp_ros.io import CaptureWriter
 from rpsp_ros.nodes.messages.calibration import Calibration
 from rpsp_ros.nodes.plumbing.health import Health
 
-_BACKLOG = 192 << 20  # bytes
+from .commands import reason_of
+
+_BACKLOG = 192 << 20  # bytes: 0.4 s of the default rig, which outlasts a disk's usual stalls
 
 
 class Recorder:
@@ -36,7 +38,7 @@ class Recorder:
         self._skipping = backlog > (_BACKLOG / 2 if self._skipping else _BACKLOG)
         if self._skipping:
             self._skipped += 1
-            self._health.warn(f"the disk cannot keep up: {self.folder} will have gaps")
+            self._health.warn(f"the disk cannot keep up: {self.folder} will have gaps", "disk")
         else:
             self._frames.put(frame)
 
@@ -56,7 +58,7 @@ class Recorder:
                 self._health.values["recorded_frames"] = self._writer.frame_count
                 if 0 < self._limit <= self._writer.frame_count:
                     break
-        except InputError as error:
-            self._error = str(error)
-            self._health.warn(f"recording ended: {error}")
+        except Exception as error:
+            self._error = reason_of(error)
+            self._health.warn(f"recording ended: {self._error}", "recording")
         self._frames = queue.SimpleQueue()

@@ -33,13 +33,13 @@ def lend_data(message: Any, values: np.ndarray) -> None:
     message._data = np.ascontiguousarray(values).reshape(-1).view(np.uint8).data
 
 
-def image_message(image: np.ndarray, stamped: Header) -> Image:
+def image_message(image: np.ndarray, stamped: Header, encoding: str = "") -> Image:
     height, width = image.shape
     message = Image(
         header=stamped,
         height=height,
         width=width,
-        encoding=_ENCODINGS[image.dtype.name],
+        encoding=encoding or _ENCODINGS[image.dtype.name],
         step=width * image.itemsize,
     )
     lend_data(message, image)

@@ -20,15 +20,15 @@ class Calibration:
     """Raises InputError for a combination that cannot work."""
 
     def __init__(self, rig: Rig, sequence: Sequence, settings: Settings) -> None:
-        self.rig, self.sequence, self.settings = rig, sequence, settings
         self.scanner = Scanner(rig, sequence, settings)
+        self.rig, self.sequence, self.settings = rig, sequence, self.scanner.settings
         self.message = msg.Calibration(
             rig=rig_to_text(rig),
             cycle=list(sequence.cycle),
             period=float(sequence.period),
             frame_rate=float(sequence.frame_rate),
             depth_range=[float(depth) for depth in sequence.depth_range],
-            settings=json.dumps(asdict(settings)),
+            settings=json.dumps(asdict(self.settings)),
         )
         self.message.id = _digest(self.message)
 

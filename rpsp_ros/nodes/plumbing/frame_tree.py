@@ -1,5 +1,6 @@
 """Where one TF frame was in another. It reads the topics itself, as the ROS 2 wheels have no tf2_ros."""
 
+import threading
 from bisect import bisect_left
 
 import numpy as np
@@ -13,7 +14,8 @@ from rpsp_ros.nodes.messages.basics import seconds_of
 from rpsp_ros.nodes.messages.poses import pose_of
 
 _MEMORY = 60.0  # seconds of each transform
-_MAX_SAMPLES, _MAX_FRAMES = 20_000, 2_000
+_MAX_SAMPLES = 20_000  # of each transform, which bounds the memory where TF comes at kilohertz
+_MAX_FRAMES = 2_000  # far more than a robot has
 
 
 class _Link:
@@ -41,14 +43,21 @@ class _Link:
 
 
 class FrameTree:
+    """Any thread may look up."""
+
     def __init__(self, node: Node) -> None:
         self._links: dict[str, _Link] = {}
+        self._lock = threading.Lock()
         latched = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         node.create_subscription(TFMessage, "/tf", lambda message: self._store(message, False), 500)
         node.create_subscription(TFMessage, "/tf_static", lambda message: self._store(message, True), latched)
 
     def lookup(self, parent: str, child: str, stamp: float) -> np.ndarray:
         """The child's pose (4, 4) in the parent. InputError says what is missing."""
+        with self._lock:
+            return self._lookup(parent, child, stamp)
+
+    def _lookup(self, parent: str, child: str, stamp: float) -> np.ndarray:
         above_parent, above_child = self._ancestors(parent), self._ancestors(child)
         common = next((frame for frame in above_child if frame in above_parent), None)
         if common is None:
@@ -73,6 +82,7 @@ class FrameTree:
             link = self._links.get(child)
             if link is None and len(self._links) == _MAX_FRAMES:
                 continue
-            if link is None or (link.parent, link.static) != (parent, static):
-                link = self._links[child] = _Link(parent, static)
-            link.add(seconds_of(item.header.stamp), item.transform)
+            with self._lock:
+                if link is None or (link.parent, link.static) != (parent, static):
+                    link = self._links[child] = _Link(parent, static)
+                link.add(seconds_of(item.header.stamp), item.transform)

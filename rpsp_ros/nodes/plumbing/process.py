@@ -6,8 +6,9 @@ import signal
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+import traceback
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import rclpy
@@ -16,21 +17,23 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from rpsp_ros.core import InputError
+from rpsp_ros.nodes.middleware.profile import large_messages
 
-from .arguments import tolerant_arguments
-from .hearing import Hearing
 from .memory import reuse_large_blocks
-from .parameters import report_misspelt
-from .transport import large_messages
+from .parameters.arguments import CommandLine
+from .parameters.unused import check_all_used
+from .parent import launcher_pid
+from .watch import Verdict, Watch
 
-_DEAF = "this process's port in /dev/shm was removed, so no message or call from this machine reaches it"
+REFUSED, CRASHED = 1, os.EX_SOFTWARE  # exit codes: a restart is of no use after the first
 _PATIENCE = 10.0  # seconds from a signal to the end of the process
+_POLL = 0.2  # seconds after which a signal is seen at the latest
 
 
 @contextmanager
-def _ros() -> Iterator[None]:
+def _ros(command_line: CommandLine) -> Iterator[None]:
     with tempfile.TemporaryDirectory(prefix="rpsp_ros-") as scratch:
-        arguments = tolerant_arguments(sys.argv, Path(scratch))
+        arguments = command_line.for_ros(Path(scratch))
         try:
             rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
         except RuntimeError as error:
@@ -43,65 +46,82 @@ def _ros() -> Iterator[None]:
         rclpy.try_shutdown()
 
 
-def _spin(make_nodes: Callable[[], Iterable[Node]], signals: list[int], restart: bool) -> None:
-    """Until a signal comes or, with `restart`, until no message can reach the process any more."""
+@contextmanager
+def _nodes(make_nodes: Callable[[], Iterable[Node]], command_line: CommandLine) -> Iterator[list[Node]]:
     nodes: list[Node] = []
-    executor = SingleThreadedExecutor()
     try:
-        with large_messages():
+        with large_messages() as warnings:
             for node in make_nodes():
-                nodes.append(node)
-                executor.add_node(node)
-        report_misspelt(nodes)
-        hearing = Hearing()
-        while not signals:
-            executor.spin_once(timeout_sec=0.2)
-            if hearing.lost():
-                outcome = "restarting" if restart else "restart it"
-                nodes[0].get_logger().error(f"{_DEAF}: {outcome}", once=True)
-                if restart:
-                    return
+                nodes.append(node)  # one by one, so that all are destroyed if a later one fails
+        for warning in warnings + check_all_used(nodes, command_line.assignments):
+            nodes[0].get_logger().warning(warning)
+        yield nodes
     finally:
         for node in nodes:
             node.destroy_node()
-        executor.shutdown(timeout_sec=0)
 
 
-def run(make_nodes: Callable[[], Iterable[Node]], restart: bool = True) -> int:
+def _spin(nodes: list[Node], watch: Watch, signalled: threading.Event) -> Verdict:
+    executor = SingleThreadedExecutor()
+    for node in nodes:
+        executor.add_node(node)
+    while not signalled.is_set():
+        executor.spin_once(timeout_sec=_POLL)
+        if (verdict := watch.check()) is Verdict.END:
+            signal.raise_signal(signal.SIGTERM)
+        if verdict is not Verdict.GO_ON:
+            return verdict
+    return Verdict.END
+
+
+def _catch_signals() -> threading.Event:
+    signalled = threading.Event()
+
+    def on_signal(*_: object) -> None:
+        if not signalled.is_set():  # this timer works even while the middleware hangs with the GIL
+            faulthandler.dump_traceback_later(_PATIENCE, exit=True)
+            signalled.set()
+
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, on_signal)
+    return signalled
+
+
+def _leave(code: int) -> int:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)  # a launch system repeats the terminal's Ctrl-C
+    if threading.active_count() > 1:
+        # A stage may be deep in the compiler: not worth waiting for, and not safe to finalise under.
+        with suppress(OSError):
+            sys.stdout.flush()
+        os._exit(code)
+    return code
+
+
+def run(make_nodes: Callable[[], Iterable[Node]], restart: bool = True, names: Sequence[str] = ()) -> int:
     """Spins the nodes until a signal comes. InputError, at the start or in a callback, gives exit code 1.
 
     A process that the middleware has cut off starts anew. One that would lose a user's work by it, such as
-    a calibration or a recording, passes `restart=False` and only reports it.
+    a calibration or a recording, passes `restart=False` and only reports it. `names` is for several nodes.
     """
     name = Path(sys.argv[0]).name
     if {"-h", "--help"} & set(sys.argv[1:]):
         print(f"usage: {name} [--ros-args -p NAME:=VALUE ... --params-file FILE -r __ns:=/NAMESPACE]")
         print("docs/nodes.md and `ros2 param describe` explain the parameters.")
         return 0
-    signals: list[int] = []
-
-    def on_signal(number: int, _: object) -> None:
-        if not signals:  # this timer works even while the middleware hangs with the interpreter's lock
-            faulthandler.dump_traceback_later(_PATIENCE, exit=True)
-        signals.append(number)
-
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
-        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-            signal.signal(number, on_signal)
+    signalled, launcher = _catch_signals(), launcher_pid()
     reuse_large_blocks()
-    code = 0
     try:
-        with _ros():
-            _spin(make_nodes, signals, restart)
-        if not signals:
+        command_line = CommandLine(sys.argv, names)
+        with _ros(command_line), _nodes(make_nodes, command_line) as nodes:
+            verdict = _spin(nodes, Watch(nodes, launcher, restart), signalled)
+        if verdict is Verdict.RESTART and not signalled.is_set():
             os.execv(sys.executable, [sys.executable, *sys.argv])
     except InputError as error:
         print(f"{name}: {error}", file=sys.stderr, flush=True)
-        code = 1
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, signal.SIG_IGN)  # a launch system repeats the terminal's Ctrl-C
-    if threading.active_count() > 1:
-        # A stage may be deep in the compiler: not worth waiting for, and not safe to finalise under.
-        sys.stdout.flush()
-        os._exit(code)
-    return code
+        return _leave(REFUSED)
+    except Exception:
+        traceback.print_exc()
+        return _leave(CRASHED)
+    return _leave(0)

@@ -2,6 +2,7 @@
 
 import concurrent.futures
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
@@ -10,11 +11,27 @@ from rclpy.task import Future
 
 from rpsp_ros.core import InputError
 
+Callback = Callable[[Any, Any], Any]  # a service's: it takes the request and the response, and returns that
+
+
+def intercept(node: Node, service_type: Any, answer: Callable[[Callback, Any, Any], Any]) -> None:
+    """Puts `answer` before a service that rclpy has made. It gets rclpy's callback as its first argument."""
+    for service in node.services:
+        if service.srv_type is service_type:
+            service.callback = partial(answer, service.callback)
+
 
 def serve(
-    node: Node, service_type: Any, name: str, begin: Callable[[Any], "concurrent.futures.Future[str]"]
+    node: Node,
+    service_type: Any,
+    name: str,
+    begin: Callable[[Any], "concurrent.futures.Future[Any]"],
+    finish: Callable[[Any], str] = str,
 ) -> None:
-    """The response's `message` is the future's result, or its InputError, and `success` says which."""
+    """The response's `message` is the future's result, or its InputError, and `success` says which.
+
+    `finish` makes the message of the result, on the node's own thread, and may raise InputError too.
+    """
 
     async def respond(request: Any, response: Any) -> Any:
         try:
@@ -22,7 +39,7 @@ def serve(
             finished: Any = Future(executor=node.executor)
             work.add_done_callback(lambda _: finished.set_result(True))
             await finished
-            response.message, response.success = work.result(), True
+            response.message, response.success = finish(work.result()), True
         except InputError as error:
             response.message = str(error)
         return response

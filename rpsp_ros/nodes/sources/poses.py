@@ -42,8 +42,8 @@ def serve_simulated_poses(node: SourceHost) -> None:
         from rpsp_ros.calibration.simulated import board_poses, write_pose
 
         rig, taken = node.calibration.rig, len(pose_folders(folder))
-        if plan.projector_size != rig.projector.size:
-            width, height = rig.projector.size
+        if plan.projector_size != rig.known_projector.size:
+            width, height = rig.known_projector.size
             raise InputError(f"{plan_path(folder)}: is for another projector; use --size {width}x{height}")
         series, number = divmod(taken, _SIMULATED_POSES)
         poses = list(board_poses(rig, plan.board, _SIMULATED_POSES, seed=series))

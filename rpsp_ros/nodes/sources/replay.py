@@ -1,10 +1,13 @@
 """A capture folder or a bag as a source."""
 
+import os
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from rpsp_ros.core import Frame, InputError, Rig, Sequence
 from rpsp_ros.io import Capture, open_capture, read_rig, read_sequence
+from rpsp_ros.io.captures.capture_file import sequence_from_dict
+from rpsp_ros.io.captures.pattern_folder import Size, projector_size
 from rpsp_ros.io.images.bit_depth import BIT_DEPTHS
 from rpsp_ros.nodes.plumbing.parameters import Option
 
@@ -32,7 +35,8 @@ class Replay(Playback):
         kept: list[Frame] = []
         size = 0
         for frame in self._capture.frames(self._skip):
-            size += frame.primary.nbytes + (0 if frame.secondary is None else frame.secondary.nbytes)
+            size += frame.primary.nbytes * (4 if frame.colour else 1)
+            size += 0 if frame.secondary is None else frame.secondary.nbytes
             if size <= _MAX_KEPT and not self.lossless:
                 kept.append(frame)
             else:
@@ -61,13 +65,23 @@ class ReplayFactory(SourceFactory):
 
     def own_calibration(self) -> tuple[Rig, Sequence]:
         parameters = self.node.parameters
-        rig = read_rig(parameters["rig_file"]) if parameters["rig_file"] else None
-        sequence = read_sequence(parameters["sequence_file"]) if parameters["sequence_file"] else None
-        capture = _open(rig, sequence, parameters)
+        rig = read_rig(os.path.expanduser(parameters["rig_file"])) if parameters["rig_file"] else None
+        capture = _open(rig, _given_sequence(parameters.given, projector_size(rig)), parameters)
         return capture.rig, capture.sequence
 
     def open(self, rig: Rig, sequence: Sequence, options: Mapping[str, Any]) -> Replay:
         return Replay(_open(rig, sequence, options), self.clock, options, self.node.health.warn)
+
+
+def _given_sequence(given: Mapping[str, Any], size: Size | None) -> Sequence | None:
+    """The sequence, if the parameters describe all of it: the recording then needs none of its own."""
+    if given.get("sequence_file"):
+        return read_sequence(os.path.expanduser(given["sequence_file"]), size)
+    patterns = ("patterns",) if given.get("patterns") else ("cycle", "period")
+    if not {"frame_rate", "depth_range", patterns[0]} <= set(given):
+        return None
+    described = {name: given[name] for name in ("frame_rate", "depth_range", *patterns) if name in given}
+    return sequence_from_dict(described, ".", size) if "patterns" in described or "period" in given else None
 
 
 def _open(rig: Rig | None, sequence: Sequence | None, options: Mapping[str, Any]) -> Capture:

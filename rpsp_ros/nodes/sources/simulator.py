@@ -1,14 +1,18 @@
 """The simulator as a source. It renders far slower than the sensor runs, and so it loops or skips."""
 
 import math
+import os
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from rpsp_ros.core import Frame, Rig, Sequence
 from rpsp_ros.core.sequence import set_start
+from rpsp_ros.io import read_rig
 from rpsp_ros.nodes.plumbing.memory import release_free_blocks
 from rpsp_ros.nodes.plumbing.parameters import Option
 from rpsp_ros.simulation import SCENES, Scene, Simulator, default_rig, default_sequence, named_scene
+from rpsp_ros.simulation.defaults import with_known_speckle
 
 from .factory import SourceFactory
 from .host import SourceHost
@@ -31,7 +35,8 @@ class Rendering(Playback):
         options: Mapping[str, Any],
     ) -> None:
         super().__init__(sequence, clock, options)
-        self._scene, self._rig = scene, rig
+        # The scanner may do without knowing the projector, but the scene needs its light.
+        self._scene, self._rig = scene, replace(rig, projector=rig.projector or default_rig().projector)
         self._loop_frames = options["simulator.loop_frames"] if options["loop"] else 0
         self._first = 0 if sequence.sliding else set_start(sequence)
         self._burst = _SLIDING_BURST if sequence.sliding else len(sequence.cycle)
@@ -77,7 +82,15 @@ class SimulatorFactory(SourceFactory):
         serve_simulated_poses(node)
 
     def own_calibration(self) -> tuple[Rig, Sequence]:
-        return default_rig(self.node.parameters["simulator.binning"]), default_sequence()
+        parameters = self.node.parameters
+        own = default_rig(parameters["simulator.binning"])
+        rig = read_rig(os.path.expanduser(parameters["rig_file"])) if parameters["rig_file"] else own
+        one_camera = not any(
+            parameters.given.get("secondary.size", rig.secondary.size if rig.secondary else ())
+        )
+        if one_camera and rig.projector:  # which stands in for the second camera, given its speckle
+            return own, with_known_speckle(default_sequence(), rig.projector.size)
+        return own, default_sequence()
 
     def scene(self, options: Mapping[str, Any]) -> Scene:
         return named_scene(options["simulator.scene"])
