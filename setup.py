@@ -15,7 +15,7 @@ REQUIRED = [
 ]
 EXTRAS = {
     "bags": ["rosbags>=0.11", "zstandard"],
-    "hardware": ["harvesters", "hidapi"],
+    "hardware": ["harvesters>=1.4,<1.5", "hidapi"],
     "html": ["k3d>=3.2"],
     "localization": [
         "open3d-cpu>=0.18; sys_platform == 'linux' and platform_machine == 'x86_64'",

@@ -2,7 +2,10 @@
 
 import time
 from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -12,17 +15,19 @@ from rpsp_ros.sync.tracker import CAMERAS
 
 from .cameras import Cameras
 from .errors import DeviceError
+from .exposure import Lighting, LitSource, Meter
 from .projector import LightCrafter, Program
-from .source import FrameSource
 
 WATCH = 1.0  # seconds between checks of the devices, and between attempts to reach them
+IN_FLIGHT = 0.05  # seconds from an exposure to its image, at most
 UNCALIBRATED = "no rig_file, so no clouds; the previews and the service capture_pose work without one"
 
 
-class HardwareSource(FrameSource):
+class HardwareSource(LitSource):
     """Without `projector`, something else shows the cycle and fires the cameras.
 
-    Without `rig`, the devices run but give no frames. `latency` is taken off every stamp.
+    Without `rig`, the devices run but give no frames. `latency` is taken off every stamp, and
+    `exposure` is the cameras' own where there is no projector to tell it.
     """
 
     def __init__(
@@ -32,10 +37,19 @@ class HardwareSource(FrameSource):
         sequence: Sequence,
         rig: Rig | None,
         latency: float = 0.0,
+        exposure: float = 0.0,
     ) -> None:
         self.cameras, self.projector = cameras, projector
         self.latest: dict[int, Shot] = {}  # by camera, for previews
-        self._sequence, self._rig, self._latency = sequence, rig, latency
+        self.sequence, self.rig, self._latency = sequence, rig, latency
+        self.lighting = (
+            Lighting(projector[1].exposure_us / 1e6, projector[0].level)
+            if projector
+            else Lighting(exposure, 0)
+        )
+        self.started = False
+        self._opening_exposure = self.lighting.exposure
+        self._meter = Meter(sequence, len(cameras.names), self.lighting)
         self._tracker = self._new_tracker()
         self._frames: deque[Frame] = deque()
         self._connected = False
@@ -47,6 +61,7 @@ class HardwareSource(FrameSource):
 
     def start(self) -> None:
         self.stop()
+        self.started = True
         try:
             self._connect()
         except DeviceError as error:
@@ -71,6 +86,49 @@ class HardwareSource(FrameSource):
         return self._frames.popleft() if self._frames else None
 
     def stop(self) -> None:
+        self.started = False
+        self._disconnect()
+
+    def relight(self, lighting: Lighting) -> None:
+        if self.projector:
+            program = replace(self.projector[1], exposure_us=round(lighting.exposure * 1e6))
+            self.projector = (self.projector[0], program)
+            self.projector[0].level = lighting.level
+        self.lighting = lighting
+        if self._connected:
+            try:
+                self._interrupt()
+                self._begin()
+            except DeviceError as error:
+                self._give_up(error)
+
+    def call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """`function(source, *arguments)`, as a SourceProcess would run it."""
+        return function(self, *arguments)
+
+    def open_cameras(self) -> None:
+        self.cameras.open()
+        self._expose()
+
+    def _expose(self) -> None:
+        if self.lighting.exposure != self._opening_exposure:
+            self.cameras.set_exposure(self.lighting.exposure)
+
+    def _interrupt(self) -> None:
+        """Leaves the cameras at the new exposure, with no image of the old lighting on its way."""
+        if self.projector is None:
+            self.cameras.close()
+            self.open_cameras()
+            return
+        self.projector[0].stop()
+        if self.cameras.sets_exposure:
+            self.cameras.set_exposure(self.lighting.exposure)
+        deadline = time.monotonic() + self._watch
+        with suppress(InputError):
+            while self.cameras.read(IN_FLIGHT) and time.monotonic() < deadline:
+                pass
+
+    def _disconnect(self) -> None:
         self._connected, self.fault = False, ""
         self._frames.clear()
         try:
@@ -80,19 +138,22 @@ class HardwareSource(FrameSource):
             self.cameras.close()
 
     def _new_tracker(self) -> CycleTracker:
-        return CycleTracker(self._sequence, len(self.cameras.names), self.cameras.shared_clock)
+        return CycleTracker(self.sequence, len(self.cameras.names), self.cameras.shared_clock)
 
     def _connect(self) -> None:
-        self.cameras.open()
+        self.open_cameras()
+        self._begin()
+
+    def _begin(self) -> None:
         if self.projector:
             self.projector[0].show(self.projector[1])
+        self._meter = Meter(self.sequence, len(self.cameras.names), self.lighting)
         self._tracker, self._connected = self._new_tracker(), True
         self._begin_watch()
 
     def _give_up(self, error: Exception) -> None:
-        fault = str(error)
-        self.stop()
-        self.fault = fault
+        self._disconnect()
+        self.fault = str(error)
         self._begin_watch()
 
     def _begin_watch(self) -> None:
@@ -106,9 +167,11 @@ class HardwareSource(FrameSource):
             camera, shot = received
             self._heard.add(camera)
             self.latest[camera] = shot
-            if self._rig is None:
+            self._meter.add(camera, shot.arrival, shot.image)
+            self.reading = self._meter.reading
+            if self.rig is None:
                 return
-            _check_size(shot.image, self._rig, CAMERAS[camera])
+            _check_size(shot.image, self.rig, CAMERAS[camera])
         except InputError as error:
             self._unreadable = str(error)
             return
@@ -122,9 +185,9 @@ class HardwareSource(FrameSource):
     def _check(self) -> None:
         if (overdue := time.monotonic() - self._watch_at) < 0:
             return
-        if self.projector:
-            self.projector[0].check()
         silent = [camera for camera in range(len(self.cameras.names)) if camera not in self._heard]
+        if self.projector and (silent or self._tracker.fault):
+            self.projector[0].check()
         if self._delivered or overdue > self._watch / 2:  # after a stall here, silence proves nothing
             pass
         elif self._unreadable:
@@ -134,10 +197,10 @@ class HardwareSource(FrameSource):
                 f"{CAMERAS[silent[0]]} camera ({self.cameras.names[silent[0]]}): no images come; "
                 "check its cable, its driver and its trigger"
             )
-            self.cameras.close()  # some producers report an unplugged camera only by silence
-            self.cameras.open()
+            self.cameras.revive()
+            self._expose()
         else:
-            self.fault = UNCALIBRATED if self._rig is None else self._tracker.fault or self.fault
+            self.fault = UNCALIBRATED if self.rig is None else self._tracker.fault or self.fault
         self._begin_watch()
 
 

@@ -24,6 +24,7 @@ class WiredCameras(Cameras):
     """Fired by the model's sequencer. `see(entry, frame number)` gives both images."""
 
     names = ("left", "right")
+    sets_exposure = True
 
     def __init__(self, dlpc350, see=scan_views):
         self._dlpc350, self._see = dlpc350, see

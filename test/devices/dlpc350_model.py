@@ -9,14 +9,21 @@ from collections import namedtuple
 SHORTEST_US = dict(enumerate([235, 700, 1570, 1700, 2000, 2500, 4500, 8333], 1))
 PATTERNS_PER_IMAGE = dict(enumerate([25, 12, 8, 6, 4, 4, 3, 3], 1))
 PAYLOAD_SIZES = {0x0B01: 3, 0x1A1D: 3, 0x1A1E: 2, 0x1A29: 8, 0x1A31: 4}
-HIGHEST = {0x0200: 1, 0x1A05: 1, 0x1A07: 15, 0x1A1B: 1, 0x1A23: 4, 0x1A24: 2, 0x1A32: 127, 0x1A33: 3}
-SEQUENCE_SETTINGS = {0x1A1D, 0x1A1E, 0x1A22, 0x1A23, 0x1A29, 0x1A31, 0x1A32, 0x1A33, 0x1A34}
+HIGHEST = {0x1008: 1, 0x1009: 1, 0x1A30: 1}
+HIGHEST |= {0x0200: 1, 0x1A05: 1, 0x1A07: 15, 0x1A1B: 1, 0x1A23: 4, 0x1A24: 2, 0x1A32: 127, 0x1A33: 3}
+SEQUENCE_SETTINGS = {0x1A1D, 0x1A1E, 0x1A22, 0x1A23, 0x1A29, 0x1A30, 0x1A31, 0x1A32, 0x1A33, 0x1A34}
 
 Entry = namedtuple("Entry", "image number depth leds invert")
 
 
 class Refused(Exception):
     pass
+
+
+def enumerate(vendor, product):
+    """As hidapi's. The interface that takes commands need not come first."""
+    numbers = (1, 0) if (vendor, product) == (0x0451, 0x6401) else ()
+    return [{"interface_number": number, "path": b"1-1:1.%d" % number} for number in numbers]
 
 
 def demand(condition, reason):
@@ -38,6 +45,9 @@ class Dlpc350:
     def power_on(self):
         self.values = {
             0x0200: b"\0",
+            0x1008: b"\1",  # as TI's GUI may leave these three
+            0x1009: b"\1",
+            0x1A30: b"\1",
             0x1A00: b"\1",
             0x1A07: b"\x08",
             0x1A1B: b"\0",
@@ -51,8 +61,11 @@ class Dlpc350:
     def device(self):
         return self
 
-    def open(self, vendor, product):
-        if not self.plugged or self.opened or (vendor, product) != (0x0451, 0x6401):
+    def enumerate(self, vendor, product):
+        return enumerate(vendor, product) if self.plugged else []
+
+    def open_path(self, path):
+        if not self.plugged or self.opened or path != b"1-1:1.0":
             raise OSError("open failed")
         self.opened, self.pending = True, b""
 

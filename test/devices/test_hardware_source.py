@@ -76,6 +76,15 @@ def test_restarts_a_sequence_that_has_stopped(dlpc350, make_source):
     read_until(source, len)
 
 
+def test_leaves_the_projector_alone_while_frames_come(dlpc350, make_source):
+    source = make_source()
+    source.start()
+    read_until(source, len)
+    dlpc350.hardware_status, sent, until = 0x09, len(dlpc350.messages), time.monotonic() + 0.35
+    read_until(source, lambda _: time.monotonic() > until)
+    assert (dlpc350.starts, source.fault, dlpc350.messages[sent:]) == (1, "", [])
+
+
 def test_names_a_silent_camera(make_source):
     source = make_source()
     source.cameras.deaf = {1}

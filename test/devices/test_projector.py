@@ -29,8 +29,8 @@ def test_sends_the_documented_bytes(dlpc350, projector):
     projector.show(Program(tuple(Slot(0, n) for n in range(4)), 1900, 2200, repeat=True))
     expected = [
         "40 00 03 00 1B 1A 01",
-        "40 00 05 00 01 0B FF 87 FF",
         "40 00 03 00 24 1A 00",
+        "40 00 05 00 01 0B FF 87 FF",
         "40 00 03 00 22 1A 03",
         "40 00 06 00 31 1A 03 01 03 00",
         "40 00 0A 00 29 1A 6C 07 00 00 98 08 00 00",
@@ -53,6 +53,11 @@ def test_runs_the_cycle_and_ends_in_the_dark(dlpc350, projector):
         assert (dlpc350.lit, dlpc350.repeats, dlpc350.timing) == (True, True, (1900, 2203))
     projector.close()
     assert (dlpc350.lit, dlpc350.running, dlpc350.opened, dlpc350.refusals) == (False, False, False, [])
+
+
+def test_clears_the_flips_and_the_inversion(dlpc350, projector):
+    projector.show(SCAN)
+    assert [dlpc350.byte(command) for command in (0x1008, 0x1009, 0x1A30)] == [0, 0, 0]
 
 
 def test_fringes_alone_fill_the_table_and_begin_with_black(dlpc350, projector):
@@ -109,6 +114,8 @@ def test_the_light_is_off_when_the_leds_will_not_switch(dlpc350, projector):
 
 def test_reports_the_devices_own_errors(dlpc350, projector):
     projector.show(SCAN)
+    dlpc350.hardware_status = 0x09  # a forced swap
+    projector.check()
     dlpc350.hardware_status = 0x81
     with pytest.raises(DeviceError, match="sequencer error"):
         projector.check()
@@ -156,12 +163,12 @@ def test_real_hidapi_reports_a_missing_device(monkeypatch):
 
 SHARED_HID = """
 from pathlib import Path
-from devices.dlpc350_model import Dlpc350
+from devices.dlpc350_model import Dlpc350, enumerate
 LOG = Path(__file__).with_name("reports")
 
 class device(Dlpc350):
-    def open(self, *ids):
-        super().open(*ids)
+    def open_path(self, path):
+        super().open_path(path)
         reports = LOG.read_bytes()
         for start in range(0, len(reports), 65):
             super().write(reports[start : start + 65])
@@ -186,7 +193,7 @@ sys.stdin.read()
 def test_the_light_is_off_after_the_process_dies(tmp_path, ending):
     def lit():
         model, reports = Dlpc350(), (tmp_path / "reports").read_bytes()
-        model.open(0x0451, 0x6401)
+        model.open_path(b"1-1:1.0")
         for start in range(0, len(reports) - 64, 65):
             model.write(reports[start : start + 65])
         return model.lit or model.running

@@ -11,6 +11,7 @@ class Cameras(ABC):
 
     names: tuple[str, ...]  # one for each camera, as the user knows it
     shared_clock = False  # whether their stamps may be on the ROS clock already
+    sets_exposure = False  # whether `set_exposure` works
 
     @abstractmethod
     def open(self) -> None:
@@ -23,6 +24,11 @@ class Cameras(ABC):
     @abstractmethod
     def close(self) -> None:
         """Safe to call at any time, and twice."""
+
+    def revive(self) -> None:
+        """After a silence, which is all that some producers report of an unplugged camera."""
+        self.close()
+        self.open()
 
     def set_exposure(self, seconds: float) -> None:
         """Holds until the cameras are next opened."""

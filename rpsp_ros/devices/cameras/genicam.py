@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from rpsp_ros.sync import Shot
 
 from .base import Cameras
 from .features import EXPOSURE, Features
+from .release import release
 from .stream import Stream, genicam_errors
 
 _POLL = 0.001  # seconds; the producer's own wait would hold Python's global lock
@@ -33,7 +34,7 @@ class GenICamCameras(Cameras):
         frame_rate: float,
         clock: Callable[[], float],
     ) -> None:
-        self._producer = Path(producer).expanduser()
+        self._producer = Path(producer).expanduser().absolute()
         if not self._producer.is_file():
             raise InputError(
                 f"genicam.producer is {producer!r}, and must be the .cti file of the cameras' GenTL producer"
@@ -42,6 +43,7 @@ class GenICamCameras(Cameras):
             raise InputError(f"genicam.primary and genicam.secondary are both {names[0]!r}")
         self.names = names
         self._features = Features(features)
+        self.sets_exposure = self._features.sets_exposure
         self._exposure, self._frame_rate, self._clock = exposure, frame_rate, clock
         self._harvester: Any = None
         self._streams: list[Stream] = []
@@ -83,16 +85,15 @@ class GenICamCameras(Cameras):
     def close(self) -> None:
         harvester, self._harvester, self._streams = self._harvester, None, []
         if harvester is not None:
-            for release in [*(acquirer.destroy for acquirer in harvester.image_acquirers), harvester.reset]:
-                with suppress(*genicam_errors()):  # an unplugged camera cannot be told to stop
-                    release()
+            release(harvester)
 
     def set_exposure(self, seconds: float) -> None:
-        if not self._features.sets_exposure:
+        if not self.sets_exposure:
             raise InputError(f"genicam.features has no entry with {EXPOSURE}, so the exposure cannot be set")
         for name, stream in zip(self.names, self._streams, strict=True):
             with _reporting(f"camera {name}"):
                 self._features.apply(stream.node_map, seconds, exposure_only=True)
+            stream.exposure = seconds
 
     def _find(self, name: str) -> int:
         devices = [info.property_dict for info in self._harvester.device_info_list]

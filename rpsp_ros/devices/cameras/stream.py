@@ -12,9 +12,9 @@ from rpsp_ros.core import InputError
 from rpsp_ros.io.extras import require
 from rpsp_ros.sync import Shot
 
-BUFFERS = 64
+BUFFERS = 64  # of each camera: 0.14 s at the paper's rate, and what one public log ran clean with
 BITS = {"Mono8": 8, "Mono10": 10, "Mono12": 12, "Mono14": 14, "Mono16": 16}
-_LATCH_INTERVAL = 0.5  # seconds
+_LATCH_INTERVAL = 0.5  # seconds, in which two crystals drift apart by under 0.05 ms
 _MAX_LATCH_GAIN = 0.05  # seconds; a latch that claims a longer delay counts in other units than the buffers
 
 
@@ -34,7 +34,7 @@ class Stream:
                 f"PixelFormat is {pixel_format}; set one of {', '.join(BITS)} in genicam.features"
             )
         self._bits = BITS[pixel_format]
-        self._acquirer, self._exposure, self._frame_rate, self._clock = acquirer, exposure, frame_rate, clock
+        self._acquirer, self.exposure, self._frame_rate, self._clock = acquirer, exposure, frame_rate, clock
         self._latched_at, self._latched_offset = -np.inf, np.inf
         acquirer.num_buffers = max(BUFFERS, acquirer.min_num_buffers)
         acquirer.timeout_period_on_update_event_data_call = 0
@@ -50,8 +50,8 @@ class Stream:
         finally:
             buffer.parent.queue_buffer(buffer)
         # The stamp is the exposure's start, and the image cannot leave the camera before its end.
-        latest = arrival - self._exposure / 2
-        exact = stamp + self._offset() + self._exposure / 2
+        latest = arrival - self.exposure / 2
+        exact = stamp + self._offset() + self.exposure / 2
         return Shot(stamp, exact if 0 <= latest - exact < _MAX_LATCH_GAIN else latest, image)
 
     def _stamp(self, buffer: Any) -> float:

@@ -12,7 +12,7 @@ from .link import Command, Link
 from .program import Program
 
 LEDS = {"red": 1, "green": 2, "blue": 4}  # one at a time: together they could pass the board's 4.3 A
-MAX_LEVEL = 200  # of 255
+MAX_LEVEL = 200  # of 255, which leaves a margin below that limit
 POLL = 0.1  # seconds between looks at a device that is busy
 _STOP, _START = 0, 2
 _NO_DELAY = 0xBB
@@ -24,7 +24,8 @@ _VALIDATION = {
     3: "blanking missing",
     4: "less than 230 us between patterns",
 }
-_HARDWARE = {2: "mirror reset controller error", 3: "forced swap", 6: "sequencer abort", 7: "sequencer error"}
+# Bit 3, a forced swap of the image buffers, is no fault: TI's own software goes on.
+_HARDWARE = {2: "mirror reset controller error", 6: "sequencer abort", 7: "sequencer error"}
 
 
 class LightCrafter:
@@ -35,7 +36,7 @@ class LightCrafter:
             raise InputError(f"led is {led!r}, and must be one of {', '.join(LEDS)}")
         if not 0 <= level <= MAX_LEVEL:
             raise InputError(f"led_level is {level}, and must be from 0 to {MAX_LEVEL}")
-        self._led, self._level = led, level
+        self._led, self.level = led, level  # a new level holds from the next `show`
         self._link: Link | None = None
         self._guard: LightGuard | None = None
 
@@ -44,6 +45,8 @@ class LightCrafter:
         try:
             link = self._link or self._connect()
             _stop(link)
+            # At polarity 0, a byte of 0 is full current.
+            link.write(Command.LED_CURRENT, *(255 - self.level * (led == self._led) for led in LEDS))
             self._load(link, program)
             link.write(Command.LED_ENABLE, _SEQUENCER_DRIVES_LEDS)
             if program.repeat:
@@ -55,7 +58,10 @@ class LightCrafter:
             raise
 
     def check(self) -> None:
-        """Raises DeviceError unless the sequence is running without a fault."""
+        """Raises DeviceError unless the sequence is running without a fault.
+
+        TI advises against polling a running sequence, so call it only when the images show trouble.
+        """
         if self._link is None:
             raise DeviceError("projector: not started")
         if faults := _names(self._link.read(Command.HARDWARE_STATUS), _HARDWARE):
@@ -94,9 +100,9 @@ class LightCrafter:
         if not link.read(Command.DISPLAY_MODE):
             link.write(Command.VIDEO_INPUT, 0b1000)  # pattern mode must not be entered from a test pattern
             _set(link, Command.DISPLAY_MODE, 1)
+        for command in (Command.LONG_FLIP, Command.SHORT_FLIP):  # which TI's GUI may have left set
+            link.write(command, 0)
         link.write(Command.LED_POLARITY, 0)
-        # At this polarity a byte of 0 is full current.
-        link.write(Command.LED_CURRENT, *(255 - self._level * (led == self._led) for led in LEDS))
         return link
 
     def _load(self, link: Link, program: Program) -> None:
@@ -106,6 +112,7 @@ class LightCrafter:
                 f"{max(program.images)}; store those from rpsp patterns, and check first_flash_image"
             )
         last = len(program.slots) - 1
+        link.write(Command.INVERT_DATA, 0)
         link.write(Command.PATTERN_SOURCE, 3)  # flash
         link.write(Command.LAYOUT, last, program.repeat, last, len(program.images) - 1)
         link.write(Command.TIMING, *struct.pack("<II", program.exposure_us, program.period_us))

@@ -8,8 +8,9 @@ from rpsp_ros.devices.errors import DeviceError
 from rpsp_ros.io.extras import require
 
 VENDOR, PRODUCT = 0x0451, 0x6401
-REPORT = 64
-TIMEOUT_MS = 2000
+INTERFACE = 0  # the one that takes commands; the device has others
+REPORT = 64  # bytes
+TIMEOUT_MS = 2000  # as in TI's own host code
 _READ, _WANTS_REPLY, _FAILED = 0x80, 0x40, 0x20
 
 
@@ -18,6 +19,8 @@ class Command(IntEnum):
 
     POWER = 0x0200
     LED_CURRENT = 0x0B01
+    LONG_FLIP = 0x1008
+    SHORT_FLIP = 0x1009
     VIDEO_INPUT = 0x1A00
     LED_POLARITY = 0x1A05
     LED_ENABLE = 0x1A07
@@ -32,6 +35,7 @@ class Command(IntEnum):
     TRIGGER_MODE = 0x1A23
     RUN_STATE = 0x1A24
     TIMING = 0x1A29
+    INVERT_DATA = 0x1A30
     LAYOUT = 0x1A31
     MAILBOX_OFFSET = 0x1A32
     MAILBOX = 0x1A33
@@ -43,10 +47,14 @@ class Link:
     """An open connection to the first DLPC350 on USB."""
 
     def __init__(self) -> None:
-        self._device = require("hid", "hardware").device()
+        hid = require("hid", "hardware")
+        paths = [
+            item["path"] for item in hid.enumerate(VENDOR, PRODUCT) if item["interface_number"] == INTERFACE
+        ]
+        self._device = hid.device()
         try:
-            self._device.open(VENDOR, PRODUCT)
-        except OSError:
+            self._device.open_path(paths[0])
+        except (OSError, IndexError):
             raise DeviceError(
                 f"projector: USB device {VENDOR:04x}:{PRODUCT:04x} does not open; "
                 "check its cable and power, the udev rule, and that no other program has it"

@@ -4,14 +4,19 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from rpsp_ros.core import InputError, Sequence
-from rpsp_ros.devices.patterns.flash import Slot, calibration_slots, scan_slots
+from rpsp_ros.devices.patterns.flash import PLANES, Slot, calibration_slots, scan_slots
 from rpsp_ros.sync.places import DARK_EVERY
 
 MIN_EXPOSURE_US = {1: 235, 8: 8333}  # by the patterns' bits
 BLANKING_US = 231  # the pause also gives each trigger pulse an edge of its own
 BLACK = 24  # a one-bit pattern that every image has; inverted, it is white
+MAX_SLOTS = 128  # in the sequencer's table
 IMAGE_BUFFERS = 2  # a further image takes up to 200 ms to load
 STILL_PERIOD_US = 20_000  # of frames for calibration, slow enough for any transport to deliver them all
+_FEWER_SWAPS = {
+    1: "use fewer patterns, and repeat none of the first 24 after the others",
+    8: "use one-bit patterns, or a cycle such as F0, F1, F2, F3, S",
+}
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,10 @@ class Program:
 
     def __post_init__(self) -> None:
         bits = max(slot.bits for slot in self.slots)
+        if len(self.slots) > MAX_SLOTS:
+            raise InputError(
+                f"cycle has {len(self.slots)} patterns, and a LightCrafter shows {MAX_SLOTS} at most"
+            )
         if self.exposure_us < MIN_EXPOSURE_US[bits]:
             raise InputError(
                 f"exposure is {self.exposure_us / 1e6:g} s, "
@@ -39,8 +48,14 @@ class Program:
         if len(self.images) > IMAGE_BUFFERS:
             raise InputError(
                 f"cycle changes the flash image {len(self.images)} times, and the projector holds "
-                f"{IMAGE_BUFFERS}; use one-bit patterns, or a cycle such as F0, F1, F2, F3, S"
+                f"{IMAGE_BUFFERS}, of {PLANES // bits} different patterns each; {_FEWER_SWAPS[bits]}"
             )
+
+    @property
+    def exposure_range(self) -> tuple[float, float]:
+        """The shortest and the longest that these patterns can be lit for at this rate, in seconds."""
+        shortest = max(MIN_EXPOSURE_US[slot.bits] for slot in self.slots)
+        return shortest / 1e6, (self.period_us - BLANKING_US) / 1e6
 
     @property
     def images(self) -> list[int]:
@@ -65,7 +80,7 @@ def scan_program(sequence: Sequence, exposure: float, bits: int = 1, first_image
     slots = scan_slots(sequence.cycle, bits, first_image)
     shown = [slots[name] for name in sequence.cycle]
     if sequence.sliding:
-        shown = [Slot(first_image, BLACK), *(slots[sequence.pattern(n)] for n in range(1, DARK_EVERY))]
+        shown = [Slot(first_image, BLACK), *(shown[n % len(shown)] for n in range(1, DARK_EVERY))]
     period_us = max(round(1e6 / sequence.frame_rate), 1)
     return Program(tuple(shown), round(exposure * 1e6), period_us, repeat=True)
 
