@@ -17,6 +17,7 @@ from .reference import Reference
 
 OURS, FRAME_ZERO = "rpsp", "I-BSC, aligned to frame 0"
 RIGID, TRANSLATION = "global rigid alignment", "global translation, step from variances"
+VARIANCES, SAME_BLUR = "step from variances", "I-BSC, with rpsp's blur"
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,11 @@ METHODS = {
     "four-step": Method(4, methods.n_step),
     "N-step (8)": Method(8, methods.n_step, steps=8),
     "Carré": Method(4, methods.carre),
+    VARIANCES: Method(4, None),
     "Hilbert transform": Method(4, methods.hilbert_compensated),
     "two-frame phase sum": Method(5, methods.pbsc),
+    "adjacent phase deviations": Method(6, methods.adjacent_phase_deviations),
+    "averaged shift errors": Method(8, methods.averaged_shift_errors),
     "P-BSC, three-step": Method(7, lambda fringes: methods.pbsc(fringes, 3), steps=3),
     "P-BSC, four-step": Method(8, methods.pbsc),
     RIGID: Method(4, None, own=warps.global_rigid),
@@ -89,7 +93,13 @@ class _Trial:
         columns = rig.projector.project(all_rays(rig.primary) * WORKING_DISTANCE)[..., 0]
         return np.dstack(np.gradient(columns * (2 * np.pi / self._simulator.sequence.period))[::-1])
 
-    def score(self, name: str, aligned: bool, instant: float | None = None) -> Score:
+    def score(
+        self,
+        name: str,
+        aligned: bool,
+        instant: float | None = None,
+        warp: Callable[..., np.ndarray] = warps.warp,
+    ) -> Score:
         """`instant` is the fringe that the others are aligned to and that stamps the cloud."""
         method = METHODS[name]
         instant = (method.count - 1) / 2 if instant is None else instant
@@ -99,7 +109,7 @@ class _Trial:
         reference, fringes = self._references[stamp], self._fringes[method.steps][: method.count]
         flow = self._flow if aligned or not method.own else method.own(self._flow, reference.inside)
         if aligned or method.own:
-            fringes = warps.warp(fringes, flow, instant)
+            fringes = warp(fringes, flow, instant)
         if method.formula is not None:
             phase = method.formula(fringes)
         elif name == RIGID:
@@ -115,5 +125,6 @@ def compare(simulator: Simulator) -> dict[tuple[str, bool], Score]:
     trial = _Trial(simulator)
     scores = {(name, aligned): trial.score(name, aligned) for name in METHODS for aligned in (False, True)}
     scores[FRAME_ZERO, True] = trial.score("I-BSC", True, instant=0)
+    scores[SAME_BLUR, True] = trial.score("I-BSC", True, warp=warps.warp_as_rpsp)
     scores[OURS, True] = Score(_plane_fit(trial.cloud.xyz), measure(trial.cloud, simulator))
     return scores

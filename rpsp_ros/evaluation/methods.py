@@ -4,11 +4,13 @@ Each takes fringes (N, ...) from F0 on, A + B cos(phase - n * step), and gives t
 """
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.signal import hilbert
 
 from rpsp_ros.core.phase.bsc import binomial, frame_weights
 
 QUARTER = np.pi / 2
+_FRINGE_WIDTH = 19  # camera pixels in one period on the default rig, over which a ripple averages out
 
 
 def wrapped(phase: np.ndarray) -> np.ndarray:
@@ -67,6 +69,28 @@ def known_step(fringes: np.ndarray, step: np.ndarray | float) -> np.ndarray:
     sine = ((c - b) * np.sin(near) + (d - a) * np.sin(far)) / (2 * (np.sin(near) ** 2 + np.sin(far) ** 2))
     cosine = (b + c - a - d) / (2 * (np.cos(near) - np.cos(far)))
     return wrapped(np.arctan2(sine, cosine) + 1.5 * QUARTER)
+
+
+def _rate_between(fringes: np.ndarray) -> np.ndarray:
+    """Radians per frame that motion adds, from the phases of the first and the last four fringes."""
+    span = len(fringes) - 4
+    return wrapped(n_step(fringes[-4:]) + span * QUARTER - n_step(fringes[:4])) / span
+
+
+def averaged_shift_errors(fringes: np.ndarray) -> np.ndarray:
+    """The middle four of eight fringes, with the step that the phases around them show over one period."""
+    return known_step_in_middle(fringes, uniform_filter1d(_rate_between(fringes), _FRINGE_WIDTH, axis=-1))
+
+
+def adjacent_phase_deviations(fringes: np.ndarray) -> np.ndarray:
+    """The middle four of six fringes, with the step that the two adjacent phases show in each pixel."""
+    return known_step_in_middle(fringes, _rate_between(fringes))
+
+
+def known_step_in_middle(fringes: np.ndarray, rate: np.ndarray) -> np.ndarray:
+    """Least squares for the middle four of an even number of fringes, to whose step motion adds `rate`."""
+    first = (len(fringes) - 4) // 2
+    return wrapped(known_step(fringes[first : first + 4], QUARTER - rate) + first * QUARTER)
 
 
 def step_from_variances(fringes: np.ndarray) -> float:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from rpsp_ros.core.kernels.threads import map_ahead
 from rpsp_ros.simulation import SCENES
 
-from .comparison import FRAME_ZERO, OURS, RIGID, TRANSLATION, Score, compare
+from .comparison import FRAME_ZERO, OURS, RIGID, TRANSLATION, VARIANCES, Score, compare
 from .report import Section, Setup, millimetres, panels, percent, table
 from .targets import HARD_SCENES, SIX_MOTIONS
 
@@ -20,6 +20,9 @@ _SPEED_FACTORS = (0.5, 1.0, 1.5, 2.0)
 _PAPER_MEANS = {
     "four-step": (1.742, 0.429),
     "Carré": (2.031, 0.267),
+    VARIANCES: (1.665, 0.183),
+    "adjacent phase deviations": (1.744, 0.184),
+    "averaged shift errors": (1.688, 0.187),
     "Hilbert transform": (1.380, 0.881),
     "two-frame phase sum": (1.590, 0.186),
     "P-BSC, four-step": (1.580, 0.159),
@@ -74,7 +77,7 @@ def _speed_plot(runs: dict[str, list[Scores]], factors: tuple[float, ...], keys:
     for axis, motion in zip(axes, SIX_MOTIONS, strict=True):
         for index, key in enumerate(keys):
             errors = [scores[key].plane_fit * 1e3 for scores in runs[motion]]
-            colour, width = ("black", 2.5) if key[0] == OURS else (colormaps["tab10"](index % 10), 1.2)
+            colour, width = ("black", 2.5) if key[0] == OURS else (colormaps["tab20"](index % 20), 1.2)
             line = "--" if key[0] == FRAME_ZERO else "-"
             speeds = np.multiply(factors, SCENES[motion].speed)
             axis.semilogy(speeds, errors, line, marker=".", color=colour, linewidth=width, label=key[0])

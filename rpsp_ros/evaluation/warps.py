@@ -4,6 +4,7 @@ from typing import Any
 
 import cv2
 import numpy as np
+from scipy.ndimage import map_coordinates
 
 _SMOOTHING = 5.0  # pixels
 
@@ -18,6 +19,14 @@ def warp(fringes: np.ndarray, flow: np.ndarray, instant: float) -> np.ndarray:
     maps = [(grid + (n - instant) * flow).astype(np.float32) for n in range(len(fringes))]
     return np.array(
         [cv2.remap(f, m[..., 0], m[..., 1], cv2.INTER_CUBIC) for f, m in zip(fringes, maps, strict=True)]
+    )
+
+
+def warp_as_rpsp(fringes: np.ndarray, flow: np.ndarray, instant: float) -> np.ndarray:
+    """As `warp`, with the scanner's quadratic B-spline, whose blur removes 70% of the noise's variance."""
+    places = [np.moveaxis(_grid(flow) + (n - instant) * flow, -1, 0)[::-1] for n in range(len(fringes))]
+    return np.array(
+        [map_coordinates(f, at, order=2, prefilter=False) for f, at in zip(fringes, places, strict=True)]
     )
 
 

@@ -6,7 +6,16 @@ import numpy as np
 import pytest
 
 from rpsp_ros.evaluation import methods, warps
-from rpsp_ros.evaluation.comparison import FRAME_ZERO, METHODS, OURS, RIGID, TRANSLATION, compare
+from rpsp_ros.evaluation.comparison import (
+    FRAME_ZERO,
+    METHODS,
+    OURS,
+    RIGID,
+    SAME_BLUR,
+    TRANSLATION,
+    VARIANCES,
+    compare,
+)
 from rpsp_ros.simulation import Simulator, default_rig
 
 PHASE = np.linspace(0, 40 * np.pi, 800, endpoint=False) + 0.01
@@ -30,6 +39,15 @@ def test_the_step_follows_from_variances():
     assert error(lambda f: methods.known_step(f, methods.step_from_variances(f)), 4, rate=0.3) < 1e-9
 
 
+def test_the_blurring_warp_moves_alike_and_takes_out_most_of_the_noise():
+    noise = np.random.default_rng(0).standard_normal((8, 80, 80)).astype(np.float32)
+    flow, inside = np.full((80, 80, 2), (0.37, -0.21), np.float32), np.s_[:, 8:-8, 8:-8]
+    assert warps.warp_as_rpsp(noise, flow, 3.5)[inside].var() == pytest.approx(0.3, abs=0.02)
+    ramps = np.broadcast_to(np.add.outer(np.arange(80), 2 * np.arange(80)), noise.shape).astype(np.float32)
+    moved = warps.warp_as_rpsp(ramps, flow, 3.5) - ramps
+    assert moved[:, 40, 40] == pytest.approx((np.arange(8) - 3.5) * (2 * 0.37 - 0.21), abs=1e-3)
+
+
 def test_a_rigid_fit_finds_a_turn_that_a_translation_cannot():
     y, x = np.indices((40, 60))
     flow, mask = np.dstack([1 - 0.01 * y, 0.5 + 0.01 * x]), x > 20
@@ -47,5 +65,9 @@ def test_sideways_motion_ranks_the_methods_as_in_the_paper():
     for name in ("P-BSC, three-step", "P-BSC, four-step", "two-frame phase sum", "I-BSC"):
         assert scores[name, True].plane_fit < scores[name, False].plane_fit / 2
         assert abs(scores[name, True].accuracy.median) < 3e-5
+    for name in (VARIANCES, "adjacent phase deviations", "averaged shift errors"):
+        assert scores[name, True].plane_fit < scores["four-step", True].plane_fit / 2
+        assert abs(scores[name, True].accuracy.median) < 5e-5
+    assert ours.plane_fit < scores[SAME_BLUR, True].plane_fit
     assert ours.plane_fit < paper.plane_fit < 0.153e-3
     assert abs(paper.accuracy.median) > 0.003  # flat, and in the wrong place
