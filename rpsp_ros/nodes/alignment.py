@@ -11,6 +11,7 @@ from .plumbing.stage import MiddleStage
 
 class AlignmentNode(MiddleStage):
     INPUT, OUTPUT = FRAME_SETS, ALIGNED_FRAMES
+    READS_AHEAD = False  # a set that waited here would grow old, while the trigger node gets newer ones
 
     def __init__(self, consumer: Consumer | None = None) -> None:
         super().__init__("alignment", consumer)

@@ -1,8 +1,7 @@
 """What one stage hands to the next, and its form as a message."""
 
-import math
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, Field, dataclass, fields
 from functools import partial
 from typing import Any
 
@@ -12,10 +11,11 @@ import rpsp_ros.msg as msg
 from rpsp_ros.core import Frame, FrameSet, InputError
 from rpsp_ros.core.results import AlignedFrames, PhaseMap
 
-from .basics import grey_image_of, header, image_message, lend_data, seconds_of, time_message
+from .arrays import array_message, value_of
+from .basics import grey_image_of, header, image_message, seconds_of, time_message
 from .calibration import Calibration
 
-_DTYPES = ("bool", "uint8", "int8", "uint16", "int16", "int32", "int64", "float32", "float64")
+_KINDS: dict[Any, Any] = {np.ndarray: np.ndarray, str: str, int: int, float: int | float}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,8 @@ class Channel:
     message_type: Any
     write: Callable[[Job], Any]
     read: Callable[[Any, Calibration], Job]
+    to_values: Callable[[Any], dict[str, Any]]  # a job's content as named arrays, numbers and text
+    from_values: Callable[[dict[str, Any]], Any]
 
 
 def _write_frames(job: Job) -> msg.FrameSet:
@@ -74,24 +76,41 @@ def _read_frames(message: msg.FrameSet, calibration: Calibration) -> Job:
     )
 
 
-def _array_message(name: str, value: Any) -> msg.Array:
-    text = isinstance(value, str)
-    values = np.frombuffer(value.encode(), np.uint8) if text else np.asarray(value)
-    message = msg.Array(name=name, dtype="str" if text else values.dtype.name, shape=list(values.shape))
-    lend_data(message, values)
-    return message
+def _frame_values(frame_set: FrameSet) -> dict[str, Any]:
+    frames = frame_set.frames
+    values = {"first_index": frames[0].index, "stamps": np.array([frame.stamp for frame in frames])}
+    for camera in ("primary", "secondary"):
+        images = {f"{camera} {place}": getattr(frame, camera) for place, frame in enumerate(frames)}
+        values |= {name: image for name, image in images.items() if image is not None}
+    return values
 
 
-def _value_of(message: msg.Array) -> Any:
-    if message.dtype == "str":
-        return bytes(message.data).decode(errors="replace")
-    if message.dtype not in _DTYPES:
-        raise InputError(f"{message.name} has the unknown dtype {message.dtype!r}")
-    dtype, shape = np.dtype(message.dtype), tuple(message.shape)
-    if len(shape) > 4 or math.prod(shape) * dtype.itemsize != len(message.data):
-        raise InputError(f"{message.name} holds {len(message.data)} bytes, which do not fit {dtype} {shape}")
-    values = np.frombuffer(message.data, dtype).reshape(shape)
-    return values if shape else values.item()
+def _frames_from(values: dict[str, Any]) -> FrameSet:
+    return FrameSet(
+        tuple(
+            Frame(
+                values["first_index"] + n, float(stamp), values[f"primary {n}"], values.get(f"secondary {n}")
+            )
+            for n, stamp in enumerate(values["stamps"])
+        )
+    )
+
+
+def _result_values(result: Any) -> dict[str, Any]:
+    return {item.name: getattr(result, item.name) for item in fields(result)}
+
+
+def _result_from(result_type: Any, values: dict[str, Any]) -> Any:
+    if missing := [i.name for i in fields(result_type) if i.name not in values and _required(i)]:
+        raise InputError(f"it lacks {', '.join(missing)}")
+    for item in fields(result_type):
+        if item.name in values and not isinstance(values[item.name], _KINDS.get(item.type, object)):
+            raise InputError(f"its {item.name} is of the wrong kind")
+    return result_type(**{i.name: values[i.name] for i in fields(result_type) if i.name in values})
+
+
+def _required(item: Field[Any]) -> bool:
+    return item.default is MISSING and item.default_factory is MISSING
 
 
 def _write_result(message_type: Any, job: Job) -> Any:
@@ -99,25 +118,21 @@ def _write_result(message_type: Any, job: Job) -> Any:
         header=header(job.stamp, job.frame_id),
         calibration=job.calibration.message,
         last_exposure=time_message(job.last_exposure),
-        fields=[_array_message(item.name, getattr(job.content, item.name)) for item in fields(job.content)],
+        fields=[array_message(*item) for item in _result_values(job.content).items()],
     )
 
 
 def _read_result(result_type: Any, message: Any, calibration: Calibration) -> Job:
-    values = {item.name: _value_of(item) for item in message.fields}
-    if missing := [item.name for item in fields(result_type) if item.name not in values]:
-        raise InputError(f"it lacks {', '.join(missing)}")
-    content = result_type(**{item.name: values[item.name] for item in fields(result_type)})
+    content = _result_from(result_type, {item.name: value_of(item) for item in message.fields})
     stamp, last_exposure = seconds_of(message.header.stamp), seconds_of(message.last_exposure)
     return Job(calibration, message.header.frame_id, stamp, last_exposure, content)
 
 
 def _result_channel(topic: str, message_type: Any, result_type: Any) -> Channel:
-    return Channel(
-        topic, message_type, partial(_write_result, message_type), partial(_read_result, result_type)
-    )
+    write, read = partial(_write_result, message_type), partial(_read_result, result_type)
+    return Channel(topic, message_type, write, read, _result_values, partial(_result_from, result_type))
 
 
-FRAME_SETS = Channel("frame_sets", msg.FrameSet, _write_frames, _read_frames)
+FRAME_SETS = Channel("frame_sets", msg.FrameSet, _write_frames, _read_frames, _frame_values, _frames_from)
 ALIGNED_FRAMES = _result_channel("aligned_frames", msg.AlignedFrames, AlignedFrames)
 PHASE_MAPS = _result_channel("phase_maps", msg.PhaseMap, PhaseMap)

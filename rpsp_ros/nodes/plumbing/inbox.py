@@ -13,6 +13,7 @@ class Inbox(Generic[Item]):
     def __init__(self, size: int) -> None:
         self._items: deque[Item] = deque(maxlen=size)
         self._changed = threading.Condition()
+        self._takers = 0
 
     def put(self, item: Item) -> bool:
         """Returns whether the oldest item was dropped to make room."""
@@ -24,10 +25,19 @@ class Inbox(Generic[Item]):
 
     def take(self, timeout: float) -> Item | None:
         with self._changed:
-            if not self._changed.wait_for(lambda: self._items, timeout):
+            self._takers += 1
+            self._changed.notify_all()
+            found = self._changed.wait_for(lambda: self._items, timeout)
+            self._takers -= 1
+            if not found:
                 return None
             self._changed.notify_all()
             return self._items.popleft()
+
+    def wait_for_taker(self, timeout: float) -> bool:
+        """Until an item that is put would be taken at once."""
+        with self._changed:
+            return self._changed.wait_for(lambda: self._takers > len(self._items), timeout)
 
     def wait_until_empty(self, timeout: float) -> bool:
         with self._changed:

@@ -17,6 +17,7 @@ from rpsp_ros.nodes.messages.stages import Channel, Job
 from .clocks import every
 from .inbox import Inbox
 from .qos import LATCHED, STREAM
+from .shortcut import ShortcutReceiver, ShortcutSender
 
 # Seconds after which a request is repeated, in case it or its answer was lost: before the first answer,
 # and after it.
@@ -29,6 +30,8 @@ class Consumer(Protocol):
     inbox: Inbox[Any]
 
     def wanted(self) -> bool: ...
+
+    def wait_until_ready(self, timeout: float) -> bool: ...
 
 
 def _request_topic(node: Node, channel: Channel) -> str:
@@ -43,6 +46,7 @@ class Outlet:
         self._publisher = node.create_publisher(channel.message_type, channel.topic, STREAM)
         self._requests = _request_topic(node, channel)
         self._requested = threading.Event()
+        self._shortcut = None if consumer else ShortcutSender(node, channel)
         if consumer is None:
             node.create_subscription(Empty, self._requests, lambda _: self._requested.set(), LATCHED)
 
@@ -51,20 +55,24 @@ class Outlet:
 
     def wait_for_room(self, timeout: float) -> bool:
         if self._consumer:
-            return self._consumer.inbox.wait_until_empty(timeout)
+            return self._consumer.wait_until_ready(timeout)
         # A reader that makes no requests, such as a bag recorder, sets no pace.
         return not self._node.count_publishers(self._requests) or self._requested.wait(timeout)
 
     def send(self, job: Job) -> None:
         if self._consumer and self._consumer.wanted():
             self._consumer.inbox.put(job)
-        if self._publisher.get_subscription_count():
+        if readers := self._publisher.get_subscription_count():
             self._requested.clear()
-            self._publisher.publish(self._channel.write(job))
+            if not (self._shortcut and self._shortcut.send(job, readers)):
+                self._publisher.publish(self._channel.write(job))
 
 
 class Inlet:
-    """Subscribes to a channel while `wanted` says so, and passes its messages to `receive`."""
+    """Subscribes to a channel while `wanted` says so, and passes its messages to `receive`.
+
+    None stands for a message that was lost on the way.
+    """
 
     def __init__(
         self, node: Node, channel: Channel, receive: Callable[[Any], None], wanted: Callable[[], bool]
@@ -74,6 +82,7 @@ class Inlet:
         self._subscription: Any = None
         self._requests: Any = None
         self._last_request, self._repeat = 0.0, _FIRST_REPEAT
+        self._shortcut = ShortcutReceiver(node, channel, self._on_message)
         every(node, 0.1, self._follow_demand)
 
     def request(self, again: bool = False) -> None:
@@ -88,8 +97,15 @@ class Inlet:
         self._receive(message)
 
     def _follow_demand(self) -> None:
+        wanted = self._wanted()
+        if not wanted:  # so that the sender never counts more stages on the shortcut than on the topic
+            self._shortcut.follow(False)
+        self._follow_topic(wanted)
+        self._shortcut.follow(wanted)
+
+    def _follow_topic(self, wanted: bool) -> None:
         node, channel = self._node, self._channel
-        if self._wanted() == bool(self._subscription):
+        if wanted == bool(self._subscription):
             return
         with self._lock:
             if self._subscription:

@@ -15,6 +15,7 @@ from .health import Health
 from .inbox import Inbox
 from .links import Consumer, Inlet, Outlet
 from .qos import LATCHED, NAMESPACE
+from .shortcut import SharedJob
 from .worker import Worker
 
 _POLL = 0.1  # seconds
@@ -25,15 +26,16 @@ class Stage(Node, ABC):
     """Jobs come from the topic of `INPUT` or, when `local`, from a node of this process through `inbox`."""
 
     INPUT: Channel
+    READS_AHEAD = True  # whether the next job may wait here while one is at work
 
     def __init__(self, name: str, local: bool) -> None:
         super().__init__(name, namespace=NAMESPACE)
-        self._worker = Worker(name, self._step, self._refuse)
+        self._worker = Worker(name, self._step, self._refuse, self._report_bug)
         self.inbox: Inbox[Any] = Inbox(_BACKLOG)
-        self.health = Health(self, ("published", "dropped_sets", "refused_messages"))
+        self.health = Health(self, ("published", "dropped_sets", "refused_messages", "errors"))
         self._read_calibration = CalibrationReader()
         self._announced: Inbox[msg.Calibration] = Inbox(1)
-        self._inlet = None
+        self._inlet, self._answered, self._failed = None, False, False
         if not local:
             self._inlet = Inlet(self, self.INPUT, self._receive, self.wanted)
             self.create_subscription(msg.Calibration, "calibration", self._on_calibration, LATCHED)
@@ -50,6 +52,10 @@ class Stage(Node, ABC):
         """Whether the next stage could take a result."""
         return True
 
+    def wait_until_ready(self, timeout: float) -> bool:
+        """Whether this stage could take a job."""
+        return (self.inbox.wait_until_empty if self.READS_AHEAD else self.inbox.wait_for_taker)(timeout)
+
     def begin(self) -> None:
         """Starts the thread, once the subclass is complete."""
         self._worker.start()
@@ -59,7 +65,9 @@ class Stage(Node, ABC):
         super().destroy_node()
 
     def _receive(self, message: Any) -> None:
-        if self.inbox.put(message):
+        if message is None and self._inlet:
+            self._inlet.request()
+        if message is None or self.inbox.put(message):
             self.health.count("dropped_sets")
 
     def _on_calibration(self, message: msg.Calibration) -> None:
@@ -69,16 +77,37 @@ class Stage(Node, ABC):
         self.health.count("refused_messages")
         self.health.warn(f"refused a message of {self.INPUT.topic}: {cause}")
 
+    def _report_bug(self, trace: str) -> None:
+        self.health.count("errors")
+        self.health.set_error(trace)
+        self._failed = True
+
+    def _request(self) -> None:
+        if self._inlet and self.inbox.wait_until_empty(0):
+            self._inlet.request(again=not self._answered)
+            self._answered = False
+
+    def _job(self, item: Any) -> Job:
+        if isinstance(item, SharedJob):
+            return item.job(self.INPUT, self._read_calibration(item.message.calibration))
+        return (
+            item if isinstance(item, Job) else self.INPUT.read(item, self._read_calibration(item.calibration))
+        )
+
     def _step(self) -> None:
         if not self.wait_for_room(_POLL):
             return
+        if not self.READS_AHEAD:
+            self._request()
         item = self.inbox.take(_POLL)
-        if self._inlet and self.inbox.wait_until_empty(0):
-            self._inlet.request(again=item is None)
-        if isinstance(item, Job):
-            self.process(item)
-        elif item is not None:
-            self.process(self.INPUT.read(item, self._read_calibration(item.calibration)))
+        self._answered |= item is not None
+        if self.READS_AHEAD:
+            self._request()
+        if item is not None:
+            self.process(self._job(item))
+            if self._failed:
+                self._failed = False
+                self.health.set_error("")
         else:
             self.health.idle = (
                 f"waiting for {self.INPUT.topic}" if self.wanted() else "nobody reads the output"

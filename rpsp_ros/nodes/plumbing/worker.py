@@ -9,11 +9,25 @@ from rclpy.logging import get_logger
 from rpsp_ros.core import InputError
 
 
-class Worker:
-    """Repeats `step`, which should wait only briefly. Whatever it raises goes to `fail`, and it goes on."""
+def _log_bug(trace: str) -> None:
+    get_logger("rpsp_ros").error(trace, throttle_duration_sec=5.0)
 
-    def __init__(self, name: str, step: Callable[[], None], fail: Callable[[str], None]) -> None:
-        self._step, self._fail = step, fail
+
+class Worker:
+    """Repeats `step`, which should wait only briefly. It goes on whatever that raises.
+
+    The message of an InputError goes to `fail`. Any other exception is a bug, whose traceback goes to
+    `report_bug`, or else to the log as an error.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        step: Callable[[], None],
+        fail: Callable[[str], None],
+        report_bug: Callable[[str], None] | None = None,
+    ) -> None:
+        self._step, self._fail, self._report_bug = step, fail, report_bug or _log_bug
         self._closing = False
         self._thread = threading.Thread(target=self._work, name=name, daemon=True)
         self.start = self._thread.start
@@ -28,7 +42,9 @@ class Worker:
         while not self._closing:
             try:
                 self._step()
-            except Exception as error:
+            except InputError as error:
                 if not self._closing:
-                    get_logger("rpsp_ros").debug(traceback.format_exc())
-                    self._fail(str(error) if isinstance(error, InputError) else repr(error))
+                    self._fail(str(error))
+            except Exception:
+                if not self._closing:
+                    self._report_bug(f"a bug in rpsp_ros; please report it:\n{traceback.format_exc()}")
