@@ -32,6 +32,19 @@ def pack(device: Device) -> np.ndarray:
     return np.array(values, np.float32)
 
 
+def moved(packed: np.ndarray, device: Device) -> np.ndarray:
+    """The packed device in the pose of `device`, which has the same lens."""
+    return np.concatenate([device.R.ravel(), device.t, packed[_FX:]]).astype(np.float32)
+
+
+def displaced(packed: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    """The packed device with its image moved by (x, y) pixels."""
+    packed = packed.copy()
+    packed[_CX] += offset[0]
+    packed[_CY] += offset[1]
+    return packed
+
+
 @inlined
 def _distort(device: np.ndarray, x: Lanes, y: Lanes) -> tuple[Lanes, Lanes]:
     k1, k2, p1, p2, k3 = device[_D], device[_D + 1], device[_D + 2], device[_D + 3], device[_D + 4]

@@ -5,15 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .candidates import Candidates
+from .evidence import weigh
 from .orders import choose
 from .patch_graph import UNDECIDED
 from .patches import Patches
-from .stereo.evidence import weigh
 
 LARGE_PATCH = 100  # pixels, of a tile's 256; smaller patches repeat their samples or lie along an edge
 _SOLID_PATCH = 240  # pixels; so few are missing that no depth edge can run through it
 _PRIOR_BEYOND = 0.72  # weight of an order beyond the depth range: low enough for the range to settle a tie
-NO_AGREEMENT = "the cameras agree on nothing"
 
 
 class Decision(NamedTuple):

@@ -5,35 +5,55 @@ import numpy as np
 from rpsp_ros.core.errors import InputError
 from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.geometry.tables import Geometry
-from rpsp_ros.core.kernels.buffers import BufferPool, read_only
-from rpsp_ros.core.kernels.compiled import lean_kernel
-from rpsp_ros.core.kernels.lane_math import TURN
+from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.results import PhaseMap
 
+from .columns import to_columns
+from .patch_graph import hypotheses
+from .patches import Patches, find_patches
 from .source import Unwrapped
 
+_MAX_FOLDED = 0.02  # share of a surface; stray patches along its rim can seem to lie a period off
+_ADVICE = (
+    "use a cycle that has a code (a Gray code, several frequencies, or a speckle whose image is given), "
+    "or add a secondary camera"
+)
+_UNVERIFIED = (
+    "with one camera and no code, anything lit that lies wholly outside depth_range appears inside it; "
+    f"keep such things out of view, {_ADVICE}"
+)
+_FOLDED = (
+    f"a surface runs through more than depth_range, so one camera cannot tell which part is in it; {_ADVICE}"
+)
 
-@lean_kernel
-def _nearest_columns(phase: np.ndarray, middle: np.ndarray, period: float, columns: np.ndarray) -> None:
-    for y in range(columns.shape[0]):
-        for x in range(columns.shape[1]):
-            periods = phase[y, x] / TURN
-            columns[y, x] = (periods + np.rint(middle[y // CELL, x // CELL] - periods)) * period
+
+def _runs_out_of_range(patches: Patches, orders: np.ndarray) -> np.ndarray:
+    """(P,) bool: the patch is part of a surface that these orders would break in two."""
+    a, b, turns = patches.links.T
+    areas, links = patches.sizes[:, None].astype(np.float32), patches.links * [1, 1, 0]
+    whole = hypotheses(areas, links)[1]
+    unbroken = hypotheses(areas, links[orders[b] - orders[a] == turns])[1]
+    return (unbroken < (1 - _MAX_FOLDED) * whole)[:, 0]
 
 
 class DepthRange:
-    """Gives each pixel the one order that puts it inside the range."""
+    """Gives each patch the one order that puts it inside the range. Nothing in the frames confirms it."""
 
     def __init__(self, geometry: Geometry, pool: BufferPool) -> None:
         if geometry.span >= 1:
             raise InputError(
                 f"depth_range {list(geometry.depth_range)} spans {geometry.span:.2f} fringe periods, and one "
-                "camera cannot tell them apart; narrow it to less than one period, lengthen the period, "
-                "or add a secondary camera"
+                f"camera cannot tell them apart; {_ADVICE}. A range under one period serves only if nothing "
+                "lit lies outside it"
             )
         self._middle, self._period, self._pool = geometry.bounds.mean(axis=0), geometry.period, pool
 
     def unwrap(self, phase_map: PhaseMap) -> Unwrapped:
-        columns = self._pool.take("columns", phase_map.phase.shape)
-        _nearest_columns(read_only(phase_map.phase), self._middle, self._period, columns)
-        return Unwrapped(columns)
+        patches = find_patches(phase_map.phase, self._pool)
+        x, y, periods = patches.samples.swapaxes(0, 1)
+        orders = np.rint((self._middle[y.astype(int) // CELL, x.astype(int) // CELL] - periods).mean(axis=1))
+        folded = _runs_out_of_range(patches, orders) if len(orders) else np.zeros(0, bool)
+        columns = to_columns(patches, np.where(folded, np.nan, orders), self._period, self._pool)
+        if patches.sizes[folded].sum() > _MAX_FOLDED * patches.sizes.sum():
+            return Unwrapped(columns, _FOLDED if folded.all() else "", _FOLDED)
+        return Unwrapped(columns, warning=_UNVERIFIED)

@@ -15,15 +15,24 @@ def _nearest_speckle(sequence: Sequence, window: range) -> int | None:
     return min(places, key=lambda place: abs(place - middle), default=None)
 
 
+def middle_steps(sequence: Sequence, settings: Settings) -> tuple[list[int], np.ndarray]:
+    """The places of F0 to F3 at the window's middle, and their frames from the stamp."""
+    window, start = fringe_window(sequence, settings.window), set_start(sequence)
+    first = window[(len(window) - 4) // 2]
+    places = sorted(range(first, first + 4), key=lambda place: sequence.pattern(start + place))
+    return places, np.subtract(places, (window[0] + window[-1]) / 2)
+
+
 class FrameChoice:
     """`speckle` is the position in a frame set of the speckle frame that unwrapping reads, or None."""
 
     def __init__(self, rig: Rig, sequence: Sequence, settings: Settings, pool: BufferPool) -> None:
         window, self._pool = fringe_window(sequence, settings.window), pool
-        self.speckle = None if rig.secondary is None else _nearest_speckle(sequence, window)
-        self._secondary = list(window) if self.speckle is None else [self.speckle]
-        if rig.secondary is None:
-            self._secondary = []
+        self.speckle = _nearest_speckle(sequence, window)
+        places = (
+            list(window) if self.speckle is None else [self.speckle, *middle_steps(sequence, settings)[0]]
+        )
+        self._secondary = [] if rig.secondary is None else places
 
     def secondary_images(self, frame_set: FrameSet) -> np.ndarray:
         """`AlignedFrames.secondary`."""

@@ -69,7 +69,7 @@ def _leaders(evidence: np.ndarray, prior: np.ndarray, links: np.ndarray) -> np.n
     return np.where(ahead, chosen, UNDECIDED)
 
 
-def mixed(unlike: np.ndarray, links: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+def straddling(unlike: np.ndarray, links: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     """Patches that continue into one which is `unlike` (P, M) at their order: they may span two surfaces."""
     suspect = np.zeros(len(chosen), bool)
     for a, b, turns in (links.T, turned_round(links).T):

@@ -201,3 +201,9 @@ def find_patches(phase: np.ndarray, pool: BufferPool) -> Patches:
     count = _label(read_only(phase), _PICKS, np.empty((TILE * TILE // 2, 8), np.int64), patches)
     links = patches.links[: _find_links(patches)]
     return patches._replace(sizes=patches.sizes[:count], samples=patches.samples[:count], links=links)
+
+
+def spread_out(members: np.ndarray, count: int) -> np.ndarray:
+    """The numbers of up to `count` of the patches that are `members` (P,), from all over the map."""
+    numbers = np.flatnonzero(members)
+    return numbers[:: max(1, -(-len(numbers) // count))]

@@ -2,18 +2,30 @@
 
 from rpsp_ros.core.geometry.tables import Geometry
 from rpsp_ros.core.kernels.buffers import BufferPool
+from rpsp_ros.core.patterns.upright import KnownSpeckle
 from rpsp_ros.core.rig import Rig
 from rpsp_ros.core.sequence import SPECKLE, Sequence
+from rpsp_ros.core.settings import Settings
 
 from .depth_range import DepthRange
+from .frame_choice import middle_steps
 from .source import OrderSource
 from .stereo.phase_agreement import PhaseAgreement
+from .stereo.projector_speckle import ProjectorSpeckle
 from .stereo.speckle import StereoSpeckle
 
 
-def select_source(rig: Rig, sequence: Sequence, geometry: Geometry, pool: BufferPool) -> OrderSource:
+def select_source(
+    rig: Rig,
+    sequence: Sequence,
+    settings: Settings,
+    speckle: KnownSpeckle | None,
+    geometry: Geometry,
+    pool: BufferPool,
+) -> OrderSource:
+    projector = None if speckle is None else ProjectorSpeckle(speckle, geometry, pool)
     if rig.secondary is None:
-        return DepthRange(geometry, pool)
+        return projector or DepthRange(geometry, pool)
     if SPECKLE in sequence.cycle:
-        return StereoSpeckle(rig.secondary, geometry, pool)
+        return StereoSpeckle(rig.secondary, middle_steps(sequence, settings)[1], geometry, pool, projector)
     return PhaseAgreement(rig.secondary, geometry, pool)

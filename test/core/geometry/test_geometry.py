@@ -12,11 +12,13 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from rpsp_ros.core import Device, InputError, Rig, Scanner, Sequence
+from rpsp_ros.core.geometry.projection import pack
 from rpsp_ros.core.geometry.tables import Geometry
 from rpsp_ros.core.kernels.buffers import read_only
 from rpsp_ros.core.sequence import FRINGES
-from rpsp_ros.core.triangulation.triangulator import intersect_columns
-from rpsp_ros.core.unwrapping.stereo.matching import ANGLE, LIKENESS, match
+from rpsp_ros.core.triangulation.intersection import Limits, intersect_columns
+from rpsp_ros.core.unwrapping.stereo.matching import CORRELATION, PHASE_DIFFERENCE, match
+from rpsp_ros.core.unwrapping.stereo.views import make_views
 from rpsp_ros.simulation import default_rig, default_sequence
 
 SEEDS = st.integers(0, 2**32 - 1)
@@ -64,7 +66,7 @@ def test_lenses_agree_with_opencv_and_invert(seed, model):
 def test_triangulation_inverts_projection(seed):
     rig, geometry, points, columns = random_scene(seed)
     out = np.empty((32, 48, 3), np.float32), np.empty((32, 48), np.float32)
-    sigma, limits = read_only(np.ones((32, 48), np.float32)), (1.0, 0.35, 0.7, 1.0)
+    sigma, limits = read_only(np.ones((32, 48), np.float32)), Limits(1.0, 0.35, 0.7, 1.0)
     intersect_columns(geometry.rays, columns.astype(np.float32), sigma, geometry.projector, limits, out)
     assert np.abs(out[0] - points).max() < 3e-6
     per_column = 1e-5 * points[..., 2] / np.abs(rig.projector.project(points * (1 + 1e-5))[..., 0] - columns)
@@ -82,7 +84,9 @@ def test_matching(seed, planes):
     still = {"shift": np.zeros((4, 6, 2), np.float32), "rate": np.zeros((4, 6), np.float32), "speckle_lag": 0}
     phase_map = SimpleNamespace(speckle=ours, modulation=ours, secondary=theirs, **still)
     samples = np.array([[x, y, columns[y, x] / 32 - 3]], np.float32)
-    ((found, unseen),) = match(geometry, phase_map, samples, np.array([[3, np.nan]]))
+    ((found, unseen),) = match(
+        make_views(geometry, phase_map, pack(rig.secondary), theirs), samples, np.array([[3, np.nan]])
+    )
 
     seen = [
         ndimage.map_coordinates(plane, rig.secondary.project(points[y, x]).T[::-1], order=1)
@@ -90,11 +94,11 @@ def test_matching(seed, planes):
     ]
     assert np.isnan(unseen).all()
     if planes == 1:
-        assert found[LIKENESS] == pytest.approx(np.corrcoef(ours[y, x], seen[0])[0, 1], abs=0.02)
+        assert found[CORRELATION] == pytest.approx(np.corrcoef(ours[y, x], seen[0])[0, 1], abs=0.02)
     else:
         a, b = ours[y, x] * np.exp(2j * np.pi * columns[y, x] / 32), seen[0] + 1j * seen[1]
         expected = np.vdot(a, b) / np.linalg.norm(a) / np.linalg.norm(b)
-        assert found[LIKENESS] * np.exp(1j * found[ANGLE]) == pytest.approx(expected, abs=0.002)
+        assert found[CORRELATION] * np.exp(1j * found[PHASE_DIFFERENCE]) == pytest.approx(expected, abs=0.002)
 
 
 def test_one_camera_says_why_it_cannot_span_several_periods():

@@ -1,100 +1,113 @@
 """Whether the fringe orders found for a whole map can be believed.
 
-A wrong period, swapped cameras or a frame out of step still let the cameras agree here and there, on a
-surface that is not the real one. Each check returns what it found wrong, or nothing. `contradicted` is the
-area that continues the agreeing surface and yet disagrees, as a share of that surface.
+A wrong period, swapped cameras or a frame out of step still let two views agree here and there, on a surface
+that is not the real one. Each check returns what it found wrong, or nothing.
 """
 
 import numpy as np
 
-from rpsp_ros.core.geometry.tables import Geometry
-from rpsp_ros.core.results import PhaseMap
+from rpsp_ros.core.unwrapping.decision import Decision
+from rpsp_ros.core.unwrapping.patches import Patches, spread_out
 
-from .evidence import FringeRating, rate_speckle
-from .matching import ANGLE, LIKENESS, match
+from .matching import CORRELATION, PHASE_DIFFERENCE, match
+from .ratings import FringeRating, rate_speckle
+from .views import Views
 
-_PROBES = 96
-_SOME_CONTRADICTED, _MUCH_CONTRADICTED, _MOST_CONTRADICTED = 0.08, 0.5, 0.8
-_BETTER, _MAX_LEAN, _EXCELLENT = 0.1, 0.13, 0.94
-_SLIGHTLY_BETTER = 0.005
-_MAX_ANGLE_TREND = 0.45  # radians across the surface; real rigs show up to 0.3
-_REACH = 6  # fringe periods
-_STEP_OFF = "the cameras agree best on fringes that are a step off"
-_STRIPS = "the cameras agree on only strips of the surface"
-_ASKEW = (
-    "the cameras and the projector disagree on depth by over a sixteenth of a period, and the points may be "
-    "as far off; check the period, or calibrate again"
+NO_AGREEMENT = "agree on nothing"
+STEP_OFF = "agree best on fringes that are a step off"
+STRIPS = "agree on only strips of the surface"
+OTHER_DEPTH = "see their textures line up at another depth than their fringes"
+DRIFT = "drift apart across the fringes"
+
+_PROBES = 96  # patches; their mean rating is then good to a few hundredths
+_CLEARLY_BETTER = 0.1  # of the mean rating: several times that error
+# Contradicted area, as a share of the agreeing surface.
+_SOME_CONTRADICTED = 0.08  # more than the rims of occlusions give
+_MUCH_CONTRADICTED = 0.5  # more than a background beyond the depth range gives, with fringes only
+_MOST_CONTRADICTED = 0.8  # the same with speckle, which contradicts more readily
+_SPECKLE_OFFSETS = np.array([0, -1, 1, -2, 2, -4, 4]) / 8  # periods; the last four are whole steps
+_MAX_PEAK_SCATTER = (
+    0.13  # of the slope of the correlation; more means that its peak slides across the surface
 )
-_ADVICE = (
-    "check depth_range, the period and the rig, and that no frame is missing and the cameras are not swapped"
-)
+_EXCELLENT = 0.94  # correlation that right matches reach, and those on a strip's flanks do not
+_FRINGE_REACH = 6  # periods each way, within which phase agreement repeats
+_MAX_TEXTURE_MISFIT = 2  # tolerances; caps the say of one occluded patch
+_MIN_SIGNIFICANCE = 3  # standard errors
+_MIN_TEXTURE_GAIN = 0.3  # share of the misfit that another depth must remove
+_MIN_TREND_PATCHES = 12  # four to each third of the surface
+_MIN_EVENNESS = 0.1  # product of two steps over their squared sum: 0.25 for a line, 0 for a second surface
+_MAX_PHASE_TREND = 0.45  # radians across the surface; real rigs show up to 0.3
 
 
-def with_advice(problem: str) -> str:
-    return problem and f"{problem}; {_ADVICE}"
+def describe(problem: str, views: str = "the cameras") -> str:
+    """The problem as a sentence with advice, or nothing."""
+    advice = "check depth_range and the period, that no frame is missing and no camera swapped, or calibrate"
+    return problem and f"{views} {problem}; {advice}"
 
 
-def _probe(
-    geometry: Geometry, phase_map: PhaseMap, samples: np.ndarray, orders: np.ndarray, offsets: np.ndarray
-) -> np.ndarray:
-    """Matches of some of the patches, with each offset added to their order."""
-    probes = slice(None, None, -(-len(orders) // _PROBES))
-    return match(geometry, phase_map, samples[probes], orders[probes, None] + offsets)
+def _probe(views: Views, patches: Patches, decision: Decision, offsets: np.ndarray) -> np.ndarray:
+    """Matches of some decided patches, with each offset added to their order."""
+    probes = spread_out(decision.probes, _PROBES)
+    return match(views, patches.samples[probes], decision.orders[probes, None] + offsets)
 
 
-def check_speckle(
-    geometry: Geometry, phase_map: PhaseMap, samples: np.ndarray, orders: np.ndarray, contradicted: float
-) -> tuple[str, str]:
-    """Whether the speckle lines up at the patches' orders, and not beside them; and a warning, if barely."""
-    offsets = np.array([0, -1, 1, -2, 2, -4, 4]) / 8
-    matches = _probe(geometry, phase_map, samples, orders, offsets)
-    ratings = np.nan_to_num(np.maximum(rate_speckle(matches), -1)).mean(axis=0)
-    if ratings[3:].max() > ratings[0] + _BETTER:
-        return _STEP_OFF, ""
-    # A background beyond the depth range contradicts too, but the object before it matches well throughout.
-    lean = np.nan_to_num(matches[:, 1, LIKENESS] - matches[:, 2, LIKENESS])
-    sliding = np.median(np.abs(lean - np.median(lean))) > _MAX_LEAN
-    middling = np.median(np.nan_to_num(matches[:, 0, LIKENESS])) < _EXCELLENT
-    strips = (sliding and contradicted > _SOME_CONTRADICTED) or (
-        middling and contradicted > _MOST_CONTRADICTED
-    )
-    beside = np.median(np.nan_to_num(matches[:, 1:3, LIKENESS] - matches[:, :1, LIKENESS]), axis=0).max()
-    return _STRIPS if strips else "", _ASKEW if beside > _SLIGHTLY_BETTER else ""
+def _mean_ratings(ratings: np.ndarray) -> np.ndarray:
+    return np.nan_to_num(np.maximum(ratings, -1)).mean(axis=0)
 
 
-def check_fringes(
-    geometry: Geometry,
-    phase_map: PhaseMap,
-    samples: np.ndarray,
-    orders: np.ndarray,
-    contradicted: float,
-    rating: FringeRating,
-) -> str:
+def check_speckle(views: Views, patches: Patches, decision: Decision) -> str:
+    """Whether the speckle lines up at the patches' orders, and not beside them."""
+    if not (decision.found and decision.probes.any()):
+        return "" if decision.found else NO_AGREEMENT
+    matches = _probe(views, patches, decision, _SPECKLE_OFFSETS)
+    ratings = _mean_ratings(rate_speckle(matches))
+    if ratings[3:].max() > ratings[0] + _CLEARLY_BETTER:
+        return STEP_OFF
+    return STRIPS if _in_strips(matches[..., CORRELATION], decision.contradicted) else ""
+
+
+def _in_strips(correlations: np.ndarray, contradicted: float) -> bool:
+    """A background beyond the depth range contradicts too, but the object before it matches throughout."""
+    if contradicted <= _SOME_CONTRADICTED:
+        return False
+    slope = np.nan_to_num(correlations[:, 1] - correlations[:, 2])
+    sliding = np.median(np.abs(slope - np.median(slope))) > _MAX_PEAK_SCATTER
+    middling = np.median(np.nan_to_num(correlations[:, 0])) < _EXCELLENT
+    return bool(sliding or (middling and contradicted > _MOST_CONTRADICTED))
+
+
+def check_fringes(views: Views, patches: Patches, decision: Decision, rating: FringeRating) -> str:
     """Whether the patches would fit better some quarter periods on.
 
     The nearest quarters are not tried: an ordinary error of calibration looks just like them.
     """
-    if contradicted > _MUCH_CONTRADICTED:
-        return _STRIPS
-    quarters = np.arange(3, 4 * _REACH)
+    if not decision.probes.any():
+        return ""
+    if decision.contradicted > _MUCH_CONTRADICTED:
+        return STRIPS
+    quarters = np.arange(3, 4 * _FRINGE_REACH)
     offsets = np.concatenate([[0], quarters, -quarters]) / 4
-    matches = _probe(geometry, phase_map, samples, orders, offsets)
-    ratings = np.nan_to_num(np.maximum(rating(matches), -1)).mean(axis=0)
-    if ratings[offsets % 1 != 0].max() > ratings[0] + _BETTER:
-        return _STEP_OFF
-    texture = np.minimum(rating.texture_misfit(matches), 2)
-    gain = np.nan_to_num(texture[:, :1] - texture)
-    significant = gain.mean(axis=0) > 3 * gain.std(axis=0) / np.sqrt(len(gain))
-    if (significant & (gain.sum(axis=0) > 0.3 * np.nansum(texture[:, 0]))).any():
-        return "the cameras' textures line up at another depth than their fringes"
-    return ""
+    matches = _probe(views, patches, decision, offsets)
+    ratings = _mean_ratings(rating(matches))
+    if ratings[offsets % 1 != 0].max() > ratings[0] + _CLEARLY_BETTER:
+        return STEP_OFF
+    return OTHER_DEPTH if _texture_fits_elsewhere(rating.texture_misfit(matches)) else ""
+
+
+def _texture_fits_elsewhere(misfits: np.ndarray) -> bool:
+    """From misfits (P, M), of which the first column is at the chosen orders."""
+    misfits = np.minimum(misfits, _MAX_TEXTURE_MISFIT)
+    gain = np.nan_to_num(misfits[:, :1] - misfits)
+    significant = gain.mean(axis=0) > _MIN_SIGNIFICANCE * gain.std(axis=0) / np.sqrt(len(gain))
+    return bool((significant & (gain.sum(axis=0) > _MIN_TEXTURE_GAIN * np.nansum(misfits[:, 0]))).any())
 
 
 def check_trend(periods: np.ndarray, matches: np.ndarray) -> str:
     """With a wrong period, the phase difference (P, 3) grows with the projector column (P,), in periods."""
-    if len(periods) < 12:
+    if len(periods) < _MIN_TREND_PATCHES:
         return ""
-    steps = np.diff([np.median(third) for third in np.array_split(matches[np.argsort(periods), ANGLE], 3)])
-    steady = steps[0] * steps[1] > 0.1 * steps.sum() ** 2  # one jump alone is a second surface
-    drifting = steady and 1.5 * abs(steps.sum()) > _MAX_ANGLE_TREND
-    return "the cameras drift apart across the fringes" if drifting else ""
+    thirds = np.array_split(matches[np.argsort(periods), PHASE_DIFFERENCE], 3)
+    steps = np.diff([np.median(third) for third in thirds])
+    steady = steps[0] * steps[1] > _MIN_EVENNESS * steps.sum() ** 2
+    trend = abs(steps.sum()) * 3 / 2  # the outer thirds' middles are two thirds of the surface apart
+    return DRIFT if steady and trend > _MAX_PHASE_TREND else ""

@@ -2,20 +2,24 @@
 
 import numpy as np
 
+from rpsp_ros.core.geometry.projection import pack
 from rpsp_ros.core.geometry.tables import Geometry
 from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.results import PhaseMap, check_array
 from rpsp_ros.core.rig import Device
 from rpsp_ros.core.unwrapping.candidates import Candidates, check_span, list_candidates
 from rpsp_ros.core.unwrapping.columns import to_columns
-from rpsp_ros.core.unwrapping.decision import LARGE_PATCH, NO_AGREEMENT, decide
+from rpsp_ros.core.unwrapping.decision import LARGE_PATCH, decide
+from rpsp_ros.core.unwrapping.evidence import weigh
+from rpsp_ros.core.unwrapping.health.monitor import RigMonitor
 from rpsp_ros.core.unwrapping.patch_graph import hypotheses
 from rpsp_ros.core.unwrapping.patches import Patches, find_patches
 from rpsp_ros.core.unwrapping.source import Unwrapped
 
-from .checks import check_fringes, check_trend, with_advice
-from .evidence import FringeRating, weigh
+from .checks import NO_AGREEMENT, check_fringes, check_trend, describe
 from .matching import match
+from .ratings import FringeRating
+from .views import make_views
 
 # Phase agreement repeats every few orders, so a surface outside the depth range has a double inside it.
 _ORDERS_BEYOND = 6  # at each end of the range; they compete, so that such a surface wins over its double
@@ -35,6 +39,8 @@ class PhaseAgreement:
     def __init__(self, secondary: Device, geometry: Geometry, pool: BufferPool) -> None:
         check_span(geometry)
         self._geometry, self._pool, self._shape = geometry, pool, secondary.size[::-1]
+        self._camera = pack(secondary)
+        self._monitor = RigMonitor(geometry.camera, secondary, geometry.projector_model)
 
     def unwrap(self, phase_map: PhaseMap) -> Unwrapped:
         check_array("secondary", phase_map.secondary, (2, *self._shape), np.float32)
@@ -42,14 +48,15 @@ class PhaseAgreement:
         if not len(patches.sizes):
             return Unwrapped(np.full_like(phase_map.phase, np.nan))
         candidates = list_candidates(geometry, patches, _ORDERS_BEYOND)
-        matches = match(geometry, phase_map, patches.samples, candidates.orders, patches.sizes >= LARGE_PATCH)
+        views = make_views(geometry, phase_map, self._camera, phase_map.secondary)
+        matches = match(views, patches.samples, candidates.orders, patches.sizes >= LARGE_PATCH)
         best = _best_surface(matches, patches, candidates)
         rating = FringeRating.learned(matches[best]) if best.any() else FringeRating()
-        _, orders, _, probes, contradicted, found = decide(rating(matches), patches, candidates)
+        decision = decide(rating(matches), patches, candidates)
 
         periods = candidates.orders + patches.samples[:, 2, :1]
-        problem = check_trend(periods[best], matches[best]) if found else NO_AGREEMENT
-        if not problem and probes.any():
-            probed = patches.samples[probes], orders[probes]
-            problem = check_fringes(geometry, phase_map, *probed, contradicted, rating)
-        return Unwrapped(to_columns(patches, orders, geometry.period, self._pool), with_advice(problem))
+        problem = check_trend(periods[best], matches[best]) if decision.found else NO_AGREEMENT
+        problem = problem or check_fringes(views, patches, decision, rating)
+        rig = self._monitor.examine_fringes(views, patches, decision, matches)
+        columns = to_columns(patches, decision.orders, geometry.period, self._pool)
+        return Unwrapped(columns, describe(problem), rig.warning, rig.health)

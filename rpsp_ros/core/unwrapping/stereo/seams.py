@@ -9,13 +9,11 @@ import math
 import cv2
 import numpy as np
 
-from rpsp_ros.core.geometry.tables import Geometry
 from rpsp_ros.core.kernels.compiled import lean_kernel
-from rpsp_ros.core.results import PhaseMap
 from rpsp_ros.core.unwrapping.patch_graph import turned_round
 from rpsp_ros.core.unwrapping.patches import SAMPLES, TILE, Patches
 
-from .matching import speckle_pairs
+from .views import WHITE_AMPLITUDE, Views, look_up
 
 _WINDOW = np.ones((5, 5), np.uint8)
 _MARGIN = 4  # pixels around the tile: enough for the windows of all the pixels in a window
@@ -82,8 +80,7 @@ def _agreeing(difference: np.ndarray, reached: np.ndarray) -> np.ndarray:
 
 
 def mend_seams(
-    geometry: Geometry,
-    phase_map: PhaseMap,
+    views: Views,
     patches: Patches,
     orders: np.ndarray,
     gains: np.ndarray,
@@ -99,12 +96,14 @@ def mend_seams(
     blocks[2] += tried[:, None, None]
     reached = np.isfinite(blocks[2])
     samples = np.nan_to_num(blocks).reshape(3, -1, SAMPLES).swapaxes(0, 1)
-    ours, theirs = speckle_pairs(geometry, phase_map, samples).reshape(2, *reached.shape)
+    seen = look_up(views, samples, np.zeros(len(samples)))
+    ours, theirs = seen.ours.reshape(reached.shape), seen.theirs.reshape(reached.shape)
     if not len(chosen):  # only now, so that warming up loads the kernels
         return
     pixels = blocks[1].astype(np.intp) * columns.shape[1] + blocks[0].astype(np.intp)
-    amplitude = np.where(reached, phase_map.modulation.take(pixels), np.float32(np.nan))
+    amplitude = np.float32(WHITE_AMPLITUDE) if views.mean.size else views.modulation.take(pixels)
+    amplitude = np.where(reached, amplitude, np.float32(np.nan))
     kept = _agreeing((ours - theirs / gain[:, None, None]) / amplitude, reached)
     kept &= patches.labels.take(pixels) == chosen[:, None, None]
     pixels, firsts, claims = np.unique(pixels[kept], return_index=True, return_counts=True)
-    columns.put(pixels[claims == 1], blocks[2][kept][firsts[claims == 1]] * geometry.period)
+    columns.put(pixels[claims == 1], blocks[2][kept][firsts[claims == 1]] * views.period)

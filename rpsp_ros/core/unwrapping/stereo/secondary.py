@@ -1,4 +1,8 @@
-"""What unwrapping needs from the secondary camera: its speckle frame, or else its fringe vector."""
+"""The secondary camera's images, as unwrapping reads them.
+
+With speckle they travel as recorded: the speckle frame, then F0 to F3 from the middle of the window, of which
+a sound rig and a matt scene need only a few pixels. Without, they become the fringe vector, B cos and B sin.
+"""
 
 import numpy as np
 
@@ -11,6 +15,8 @@ from rpsp_ros.core.rig import Rig
 from rpsp_ros.core.sequence import SPECKLE, Sequence, step_direction
 from rpsp_ros.core.settings import Settings
 
+RECORDED_FRAMES = 5
+
 
 @lean_kernel
 def _accumulate(levels: np.ndarray, weights: tuple[float, float], out: np.ndarray) -> None:
@@ -22,27 +28,31 @@ def _accumulate(levels: np.ndarray, weights: tuple[float, float], out: np.ndarra
 
 
 class SecondaryReader:
+    """Makes `PhaseMap.secondary`."""
+
     def __init__(self, rig: Rig, sequence: Sequence, settings: Settings, pool: BufferPool) -> None:
         self._camera, self._pool, self._direction = rig.secondary, pool, step_direction(sequence)
         self._reader = None if rig.secondary is None else LevelReader(rig.secondary)
-        self._count = 1 if SPECKLE in sequence.cycle else settings.window
+        self._speckle = SPECKLE in sequence.cycle
+        self._count = RECORDED_FRAMES if self._speckle else settings.window
 
     def read(self, aligned: AlignedFrames) -> np.ndarray:
-        """(1, height, width) speckle, or (2, height, width) B cos and B sin of the phase, unaligned."""
         if self._camera is None or self._reader is None:
             return np.empty((0, 0, 0), np.float32)
         shape = self._camera.size[::-1]
         check_array("secondary", aligned.secondary, (self._count, *shape), np.uint8, np.uint16)
-        levels = self._pool.take("secondary levels", (1, *shape))
-        if self._count == 1:
-            self._reader.read(aligned.secondary[0], levels[0])
-            return levels
-        still = fringe_table(self._count)[STEPS // 2]
-        shift = middle_shift(aligned.first_step, self._direction, self._count)
-        weights = (still[COSINE] + 1j * self._direction * still[SINE]) * np.exp(1j * shift)
+        if self._speckle:
+            return aligned.secondary
+        levels = self._pool.take("secondary levels", shape)
         vector = self._pool.take("secondary vector", (2, *shape))
         vector.fill(0)
-        for image, weight in zip(aligned.secondary, weights, strict=True):
-            self._reader.read(image, levels[0])
-            _accumulate(read_only(levels[0]), (float(weight.real), float(weight.imag)), vector)
+        for image, weight in zip(aligned.secondary, self._weights(aligned.first_step), strict=True):
+            self._reader.read(image, levels)
+            _accumulate(read_only(levels), (float(weight.real), float(weight.imag)), vector)
         return vector
+
+    def _weights(self, first_step: int) -> np.ndarray:
+        """Each frame's complex weight in the fit for a still surface, as these frames are not aligned."""
+        still = fringe_table(self._count)[STEPS // 2]
+        shift = middle_shift(first_step, self._direction, self._count)
+        return (still[COSINE] + 1j * self._direction * still[SINE]) * np.exp(1j * shift)

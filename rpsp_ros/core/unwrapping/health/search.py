@@ -1,0 +1,65 @@
+"""Finding the speckle in a second view whose image lies off its calibration."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rpsp_ros.core.geometry.projection import displaced
+from rpsp_ros.core.unwrapping.candidates import Candidates
+from rpsp_ros.core.unwrapping.decision import LARGE_PATCH
+from rpsp_ros.core.unwrapping.patches import Patches, spread_out
+from rpsp_ros.core.unwrapping.stereo.matching import CORRELATION, PLAUSIBLE, match
+from rpsp_ros.core.unwrapping.stereo.views import Views
+
+_MAX_TURN = math.radians(0.4)  # of a device; a harder knock is plain to see, and must be calibrated out
+_MIN_STEP = 1.5  # pixels; speckle that a camera resolves still correlates at half of this
+_MAX_STEPS = 7  # each way; bounds the time for long lenses, whose speckle is coarser too
+_SEARCH_PROBES = 16  # patches; a false offset would have to suit most of them
+_MIN_MATCHED = 0.5  # share of the probes that match on a sound rig, even among occlusions
+_MIN_GAIN = 0.1  # of the mean correlation; the best of many false offsets gains half of it
+
+
+class Probes(NamedTuple):
+    """Large patches from all over the map, each with its plausible order."""
+
+    samples: np.ndarray
+    orders: np.ndarray
+    matched: bool  # whether enough of those that were tried have one
+
+
+def _correlations(views: Views, patches: Patches, candidates: Candidates, chosen: np.ndarray) -> np.ndarray:
+    return np.fmax(match(views, patches.samples[chosen], candidates.orders[chosen])[..., CORRELATION], 0)
+
+
+def find_probes(views: Views, patches: Patches, candidates: Candidates, count: int) -> Probes:
+    chosen = spread_out(patches.sizes >= LARGE_PATCH, count)
+    correlations = _correlations(views, patches, candidates, chosen)
+    plausible = correlations.max(axis=1) > PLAUSIBLE
+    found, slots = chosen[plausible], correlations.argmax(axis=1)[plausible]
+    return Probes(
+        patches.samples[found], candidates.orders[found, slots], len(found) >= _MIN_MATCHED * len(chosen)
+    )
+
+
+def offset_steps(focal_length: float) -> np.ndarray:
+    """The offsets to try along one axis, in pixels."""
+    reach = _MAX_TURN * focal_length
+    count = min(math.ceil(reach / _MIN_STEP), _MAX_STEPS)
+    return np.arange(-count, count + 1) * reach / count
+
+
+def find_offset(views: Views, patches: Patches, candidates: Candidates, offsets: np.ndarray) -> np.ndarray:
+    """The shortest of the offsets (K, 2) that is about as good as any; zero unless that is a clear gain.
+
+    Along the epipolar lines an offset of a whole order matches as well, hence the shortest.
+    """
+    chosen = spread_out(patches.sizes >= LARGE_PATCH, _SEARCH_PROBES)
+    if not len(chosen):
+        return np.zeros(2)
+    offsets = np.vstack([np.zeros(2), offsets[np.argsort(np.hypot(*offsets.T))]])
+    trials = (views._replace(camera=displaced(views.camera, offset)) for offset in offsets)
+    scores = np.array(
+        [_correlations(trial, patches, candidates, chosen).max(axis=1).mean() for trial in trials]
+    )
+    return offsets[np.argmax(scores > scores.max() - _MIN_GAIN)]

@@ -1,0 +1,104 @@
+"""Fringe orders from the speckle frame and the image that the projector showed for it.
+
+The projector then serves as a camera that has recorded that image, of a scene with no texture.
+"""
+
+import math
+
+import cv2
+import numpy as np
+
+from rpsp_ros.core.geometry.projection import displaced, pack
+from rpsp_ros.core.geometry.tables import Geometry
+from rpsp_ros.core.kernels.buffers import BufferPool
+from rpsp_ros.core.patterns.upright import KnownSpeckle
+from rpsp_ros.core.results import PhaseMap, check_array
+from rpsp_ros.core.rig import Device
+from rpsp_ros.core.unwrapping.candidates import Candidates, check_span, list_candidates
+from rpsp_ros.core.unwrapping.decision import LARGE_PATCH, decide
+from rpsp_ros.core.unwrapping.health.search import find_offset, offset_steps
+from rpsp_ros.core.unwrapping.patches import Patches, find_patches
+from rpsp_ros.core.unwrapping.source import Unwrapped
+
+from .checks import check_speckle, describe
+from .matching import match
+from .ratings import rate_speckle
+from .speckle_orders import speckle_columns
+from .views import WHITE_AMPLITUDE, Views, make_views
+
+_CAMERA_BLUR = 0.75  # camera pixels, Gaussian sigma: an ordinary lens, the pixel's area and interpolation
+_PROJECTOR_BLUR = 0.8  # projector pixels, likewise, near its focus
+_GOOD_RATING = 0.7  # of a patch's best order; a patch that is wholly seen and sharply matched is above it
+
+
+def _as_seen(speckle: KnownSpeckle, camera: Device) -> tuple[Device, np.ndarray]:
+    """The projector and its image (1, height, width), with no more detail or pixels than the camera sees."""
+    magnification = speckle.projector.K[0, 0] / camera.K[0, 0]
+    binning = max(1, round(magnification))
+    projector = speckle.projector.windowed((0, 0, 0, 0), binning)
+    (width, height), light = projector.size, (speckle.image / np.float32(255)) ** speckle.projector.gamma
+    light = cv2.GaussianBlur(
+        light, (0, 0), math.hypot(_PROJECTOR_BLUR, _CAMERA_BLUR * magnification / 2**0.5)
+    )
+    light = cv2.resize(
+        light[: height * binning, : width * binning], (width, height), interpolation=cv2.INTER_AREA
+    )
+    return projector, (light[None] * (2 * WHITE_AMPLITUDE)).astype(np.float32)
+
+
+class ProjectorSpeckle:
+    """Gives each patch the order at which the projector's image holds the speckle that the camera sees."""
+
+    def __init__(self, speckle: KnownSpeckle, geometry: Geometry, pool: BufferPool) -> None:
+        check_span(geometry)
+        projector, self._image = _as_seen(speckle, geometry.camera)
+        self._geometry, self._pool, self._device = geometry, pool, pack(projector)
+        # The phase fixes the place across the fringes, so only the place along them can be off.
+        self._offsets = np.outer(offset_steps(projector.K[0, 0]), (1, 0) if geometry.rows else (0, 1))
+
+    def unwrap(self, phase_map: PhaseMap) -> Unwrapped:
+        check_array("speckle", phase_map.speckle, phase_map.phase.shape, np.float32)
+        patches = find_patches(phase_map.phase, self._pool)
+        if not len(patches.sizes):
+            return Unwrapped(np.full_like(phase_map.phase, np.nan))
+        candidates = list_candidates(self._geometry, patches)
+        views, offset = self._views(phase_map, patches, candidates)
+        matches = match(views, patches.samples, candidates.orders, patches.sizes >= LARGE_PATCH)
+        ratings = rate_speckle(matches)
+        decision = decide(ratings, patches, candidates)
+        problem = describe(check_speckle(views, patches, decision), "the camera and the speckle image")
+        columns = speckle_columns(views, patches, candidates, matches, ratings, decision, self._pool)
+        return Unwrapped(columns, problem, _turned_warning(offset) if offset.any() else "")
+
+    def second_opinion(
+        self,
+        phase_map: PhaseMap,
+        stereo: Views,
+        patches: Patches,
+        candidates: Candidates,
+        ratings: np.ndarray,
+    ) -> np.ndarray:
+        """The secondary camera's ratings (P, M), with the projector's for patches that it alone matches."""
+        best = np.fmax(ratings, -1).max(axis=1)
+        unsure = np.flatnonzero(best < _GOOD_RATING)
+        views = self._views(phase_map, patches, candidates)[0]
+        own = rate_speckle(match(views, patches.samples[unsure], candidates.orders[unsure]))
+        better = np.fmax(own, -1).max(axis=1) > np.maximum(best[unsure], 0)
+        ratings = ratings.copy()
+        ratings[unsure[better]] = own[better]
+        return ratings
+
+    def _views(
+        self, phase_map: PhaseMap, patches: Patches, candidates: Candidates
+    ) -> tuple[Views, np.ndarray]:
+        """The views, and the offset in the projector's image that they allow for."""
+        views = make_views(self._geometry, phase_map, self._device, self._image, textured=False)
+        offset = find_offset(views, patches, candidates, self._offsets)
+        return views._replace(camera=displaced(views.camera, offset)), offset
+
+
+def _turned_warning(offset: np.ndarray) -> str:
+    return (
+        f"the speckle lies about {np.hypot(*offset):.0f} pixels off along the fringes, so the camera or the "
+        "projector has turned, and the points may be millimetres off; calibrate again"
+    )

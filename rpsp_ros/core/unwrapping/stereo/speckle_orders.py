@@ -1,0 +1,34 @@
+"""From ratings of the speckle to projector columns, whichever second view it was compared with."""
+
+import numpy as np
+
+from rpsp_ros.core.kernels.buffers import BufferPool
+from rpsp_ros.core.unwrapping.candidates import Candidates
+from rpsp_ros.core.unwrapping.columns import to_columns
+from rpsp_ros.core.unwrapping.decision import Decision
+from rpsp_ros.core.unwrapping.evidence import rated_below
+from rpsp_ros.core.unwrapping.orders import straddling
+from rpsp_ros.core.unwrapping.patches import Patches
+
+from .matching import GAIN
+from .seams import mend_seams
+from .views import Views
+
+
+def speckle_columns(
+    views: Views,
+    patches: Patches,
+    candidates: Candidates,
+    matches: np.ndarray,
+    ratings: np.ndarray,
+    decision: Decision,
+    pool: BufferPool,
+) -> np.ndarray:
+    """(H, W): whole patches where they are sure, and pixel by pixel along hidden depth edges."""
+    # No order is tried beyond the range, so a surface there cannot dispute a patch.
+    unsure = straddling(rated_below(ratings, patches.sizes, 0), candidates.links, decision.slots)
+    orders = np.where(unsure, np.nan, decision.orders)
+    columns = to_columns(patches, orders, views.period, pool)
+    gains = np.where(decision.agreeing, matches[np.arange(len(orders)), decision.slots, GAIN], np.nan)
+    mend_seams(views, patches, orders, gains, columns)
+    return columns
