@@ -16,42 +16,42 @@ from rpsp_ros.simulation.textures import DARK, WHITE
 
 from .board.folder import CAMERAS, add_pose
 from .board.plan import Plan
-from .board.target import CHESSBOARD, Board
+from .board.printout import board_size, ink
+from .board.target import CHARUCO, Board
 
 DISTANCE = 0.5  # metres, to the middle of the working volume
-BALL_RADIUS = 0.02
-_TEXELS = 64  # per spacing
-_MARGIN = 2  # spacings, from the outermost point to the board's edge
+BALL_RADIUS = 0.02  # metres
+RIM = 1.5  # spacings beyond the outermost points that a detector needs to see
+CHARUCO_IN_VIEW = 0.6  # of the board's width and height, about its middle
+TILT_RANGE = (0.3, 0.55)  # radians: the 20 to 30 degrees that the manual asks for
+MAX_ROLL = 0.3  # radians, as a board leans on its prop
+DEPTH_RANGE = (0.82, 1.2)  # times DISTANCE: most of the default depth range
+GOLDEN_ANGLE = 2.4  # radians from one pose's side of the view to the next, which spreads any count evenly
+_TEXELS = 64  # per spacing: two or more to a camera pixel
 
 
 def printed_board(board: Board, pose: np.ndarray) -> Body:
     """The board as a body of the simulator, at a 4x4 pose."""
-    size = np.ptp(board.points, axis=0) + 2 * _MARGIN * board.spacing
-    x, y = ((np.arange(round(side / board.spacing) * _TEXELS) + 0.5) / _TEXELS - _MARGIN for side in size)
-    y = y[:, None]
-    if board.kind == CHESSBOARD:
-        inside = (x > -1) & (x < board.corners[0]) & (y > -1) & (y < board.corners[1])
-        ink = inside * ((np.floor(x) + np.floor(y)) % 2)
-    else:
-        ink = np.zeros((len(y), len(x)))
-        for column, row in (board.points - board.points.min(axis=0)) / board.spacing:
-            near = slice(int((row + _MARGIN - 1) * _TEXELS), int((row + _MARGIN + 1) * _TEXELS))
-            depth = 0.28 * board.pitch / board.spacing - np.hypot(x - column, y[near] - row)
-            ink[near] += np.clip(depth * _TEXELS + 0.5, 0, 1)
-    return Body(simulation.Board(tuple(size)), pose, Texture(WHITE + (DARK - WHITE) * ink, tuple(size)))
+    size = tuple(board_size(board))
+    return Body(simulation.Board(size), pose, Texture(WHITE + (DARK - WHITE) * ink(board, _TEXELS), size))
 
 
 def board_poses(rig: Rig, board: Board, count: int, seed: int = 0) -> Iterator[np.ndarray]:
-    """4x4 poses as a careful user chooses them: tilted all round, spread out, and in every device's view."""
+    """4x4 poses as a careful user chooses them: tilted all round, spread out, and in every device's view.
+
+    A ChArUco board reaches beyond the views, as it may.
+    """
     random = np.random.default_rng(seed)
     devices = [device for device in (rig.primary, rig.secondary, rig.projector) if device]
-    rim = (np.abs(board.points).max(axis=0) + 1.5 * board.spacing) * [[1, 1], [1, -1], [-1, 1], [-1, -1]]
+    half = np.abs(board.points).max(axis=0)
+    half = CHARUCO_IN_VIEW * half if board.kind == CHARUCO else half + RIM * board.spacing
+    rim = half * [[1, 1], [1, -1], [-1, 1], [-1, -1]]
     for number in range(count):
-        lean, side = 2 * np.pi * number / count, 2.4 * number + random.uniform(-0.3, 0.3)
-        tilt = Rotation.from_rotvec(random.uniform(0.3, 0.55) * np.array([np.cos(lean), np.sin(lean), 0]))
+        lean, side = 2 * np.pi * number / count, GOLDEN_ANGLE * number + random.uniform(-0.3, 0.3)
+        tilt = Rotation.from_rotvec(random.uniform(*TILT_RANGE) * np.array([np.cos(lean), np.sin(lean), 0]))
         pose = np.eye(4)
-        pose[:3, :3] = (tilt * Rotation.from_rotvec([0, 0, random.uniform(-0.3, 0.3)])).as_matrix()
-        depth = DISTANCE * random.uniform(0.82, 1.2)
+        pose[:3, :3] = (tilt * Rotation.from_rotvec([0, 0, random.uniform(-MAX_ROLL, MAX_ROLL)])).as_matrix()
+        depth = DISTANCE * random.uniform(*DEPTH_RANGE)
         for reach in np.linspace(0.5, -0.2, 71):  # inwards, and then away, until all of the board is seen
             pose[:3, 3] = (
                 depth * np.r_[max(reach, 0) * np.array([np.cos(side), np.sin(side)]), 1 - min(reach, 0)]
@@ -82,7 +82,7 @@ def write_sweeps(folder: Path, rig: Rig, count: int = 40, seed: int = 0) -> None
         name: camera.windowed(tuple(side * eighths // 8 for eighths in (3, 2) for side in camera.size))
         for name, camera in cameras.items()
     }
-    scene, white = plane_scene(), np.ones(rig.projector.size[::-1], np.float32)
+    scene, white = plane_scene(), np.ones(rig.known_projector.size[::-1], np.float32)
     rows, usual = [], Optics()
     for number, share in enumerate(np.linspace(0.02, 2.0, count)):
         optics = replace(usual, brightness=share * usual.brightness, ambient=share * usual.ambient)
@@ -109,7 +109,7 @@ def nonlinear(rig: Rig, gamma: float = 1.15) -> Rig:
     """The rig with a gamma on its projector, and cameras whose curve bends the same way."""
     response = 255 * (np.arange(256) / 255) ** 0.85
     cameras = {name: replace(camera, response=response) for name in CAMERAS if (camera := getattr(rig, name))}
-    return replace(rig, projector=replace(rig.projector, gamma=gamma), **cameras)
+    return replace(rig, projector=replace(rig.known_projector, gamma=gamma), **cameras)
 
 
 def random_rig(seed: int) -> Rig:

@@ -16,6 +16,7 @@ from rpsp_ros.calibration.solver import advice
 from rpsp_ros.calibration.solver.report import report_html
 from rpsp_ros.calibration.solver.solve import Calibration, calibrate
 from rpsp_ros.core import InputError
+from rpsp_ros.core.patterns.summary import summarise
 from rpsp_ros.io import read_rig, write_rig
 from rpsp_ros.io.atomic import check_new, write_text
 
@@ -57,13 +58,15 @@ def run(args: argparse.Namespace) -> int:
     progress = partial(tqdm, unit="pose", leave=False, disable=None)
     result = calibrate(args.folder, _responses(args.response), progress)
     rig = result.rig
-    if args.store_gamma:
-        rig = replace(rig, projector=replace(rig.projector, gamma=round(result.gamma, 4)))
+    if args.store_gamma and result.gamma:
+        rig = replace(rig, projector=replace(rig.known_projector, gamma=round(result.gamma, 4)))
     page = report_html(result, args.folder.resolve().name)
     write_rig(args.out, rig, args.force)
     write_text(report, page, args.force)
     _print_summary(result)
-    if args.store_gamma or abs(result.gamma - 1) > advice.NOTABLE_GAMMA:
+    if args.store_gamma and not result.gamma:
+        print("warning: no gamma is stored, since the poses have no fringes that show it", file=sys.stderr)
+    elif result.gamma and (args.store_gamma or abs(result.gamma - 1) > advice.NOTABLE_GAMMA):
         hint = "" if args.store_gamma else "; to correct it in scans, see rpsp response and rpsp gamma"
         print(f"The fringes show a gamma of {result.gamma:.3f}{hint}.")
     print(f"Wrote {args.out} and {report}")
@@ -83,17 +86,17 @@ def _responses(sources: list[Path]) -> list[np.ndarray | None]:
 
 
 def _print_summary(result: Calibration) -> None:
+    if result.plan.cycle:
+        print(f"Patterns: {summarise(result.plan.cycle)}")
     for pose in result.poses:
         if pose.problems:
-            print(
-                f"{pose.name}: {'used without' if pose.views else 'rejected:'} {pose.reason}", file=sys.stderr
-            )
+            print(pose.remark, file=sys.stderr)
     print(f"Used {len(result.model.poses)} of {len(result.poses)} poses.")
     table = advice.device_table(result)
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for row in table:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
-    if result.rig.projector.R[0, 0] < 0:
+    if result.rig.known_projector.R[0, 0] < 0:
         print("The projector is upside down, as the primary camera sees it.")
     for warning in advice.warnings(result):
         print(f"warning: {warning}", file=sys.stderr)

@@ -8,18 +8,26 @@ from pathlib import Path
 from tqdm import tqdm
 
 from rpsp_ros.calibration import simulated
-from rpsp_ros.calibration.board.folder import MAX_POSES
-from rpsp_ros.calibration.board.plan import Plan, default_groups
-from rpsp_ros.calibration.board.target import KINDS, Board
+from rpsp_ros.calibration.board.folder import MAX_POSES, plan_path
+from rpsp_ros.calibration.board.plan import Plan, default_groups, read_plan, write_plan
+from rpsp_ros.calibration.board.target import ASYMMETRIC_CIRCLES, CHARUCO, CHESSBOARD, CIRCLES, KINDS, Board
 from rpsp_ros.core import InputError
+from rpsp_ros.core.patterns.description import parse_description
+from rpsp_ros.core.patterns.pattern import parse_code
 from rpsp_ros.io import CaptureWriter, read_rig, write_rig
 from rpsp_ros.io.atomic import check_new
+from rpsp_ros.io.captures.pattern_folder import read_patterns
 from rpsp_ros.simulation import Simulator, default_rig
 
 from .options import add_force
 
-BOARDS = {KINDS[0]: (13, 9), KINDS[1]: (13, 9), KINDS[2]: (7, 9)}
-SPACING = 0.015
+# Corners and metres between them: each board spans half of the view at 0.5 m.
+BOARDS = {
+    CHESSBOARD: ((13, 9), 0.015),
+    CIRCLES: ((13, 9), 0.015),
+    ASYMMETRIC_CIRCLES: ((7, 9), 0.015),
+    CHARUCO: ((11, 8), 0.018),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,6 +36,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     rig.add_argument("--random-rig", action="store_true", help="make up a rig from the seed")
     rig.add_argument("--rig", metavar="FILE", help="a rig that works at 0.5 m (default: the simulator's)")
     parser.add_argument("--board", choices=KINDS, default=KINDS[0], help="its kind (default: %(default)s)")
+    shown = parser.add_mutually_exclusive_group()
+    shown.add_argument("--patterns", metavar="DIR", type=Path, help="show these images on the board")
+    shown.add_argument(
+        "--cycle",
+        help="or these patterns, such as 'white, black, gray bits=9 width=4, gray bits=9 width=4 rows' "
+        "(default: three frequencies of fringes along each axis)",
+    )
     parser.add_argument("--poses", type=int, default=12, metavar="N", help="how many (default: %(default)s)")
     parser.add_argument(
         "--nonlinear", action="store_true", help="give the projector a gamma of 1.15, and the cameras a curve"
@@ -48,11 +63,13 @@ def run(args: argparse.Namespace) -> int:
         else default_rig()
     )
     rig = simulated.nonlinear(rig) if args.nonlinear else rig
-    size = rig.projector.size
-    plan = Plan(size, Board(args.board, BOARDS[args.board], SPACING), default_groups(size))
+    plan = _plan(args, rig.known_projector.size)
     poses = list(simulated.board_poses(rig, plan.board, args.poses, args.seed))
     _clear_earlier_poses(args.out)
     write_rig(args.out / "true-rig.yaml", rig, args.force)
+    (args.out / "poses").mkdir()
+    write_plan(plan_path(args.out / "poses"), plan)
+    plan = read_plan(plan_path(args.out / "poses"))
     for number, pose in enumerate(tqdm(poses, unit="pose", leave=False, disable=None)):
         simulated.write_pose(args.out / "poses", rig, plan, pose, MAX_POSES * args.seed + number)
     simulated.write_sweeps(args.out / "sweeps", rig, seed=args.seed)
@@ -63,6 +80,14 @@ def run(args: argparse.Namespace) -> int:
             writer.add(frame)
     print(f"Wrote {args.out}. Next: rpsp calibrate {args.out / 'poses'} --out rig.yaml")
     return 0
+
+
+def _plan(args: argparse.Namespace, size: tuple[int, int]) -> Plan:
+    board = Board(args.board, *BOARDS[args.board])
+    if not (args.patterns or args.cycle):
+        return Plan(size, board, default_groups(size))
+    codes, period = read_patterns(args.patterns, size) if args.patterns else parse_description([args.cycle])
+    return Plan(size, board, cycle=tuple(parse_code(code, period) for code in codes))
 
 
 def _clear_earlier_poses(folder: Path) -> None:

@@ -1,22 +1,53 @@
-"""Finding the board's corners or circles in an image, to a small fraction of a pixel."""
+"""Finding the board's corners or circles in an image, roughly."""
+
+from typing import NamedTuple
 
 import cv2
 import numpy as np
-from scipy import ndimage
 
 from rpsp_ros.core import InputError
 
+from . import charuco
 from .lattice import find_grid
 from .planemap import PlaneMap
-from .target import CHESSBOARD, Board
+from .target import CHARUCO, CHESSBOARD, Board
 
-SEARCH_SIDE = 1400  # larger images are searched at this size, and refined at their own
-MAX_ASYMMETRY = 0.35  # of the contrast; beyond it, something covers or outshines the feature
-MIN_SHARE = 0.5  # of the board's features
+SEARCH_SIDE = 1400  # pixels; larger images are searched at this size, and refined at their own
+WHITE_PERCENTILE = 99.5  # of the image, so that a highlight does not set its scale
+MAX_GRID_MISS = 0.1  # pitches by which nine points in ten may miss a smooth map of the board
+MIN_SHARE = 0.5  # of the features of a board that is found only as a whole
+MIN_FEATURES = 6  # of such a board: a homography needs four
+MIN_PARTIAL_FEATURES = 12  # of a ChArUco board; fewer span too little to fix its tilt
+BLOB_THRESHOLDS = (15, 245)  # grey levels between which circles are sought: nearly all, for uneven light
+MIN_BLOB_AREA = 10  # pixels; smaller blobs are noise
+MIN_BLOB_DISTANCE = 4  # pixels; nearer blobs are one circle at two thresholds
+MIN_BLOB_CONVEXITY = 0.85  # OpenCV's 0.95 refuses small circles for their ragged outlines
+BLOB_BLUR = 0.8  # pixels, against noise at the outline
+
+
+class Detection(NamedTuple):
+    pixels: np.ndarray  # (N, 2) of `board.points`, in any of its symmetric orders; NaN where out of view
+    marker_share: float = 0.0  # the side of a ChArUco board's markers, in squares
+
+
+def find(image: np.ndarray, board: Board) -> Detection:
+    """The board in an image of it under even light; InputError says why not."""
+    scale = min(1.0, SEARCH_SIDE / max(image.shape)) if board.kind != CHARUCO else 1.0
+    small = _eight_bit(cv2.resize(image, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA))
+    if board.kind == CHARUCO:
+        return Detection(*charuco.find_corners(small, board))
+    found = (_find_corners if board.kind == CHESSBOARD else _find_circles)(small, board)
+    pixels = None if found is None else (found.reshape(-1, 2).astype(np.float64) + 0.5) / scale - 0.5
+    if pixels is None or not _is_grid(board, pixels):
+        raise InputError(f"no {board} was found; all of it must be in view, lit and still")
+    # A mirrored order would show the board from behind, and so its bow the other way round.
+    from_front = (pixels[order] for order in board.symmetries if _handedness(board, pixels[order]) > 0)
+    return Detection(next(from_front, pixels))
 
 
 def _eight_bit(image: np.ndarray) -> np.ndarray:
-    return np.clip(image * (255 / max(float(np.percentile(image, 99.5)), 1.0)), 0, 255).astype(np.uint8)
+    white = max(float(np.percentile(image, WHITE_PERCENTILE)), 1.0)
+    return np.clip(image * (255 / white), 0, 255).astype(np.uint8)
 
 
 def _find_corners(image: np.ndarray, board: Board) -> np.ndarray | None:
@@ -31,87 +62,40 @@ def _find_corners(image: np.ndarray, board: Board) -> np.ndarray | None:
 
 def _find_circles(image: np.ndarray, board: Board) -> np.ndarray | None:
     blobs = cv2.SimpleBlobDetector_Params()  # type: ignore[attr-defined]
-    blobs.minThreshold, blobs.maxThreshold, blobs.minDistBetweenBlobs = 15, 245, 4
-    blobs.minArea, blobs.maxArea, blobs.minConvexity = 10, image.size / len(board.points), 0.85
+    blobs.minThreshold, blobs.maxThreshold = BLOB_THRESHOLDS
+    blobs.minArea, blobs.maxArea = MIN_BLOB_AREA, image.size / len(board.points)
+    blobs.minDistBetweenBlobs, blobs.minConvexity = MIN_BLOB_DISTANCE, MIN_BLOB_CONVEXITY
     detector = cv2.SimpleBlobDetector_create(blobs)  # type: ignore[attr-defined]
     for dark_circles in (image, 255 - image):
-        centres = np.array([blob.pt for blob in detector.detect(cv2.GaussianBlur(dark_circles, (0, 0), 0.8))])
-        if (grid := find_grid(centres, board)) is not None:
+        found = detector.detect(cv2.GaussianBlur(dark_circles, (0, 0), BLOB_BLUR))
+        if (grid := find_grid(np.array([blob.pt for blob in found]), board)) is not None:
             return grid
     return None
 
 
 def _is_grid(board: Board, pixels: np.ndarray) -> bool:
-    to_image = PlaneMap.fit(board.points, pixels)
-    miss = np.linalg.norm(to_image(board.points) - pixels, axis=1)
-    return bool(np.percentile(miss, 90) < 0.1 * pitch_in_pixels(board, to_image).min())
-
-
-def pitch_in_pixels(board: Board, to_image: PlaneMap) -> np.ndarray:
-    """(N,) the size of one pitch at each feature, as the square root of its area."""
-    return board.pitch * np.sqrt(np.abs(np.linalg.det(to_image.jacobian(board.points))))
-
-
-def find(image: np.ndarray, board: Board) -> np.ndarray | None:
-    """Rough pixels (N, 2) of `board.points`, in any of the board's symmetric orders; None without a board."""
-    scale = min(1.0, SEARCH_SIDE / max(image.shape))
-    small = _eight_bit(cv2.resize(image, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA))
-    found = (_find_corners if board.kind == CHESSBOARD else _find_circles)(small, board)
-    if found is None:
-        return None
-    pixels = (found.reshape(-1, 2).astype(np.float64) + 0.5) / scale - 0.5
-    if not _is_grid(board, pixels):
-        return None
-    # A mirrored order would show the board from behind, and so its bow the other way round.
-    from_front = (pixels[order] for order in board.symmetries if _handedness(board, pixels[order]) > 0)
-    return next(from_front, pixels)
+    misses = np.linalg.norm(board_to_image(board, pixels)(board.points) - pixels, axis=1)
+    return bool(np.percentile(misses, 90) < MAX_GRID_MISS * pitch_in_pixels(board, pixels).min())
 
 
 def _handedness(board: Board, pixels: np.ndarray) -> float:
     return float(np.linalg.det(board.points.T @ (pixels - pixels.mean(axis=0))))
 
 
-def _half_disc(radius: float, samples_per_radius: int) -> np.ndarray:
-    y, x = np.mgrid[0:samples_per_radius, -samples_per_radius:samples_per_radius] + 0.5
-    inside = np.hypot(x, y) <= samples_per_radius
-    return np.stack([x[inside], y[inside]], axis=-1) * radius / samples_per_radius
+def board_to_image(board: Board, pixels: np.ndarray) -> PlaneMap:
+    """The map through those of the features' pixels (N, 2) that are known."""
+    known = np.isfinite(pixels[:, 0])
+    return PlaneMap.fit(board.points[known], pixels[known])
 
 
-def refine(image: np.ndarray, board: Board, rough: np.ndarray, iterations: int = 4) -> np.ndarray:
-    """The pixels (N, 2) about which the board, seen face on, looks the same when turned by 180 degrees.
-
-    That holds at a corner and at a circle's true centre, which perspective moves away from the centre of its
-    ellipse. It depends on neither blur, the camera's response nor the circles' size. NaN where it fails.
-    """
-    to_image = PlaneMap.fit(board.points, rough)
-    pitch = pitch_in_pixels(board, to_image)
-    reach = 0.6 if board.kind == CHESSBOARD else 0.5
-    samples = int(np.clip(reach * np.median(pitch), 6, 16))
-    offsets = _half_disc(reach * board.pitch, samples)
-    # Blur to the samples' spacing, so that every pixel counts and interpolation is exact enough.
-    blur = max(0.8, 0.6 * reach * float(np.median(pitch)) / samples)
-    smooth = ndimage.spline_filter(cv2.GaussianBlur(image, (0, 0), blur), output=np.float32)
-    slopes = [cv2.Sobel(smooth, cv2.CV_32F, dx, 1 - dx, scale=1 / 8) for dx in (1, 0)]
-    start = to_image(board.points)
-    around = np.stack([to_image(board.points[:, None] + sign * offsets) for sign in (1, -1)]) - start[:, None]
-    centres = start.copy()
-    for _ in range(iterations):
-        at = np.moveaxis((around + centres[:, None])[..., ::-1], -1, 0)
-        ahead, behind = ndimage.map_coordinates(smooth, at, prefilter=False, cval=np.nan)
-        terms = [np.subtract(*ndimage.map_coordinates(slope, at, order=1)) for slope in slopes]
-        terms += [(ahead + behind) * offset / board.pitch for offset in offsets.T]  # uneven lighting
-        design, difference = np.stack(terms, axis=-1), np.nan_to_num(behind - ahead)
-        design[np.isnan(ahead + behind)] = 0
-        normal = design.transpose(0, 2, 1) @ design + 1e-6 * np.eye(4)
-        step = np.linalg.solve(normal, design.transpose(0, 2, 1) @ difference[..., None])
-        centres += np.clip(step[:, :2, 0], -0.1 * pitch[:, None], 0.1 * pitch[:, None])
-    asymmetry = np.std(difference - (design @ step)[..., 0], axis=1)
-    contrast = np.ma.masked_invalid(ahead).std(axis=1).filled(0)
-    sound = (asymmetry < MAX_ASYMMETRY * contrast) & (np.linalg.norm(centres - start, axis=1) < 0.15 * pitch)
-    return np.where(sound[:, None], centres, np.nan)
+def pitch_in_pixels(board: Board, pixels: np.ndarray) -> np.ndarray:
+    """(N,) the size of one pitch at each of the features' pixels, as the square root of its area."""
+    areas = np.abs(np.linalg.det(board_to_image(board, pixels).jacobian(board.points)))
+    return np.where(np.isfinite(pixels[:, 0]), board.pitch * np.sqrt(areas), np.nan)
 
 
-def need_most(good: np.ndarray, quality: str) -> None:
+def need_most(good: np.ndarray, board: Board, quality: str) -> None:
     """Refuses a view in which too few of the features (N,) have this quality."""
-    if good.sum() < max(MIN_SHARE * len(good), 6):
+    least = max(MIN_SHARE * len(good), MIN_FEATURES)
+    if good.sum() < (min(MIN_PARTIAL_FEATURES, least) if board.kind == CHARUCO else least):
         raise InputError(f"only {good.sum()} of the board's {len(good)} points {quality}")

@@ -17,7 +17,7 @@ from rpsp_ros.io.reading import PathLike, find_entry, naming
 from .plan import Plan, read_plan, write_plan
 
 CAMERAS = ("primary", "secondary")
-MAX_POSES = 200
+MAX_POSES = 200  # ten times what a calibration needs
 MAX_POSE_PIXELS = 500_000_000  # of one camera's frames, which are in memory together
 
 
@@ -67,7 +67,7 @@ def read_frames(camera_folder: Path, plan: Plan) -> np.ndarray:
     if len(images) != plan.frame_count:
         raise InputError(
             f"{camera_folder}: holds {len(images)} images, "
-            f"and the groups in poses.yaml need {plan.frame_count}"
+            f"and the {'groups' if plan.groups else 'patterns'} in poses.yaml need {plan.frame_count}"
         )
     if missing := next((n for n in range(min(images), max(images)) if n not in images), None):
         raise InputError(f"{camera_folder}: image number {missing} is missing")

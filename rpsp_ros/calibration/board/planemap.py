@@ -4,7 +4,16 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
-from numpy.polynomial.polynomial import polyvander
+
+OUTLIER_RATIO = 5  # times the median miss: over three standard deviations of Gaussian noise
+HARMLESS_MISS = 0.05  # pixels, within which no point is an outlier
+MIN_CUBIC_POINTS = 30  # three for each of a cubic's ten terms
+RELATIVE_CUTOFF = 1e-4  # of the largest singular value; weaker terms are those that the points leave open
+
+
+def inliers(misses: np.ndarray) -> np.ndarray:
+    """Which of the misses (N,), all positive, are not far beyond the typical one."""
+    return misses <= OUTLIER_RATIO * np.median(misses) + HARMLESS_MISS
 
 
 def _through(homography: np.ndarray, points: np.ndarray) -> np.ndarray:
@@ -13,7 +22,10 @@ def _through(homography: np.ndarray, points: np.ndarray) -> np.ndarray:
 
 
 def _monomials(points: np.ndarray, degree: int) -> np.ndarray:
-    x, y = (np.moveaxis(polyvander(points[..., axis], degree), -1, 0) for axis in (0, 1))
+    x, y = (
+        np.cumprod([np.ones_like(values), *[values] * degree], axis=0)
+        for values in np.moveaxis(points, -1, 0)
+    )
     return np.stack([x[i] * y[j] for i in range(degree + 1) for j in range(degree + 1 - i)], axis=-1)
 
 
@@ -35,13 +47,12 @@ class PlaneMap:
         homography, _ = cv2.findHomography(source, target, cv2.LMEDS)
         if homography is None:
             homography = np.vstack([np.c_[np.zeros((2, 2)), target.mean(axis=0)], [0, 0, 1]])
-        degree = 3 if len(source) >= 30 else 1
+        degree = 3 if len(source) >= MIN_CUBIC_POINTS else 1
         terms, rest = _monomials(source, degree), target - _through(homography, source)
         correction = np.zeros((terms.shape[1], 2))
         for _ in range(4):
-            miss = np.linalg.norm(rest - terms @ correction, axis=1)
-            kept = miss <= 5 * np.median(miss) + 0.05
-            correction = np.linalg.lstsq(terms[kept], rest[kept], rcond=1e-4)[0]
+            kept = inliers(np.linalg.norm(rest - terms @ correction, axis=1))
+            correction = np.linalg.lstsq(terms[kept], rest[kept], rcond=RELATIVE_CUTOFF)[0]
         return cls(centre, scale, homography, degree, correction)
 
     def __call__(self, points: np.ndarray) -> np.ndarray:

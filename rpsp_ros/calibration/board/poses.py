@@ -12,10 +12,13 @@ from rpsp_ros.calibration.solver.bundle import Observations
 from rpsp_ros.core import InputError
 from rpsp_ros.io.reading import find_entry
 
+from .features import pitch_in_pixels
 from .folder import CAMERAS, read_frames
 from .plan import Plan
-from .target import Board
+from .target import CHARUCO, Board
 from .views import View, measure_view
+
+MAX_GAP = 0.1  # pitches between the projector pixels that the two cameras read at one point
 
 
 @dataclass
@@ -40,6 +43,11 @@ class Pose:
         if not self.views and len(set(self.problems.values())) == 1:
             return next(iter(self.problems.values()))
         return "; ".join(f"{camera}: {problem}" for camera, problem in self.problems.items())
+
+    @property
+    def remark(self) -> str:
+        """The problems, with the pose's name and what became of it."""
+        return f"{self.name}: {'used without' if self.views else 'rejected:'} {self.reason}"
 
 
 def cameras_in(folders: Sequence[Path]) -> tuple[str, ...]:
@@ -67,16 +75,13 @@ def measure_pose(
 def _match_orders(pose: Pose, board: Board) -> None:
     """A board looks the same upside down, but the same projector pixel lights a point for both cameras."""
     primary, secondary = (pose.views[camera] for camera in CAMERAS)
-    gaps = np.array(
-        [
-            np.ma.median(
-                np.ma.masked_invalid(np.linalg.norm(secondary.lit_by[order] - primary.lit_by, axis=1))
-            )
-            for order in board.symmetries
-        ]
-    )
-    pitch = np.nanmedian(np.linalg.norm(np.diff(primary.lit_by, axis=0), axis=1))
-    if gaps.min() < 0.1 * pitch:
+    distances = [
+        np.linalg.norm(secondary.lit_by[order] - primary.lit_by, axis=1) for order in board.symmetries
+    ]
+    gaps = np.ma.median(np.ma.masked_invalid(distances), axis=1).filled(np.inf)
+    if board.kind == CHARUCO and np.isinf(gaps[0]):
+        return  # the cameras saw different parts of it, and its markers have put them in order
+    if gaps.min() < MAX_GAP * np.nanmedian(pitch_in_pixels(board, primary.lit_by)):
         pose.views["secondary"] = secondary.reordered(board.symmetries[gaps.argmin()])
     else:
         pose.reject("the two cameras did not see the board in the same place")

@@ -10,12 +10,16 @@ from rpsp_ros.core import InputError
 
 from . import features
 from .correspondence import projector_pixels
-from .fringes import finest_groups
+from .lighting import lighting_of
 from .plan import Plan
-from .planemap import PlaneMap
+from .plan.fringes import steps_of
+from .subpixel import refine
 from .target import Board
 
-MAX_MOTION = 0.3  # pixels
+MAX_MOTION = 0.3  # pixels; a board that is propped up stays well within it, and one in a hand does not
+MAX_SATURATED = 0.2  # share of the board; highlights cover less, and too long an exposure more
+BLACK_LEVEL = 10  # grey levels that the brightest pixel must exceed
+DISC_RADIUS = 0.7  # pitches around a feature, so that the discs just cover the board
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,43 +38,51 @@ class View:
 
 def measure_view(frames: np.ndarray, clipped: np.ndarray, plan: Plan) -> View:
     """From linear frames (frame_count, H, W) and the mask of saturated pixels; InputError says why not."""
-    board, texture = plan.board, frames.mean(axis=0)
-    rough = features.find(texture, board)
-    if rough is None:
-        raise InputError(_why_no_board(texture, clipped, board))
-    pixels = features.refine(texture, board, rough)
-    features.need_most(np.isfinite(pixels[:, 0]), "are sharp and free of glare")
-    to_image = PlaneMap.fit(board.points, np.where(np.isnan(pixels), rough, pixels))
-    on_board = np.zeros(texture.shape, np.uint8)
-    cv2.fillConvexPoly(on_board, cv2.convexHull(np.rint(rough).astype(np.int32)), (1,))
-    if clipped[on_board > 0].mean() > 0.2:
+    board, lighting = plan.board, lighting_of(frames, plan)
+    rough = _find_board(lighting.texture, clipped, board)
+    pixels = refine(lighting.texture, board, rough)
+    features.need_most(np.isfinite(pixels[:, 0]), board, "are sharp and free of glare")
+    on_board = _hull(rough.pixels, clipped.shape)
+    if clipped[on_board].mean() > MAX_SATURATED:
         raise InputError("the board is saturated; shorten the exposure")
-    _check_still(frames, plan, rough)
-    gammas = [
-        fit_gamma(part[:, even_pixels(part) & (on_board > 0) & ~clipped])
-        for part in finest_groups(frames, plan)
-    ]
-    gamma = float(np.mean(known)) if (known := [value for value in gammas if value]) else None
-    radius = 0.7 * features.pitch_in_pixels(board, to_image)
-    lit_by, slope = projector_pixels(frames, clipped, plan, gamma or 1.0, pixels, radius)
-    return View((texture.shape[1], texture.shape[0]), pixels, lit_by, slope, gamma)
+    if lighting.ends:
+        _check_still(*lighting.ends, board, rough)
+    gamma = _gamma(frames, plan, on_board & ~clipped)
+    radius = DISC_RADIUS * features.pitch_in_pixels(board, pixels)
+    lit_by, slope = projector_pixels(frames, lighting, clipped, plan, gamma or 1.0, pixels, radius)
+    return View((clipped.shape[1], clipped.shape[0]), pixels, lit_by, slope, gamma)
 
 
-def _why_no_board(texture: np.ndarray, clipped: np.ndarray, board: Board) -> str:
-    if texture.max() < 10:
-        return "the images are black"
-    if clipped.mean() > 0.2:
-        return "the images are saturated; shorten the exposure"
-    return f"no {board} was found; all of it must be in view, lit and still"
+def _find_board(texture: np.ndarray, clipped: np.ndarray, board: Board) -> features.Detection:
+    if texture.max() < BLACK_LEVEL:
+        raise InputError("the images are black")
+    try:
+        rough = features.find(texture, board)
+    except InputError:
+        if clipped.mean() > MAX_SATURATED:
+            raise InputError("the images are saturated; shorten the exposure") from None
+        raise
+    features.need_most(np.isfinite(rough.pixels[:, 0]), board, "are in view and lit")
+    return rough
 
 
-def _check_still(frames: np.ndarray, plan: Plan, rough: np.ndarray) -> None:
-    parts = plan.frames_by_group(frames)
-    first, last = (features.refine(parts[end][1].mean(axis=0), plan.board, rough, 2) for end in (0, -1))
-    moves = (last - first)[np.isfinite(last - first).all(axis=1)]
-    if len(moves) >= 6:
+def _hull(pixels: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    outline = cv2.convexHull(np.rint(pixels[np.isfinite(pixels[:, 0])]).astype(np.int32))
+    return cv2.fillConvexPoly(np.zeros(shape, np.uint8), outline, (1,)) > 0
+
+
+def _check_still(first: np.ndarray, last: np.ndarray, board: Board, rough: features.Detection) -> None:
+    moves = refine(last, board, rough, 2) - refine(first, board, rough, 2)
+    known = np.isfinite(moves[:, 0])
+    if known.sum() >= features.MIN_FEATURES:
         # An affine fit keeps the board's motion and averages the noise of single features away.
-        place = np.c_[plan.board.points, np.ones(len(rough))][np.isfinite(last - first).all(axis=1)]
-        motion = np.linalg.norm(place @ np.linalg.lstsq(place, moves, rcond=None)[0], axis=1).mean()
+        terms = np.c_[board.points[known], np.ones(known.sum())]
+        motion = np.linalg.norm(terms @ np.linalg.lstsq(terms, moves[known], rcond=None)[0], axis=1).mean()
         if motion > MAX_MOTION:
             raise InputError(f"the board moved by {motion:.1f} pixels during the pose; prop it up")
+
+
+def _gamma(frames: np.ndarray, plan: Plan, usable: np.ndarray) -> float | None:
+    groups = [steps_of(code.fine_group, frames) for code in plan.codes if code.fine_group]
+    known = [gamma for steps in groups if (gamma := fit_gamma(steps[:, even_pixels(steps) & usable]))]
+    return float(np.mean(known)) if known else None

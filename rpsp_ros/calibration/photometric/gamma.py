@@ -6,7 +6,7 @@ from itertools import islice
 import cv2
 import numpy as np
 
-from rpsp_ros.calibration.board.fringes import TURN, harmonic, ideal_frames
+from rpsp_ros.calibration.board.plan.fringes import TURN, harmonic, ideal_frames
 from rpsp_ros.core.sequence import FRINGES
 from rpsp_ros.io import Capture
 

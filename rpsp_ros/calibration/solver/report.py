@@ -28,7 +28,8 @@ def report_html(calibration: Calibration, title: str) -> str:
         _table(advice.device_table(calibration)),
         f"<p>The board: {board}, {board.spacing * 1e3:g} mm apart, "
         + (f"bowed by {bow * 1e3:.2f} mm. " if bow else "with no measurable bow. ")
-        + f"The projector's gamma in these poses: {calibration.gamma:.2f}.</p>",
+        + (f"The projector's gamma in these poses: {calibration.gamma:.2f}." if calibration.gamma else "")
+        + "</p>",
         "<h2>Coverage and residuals</h2><p>One colour per pose. The points should fill the part of each "
         "image that you scan with, and the residuals should be a round cloud with no pattern.</p>",
         _image(_residual_figure(calibration), "Coverage and residuals of each device"),

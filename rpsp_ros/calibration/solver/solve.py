@@ -46,10 +46,10 @@ class Calibration:
         return {pose.name: pose.reason for pose in self.poses if not pose.views}
 
     @property
-    def gamma(self) -> float:
-        """The projector's gamma as the poses show it; it is not stored in `rig`."""
+    def gamma(self) -> float | None:
+        """The projector's gamma as the poses' fringes show it; it is not stored in `rig`."""
         seen = [view.gamma for pose in self.poses for view in pose.views.values() if view.gamma]
-        return float(np.median(seen)) if seen else 1.0
+        return float(np.median(seen)) if seen else None
 
     def misses(self) -> list[np.ndarray]:
         """For each device, predicted less measured pixels, laid out as by `seen.in_device`."""

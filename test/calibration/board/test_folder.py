@@ -22,7 +22,7 @@ PLAN = Plan(
 )
 
 
-@pytest.mark.parametrize("kind", ["chessboard", "circles", "asymmetric-circles"])
+@pytest.mark.parametrize("kind", ["chessboard", "circles", "asymmetric-circles", "charuco"])
 def test_plan_round_trip(tmp_path, kind):
     plan = Plan((912, 1140), Board(kind, (4, 11), 0.0125), default_groups((912, 1140)))
     write_plan(tmp_path / "poses.yaml", plan)
@@ -47,11 +47,13 @@ def test_plan_as_people_save_it(tmp_path, data):
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ("format: 1", "format: 2", "newer"),
+        ("format: 1", "format: 3", "newer"),
         ("0.010", "10", "metres"),
         ("0.010", ".nan", "NaN"),
         ("spacing", "spaceing", "did you mean 'spacing'"),
-        ("chessboard", "charuco", "must be one of"),
+        ("chessboard", "aprilgrid", "must be one of"),
+        ("kind: chessboard", "kind: charuco, dictionary: 3x3", "out of 4X4_50"),
+        ("format: 1", "patterns: here", "either groups, or patterns"),
         ("[13, 9]", "[13]", "two whole numbers"),
         ("[64, 48]", "[64, 1e9]", "projector_size"),
         ("steps: 4", "steps: 2", "steps is 2"),

@@ -6,12 +6,16 @@ import numpy as np
 import pytest
 
 from rpsp_ros.calibration.board.folder import CAMERAS, add_pose
-from rpsp_ros.calibration.board.fringes import decode, ideal_frames
-from rpsp_ros.calibration.board.plan import AXES, Group, Plan
+from rpsp_ros.calibration.board.plan import AXES, Group, Plan, read_plan
+from rpsp_ros.calibration.board.plan.decoding import decode
+from rpsp_ros.calibration.board.plan.fringes import ideal_frames
 from rpsp_ros.calibration.board.poses import measure_pose
 from rpsp_ros.calibration.board.target import Board
 from rpsp_ros.calibration.photometric.gamma import fit_gamma
 from rpsp_ros.calibration.simulated import nonlinear, printed_board
+from rpsp_ros.core import InputError
+from rpsp_ros.core.patterns.description import parse_description
+from rpsp_ros.core.patterns.pattern import parse_code
 from rpsp_ros.simulation import Motion, Optics, Scene, Simulator, default_rig
 
 RIG = default_rig(binning=2)
@@ -118,7 +122,8 @@ def test_cameras_that_saw_different_poses_are_noticed(tmp_path, clean):
 def test_decoding_round_trip(periods):
     plan = Plan((640, 480), CHESSBOARD, tuple(Group(axis, count, 4) for axis in AXES for count in periods))
     x, y = np.random.default_rng(0).integers(2, (638, 478), (500, 2)).T
-    decoded = decode(np.array([pattern[y, x] for pattern in plan.patterns()], np.float32), plan, 1.0)
+    frames = np.array([pattern[y, x] for pattern in plan.patterns()], np.float32)
+    decoded = np.stack([decode(code, frames, frames.mean(axis=0), 1.0) for code in plan.codes], axis=-1)
     assert decoded == pytest.approx(np.c_[x, y], abs=0.05)
 
 
@@ -128,3 +133,42 @@ def test_gamma_from_any_number_of_steps(steps, gamma):
     random = np.random.default_rng(0)
     light = ideal_frames(random.uniform(0, 2 * np.pi, 20000), steps, gamma) * random.uniform(60, 200, 20000)
     assert fit_gamma(light + random.normal(5, 1, light.shape)) == pytest.approx(gamma, rel=0.015)
+
+
+def plan_of(description, board=CHESSBOARD):
+    codes, period = parse_description([description])
+    return Plan(RIG.projector.size, board, cycle=tuple(parse_code(code, period) for code in codes))
+
+
+@pytest.mark.parametrize(
+    "description",
+    [
+        "white, black, gray bits=10 width=1 inverses, gray bits=10 width=1 inverses rows",
+        "gray bits=8 width=4, gray bits=8 width=4 rows",
+        "fringes steps=4 period=32 start=180 reverse, gray bits=5 width=32 complementary, "
+        "fringes steps=3 period=25 rows repeat=2, fringes steps=3 period=26 rows",
+    ],
+)
+def test_any_family_of_patterns_is_recognised_and_unbiased(tmp_path, description):
+    shown = plan_of(description)
+    simulator = Simulator(Scene([printed_board(CHESSBOARD, POSE)]), replace(RIG, secondary=None))
+    folder = add_pose(tmp_path, shown, [simulator.expose(image)[0] for image in shown.patterns()])
+    plan = read_plan(tmp_path / "poses.yaml")
+    assert errors(measure_pose(folder, plan, CAMERAS[:1], {}), CHESSBOARD).max() < 0.03
+    images = sorted((folder / "primary").iterdir())
+    for one, other in ((images[4], folder / "spare"), (images[6], images[4]), (folder / "spare", images[6])):
+        one.rename(other)
+    assert "out of place" in measure_pose(folder, plan, CAMERAS[:1], {}).reason
+
+
+@pytest.mark.parametrize(
+    ("description", "cause"),
+    [
+        ("white, gray bits=10 width=1", "none varies along the rows"),
+        ("gray bits=5 width=16, gray bits=6 width=16 rows", "along the columns repeat"),
+        ("gray bits=6 width=16, fringes steps=4 period=32 rows", "along the rows repeat"),
+    ],
+)
+def test_patterns_that_leave_the_position_open_are_refused(description, cause):
+    with pytest.raises(InputError, match=cause):
+        plan_of(description)
