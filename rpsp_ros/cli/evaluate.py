@@ -4,10 +4,10 @@ import argparse
 from functools import partial
 
 from rpsp_ros.core.alignment.raft import RaftFlow
-from rpsp_ros.evaluation import confidence, flows, motions, speed_limit, targets, theory
+from rpsp_ros.evaluation import confidence, flows, motions, speed_limit, stage_pictures, targets, theory
 from rpsp_ros.evaluation.report import Setup
 
-from .sections import add_section_options, run_sections
+from .sections import add_section_options, chosen_sections, run_sections
 
 _EXPERIMENTS = {
     "targets": ("The default settings against their targets", targets.run),
@@ -18,6 +18,14 @@ _EXPERIMENTS = {
     "theory": ("The paper's theory", theory.run),
     "raft": ("RAFT beside the default flow", flows.run),
 }
+# For the method page, and made only when asked for.
+_PICTURES = {
+    "alignment": ("Alignment", stage_pictures.alignment),
+    "phase": ("Phase", stage_pictures.phase),
+    "unwrapping": ("Unwrapping", stage_pictures.unwrapping),
+    "triangulation": ("Triangulation", stage_pictures.triangulation),
+}
+_SECTIONS = _EXPERIMENTS | _PICTURES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,16 +38,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--raft-device", metavar="NAME", default="cpu", help="torch device for RAFT (default: cpu)"
     )
-    add_section_options(parser, _EXPERIMENTS, "out/evaluation", "docs/accuracy.md")
+    add_section_options(parser, _SECTIONS, "out/evaluation", "docs/accuracy.md")
 
 
 def run(args: argparse.Namespace) -> int:
-    names = [name for name in _EXPERIMENTS if name in (args.only or _EXPERIMENTS)]
+    names = chosen_sections(args, _SECTIONS, _EXPERIMENTS)
     if args.raft_weights or "raft" in (args.only or ()):
         RaftFlow(args.raft_weights, args.raft_device)  # so that bad weights fail now, not after minutes
     elif "raft" in names:
         names.remove("raft")
     setup = Setup(args.quick, raft_weights=args.raft_weights, raft_device=args.raft_device)
-    sections = {name: (_EXPERIMENTS[name][0], partial(_EXPERIMENTS[name][1], setup)) for name in names}
+    sections = {name: (_SECTIONS[name][0], partial(_SECTIONS[name][1], setup)) for name in names}
     run_sections(args, "Accuracy on rendered scenes", sections)
     return 0

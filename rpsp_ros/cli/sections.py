@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 
 from rpsp_ros.core import InputError
-from rpsp_ros.evaluation.page import blank_page, check_slots, fill_slot
+from rpsp_ros.evaluation.page import blank_page, check_slots, fill_slot, has_slot
 from rpsp_ros.evaluation.report import Section
 from rpsp_ros.io.atomic import check_new, write_text
 from rpsp_ros.io.reading import read_text
@@ -33,6 +33,13 @@ def add_section_options(
         help=f"update the results in this page, such as {page}, instead of writing report.md",
     )
     add_force(parser)
+
+
+def chosen_sections(args: argparse.Namespace, names: Collection[str], default: Collection[str]) -> list[str]:
+    """Those of --only, else those that --page has a place for, else the default ones."""
+    text = read_text(args.page, _MAX_PAGE_BYTES) if args.page else ""
+    wanted = args.only or [name for name in names if has_slot(text, name)] or default
+    return [name for name in names if name in wanted]
 
 
 def run_sections(

@@ -8,8 +8,8 @@ import numpy as np
 from .errors import InputError
 from .geometry import lens
 
-MAX_SIDE = 8192
-MAX_PIXELS = 25_000_000
+MAX_SIDE = 8192  # pixels; float32 coordinates are then still good to a thousandth of one
+MAX_PIXELS = 25_000_000  # a scanner takes about 330 bytes for each
 MAX_BASELINE = 5.0  # metres; more is a rig written in millimetres
 
 

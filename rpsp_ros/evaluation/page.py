@@ -22,9 +22,13 @@ def blank_page(heading: str, titles: dict[str, str]) -> str:
     return "\n".join([f"# {heading}\n", *slots])
 
 
+def has_slot(text: str, name: str) -> bool:
+    return bool(_slot(name).search(text))
+
+
 def check_slots(text: str, names: list[str], page: Path) -> None:
     for name in names:
-        if not _slot(name).search(text):
+        if not has_slot(text, name):
             raise InputError(f"{page} has no <!-- {name} --> and <!-- /{name} --> to put the results between")
 
 

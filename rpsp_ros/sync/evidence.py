@@ -12,12 +12,20 @@ import numpy as np
 
 from rpsp_ros.core.sequence import SPECKLE, UNIFORM
 
-BLOCKS = (12, 16)  # down and across
-SIDE = 5  # samples each way in a block
+BLOCKS = (12, 16)  # down and across: small enough to move as one
+SIDE = 5  # samples each way in a block: few, as this runs for every image
 MAX_MISFIT = 0.35  # of the change between frames; a wrong frame leaves 0.5 or more
 MAX_TURN = 1.7  # 2 cos(w), at a motion of 1 radian a frame
 MAX_UNEVENNESS = 0.2  # between neighbouring steps; a missed frame makes 0.35
 MIN_SHARE = 0.1  # of all the change in the image, for the blocks that fit
+MIN_CHANGE = 2.0  # grey levels from frame to frame; noise alone makes about 1.5
+MIN_ADDED_CONTRAST = 0.15  # of the squared relative change; fringes add about 0.6, and flicker none
+MAX_LIKENESS = 0.6  # correlation of a speckle frame with a fringe; a fringe frame has 0.7 or more with one
+MIN_SPECKLE_CONTRAST = 0.15  # of the fringes' deviation; defocus leaves a speckle this much, and noise less
+MIN_DARKENING = 0.8  # of the fringes' deviation; a black frame lies 1.4 of it below their mean
+MAX_MISS = 0.7  # of the next best step's miss, so that a near tie decides nothing
+MAX_UNIFORM_ROUGHNESS = 0.5  # half way from uniform light to fringes
+MIN_SPECKLE_ROUGHNESS = 0.08  # above the uniform frames', on the same scale: more than their own scatter
 
 
 def sample(image: np.ndarray) -> np.ndarray:
@@ -52,7 +60,7 @@ class Fringes:
         return _centred(self.run[-4:] - self._texture)
 
     @cached_property
-    def _swing(self) -> np.ndarray:
+    def _deviation(self) -> np.ndarray:
         return np.sqrt(np.einsum("nbs,nbs->b", self._waves, self._waves) / (4 * SIDE**2)) + 1e-6
 
     def roughness(self, samples: np.ndarray) -> float:
@@ -65,12 +73,15 @@ class Fringes:
         frame = samples[self.blocks]
         pattern = _centred(frame - self._texture)
         overlap = np.abs(np.einsum("nbs,bs->nb", self._waves, pattern)).max(axis=0) / SIDE**2
-        likeness = overlap / (self._swing * pattern.std(axis=-1) + 1e-6)
-        return _median(likeness) < 0.6 and _median(frame.std(axis=-1) / self._swing) > 0.15
+        likeness = overlap / (self._deviation * pattern.std(axis=-1) + 1e-6)
+        return (
+            _median(likeness) < MAX_LIKENESS
+            and _median(frame.std(axis=-1) / self._deviation) > MIN_SPECKLE_CONTRAST
+        )
 
     def is_dark(self, samples: np.ndarray) -> bool:
         """Whether a frame lacks the projector's light."""
-        return _median((self._texture - samples[self.blocks]).mean(axis=-1) / self._swing) > 0.8
+        return _median((self._texture - samples[self.blocks]).mean(axis=-1) / self._deviation) > MIN_DARKENING
 
     def continues(self, samples: np.ndarray, ahead: int) -> bool:
         """Whether a frame is the fringe `ahead` frames after the run, rather than any of the other three."""
@@ -78,7 +89,7 @@ class Fringes:
         for _ in range(ahead + 2):
             expected.append(expected[-3] + (1 + self.turn[:, None]) * (expected[-1] - expected[-2]))
         misses = np.abs(np.array(expected[-4:]) - samples[self.blocks]).mean(axis=-1)
-        return _median(misses[1] / (misses[[0, 2, 3]].min(axis=0) + 1e-6)) < 0.7
+        return _median(misses[1] / (misses[[0, 2, 3]].min(axis=0) + 1e-6)) < MAX_MISS
 
 
 def find_fringes(run: np.ndarray) -> Fringes | None:
@@ -89,12 +100,12 @@ def find_fringes(run: np.ndarray) -> Fringes | None:
     sizes = np.einsum("nbs->nb", np.abs(change))
     size = sizes.mean(axis=0)
     misfit = np.einsum("nbs->nb", np.abs(around - turn[:, None] * middle)).max(axis=0)
-    fits = (misfit < MAX_MISFIT * size) & (np.abs(turn) < MAX_TURN) & (size > 2 * SIDE**2)
+    fits = (misfit < MAX_MISFIT * size) & (np.abs(turn) < MAX_TURN) & (size > MIN_CHANGE * SIDE**2)
     # Lamps on the mains flicker at about the fringes' rate, but add no contrast.
     texture = run[-4:].mean(axis=0)
     contrasts = np.array([_contrast(texture), _contrast(run[-4:]).mean(axis=0)])
-    swing = size / (np.einsum("bs->b", texture) + 1e-6)
-    blocks = np.flatnonzero(fits & (contrasts[1] - contrasts[0] > 0.15 * swing**2))
+    relative_change = size / (np.einsum("bs->b", texture) + 1e-6)
+    blocks = np.flatnonzero(fits & (contrasts[1] - contrasts[0] > MIN_ADDED_CONTRAST * relative_change**2))
     if len(blocks) < 2 or (size[blocks] ** 2).sum() < MIN_SHARE * (size**2).sum():
         return None
     # F0 F1 F3 F0 obeys the rule too, with a third of a turn, but its steps differ in size.
@@ -112,9 +123,12 @@ def shows(samples: np.ndarray, patterns: list[str], run: range) -> bool:
     uniform, speckle = (samples[np.array(patterns) == name] for name in (UNIFORM, SPECKLE))
     smooth = max(map(fringes.roughness, uniform), default=-np.inf)
     return (
-        smooth < 0.5
+        smooth < MAX_UNIFORM_ROUGHNESS
         and not any(map(fringes.is_dark, uniform))
-        and all(fringes.roughness(frame) > smooth + 0.08 and fringes.is_speckle(frame) for frame in speckle)
+        and all(
+            fringes.roughness(frame) > smooth + MIN_SPECKLE_ROUGHNESS and fringes.is_speckle(frame)
+            for frame in speckle
+        )
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 _MAX_KEPT = 12  # of one name; a user who keeps more clouds than this gets ordinary arrays
-_ALIGNMENT = 64
+_ALIGNMENT = 64  # bytes: a cache line
 
 
 class BufferPool:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
-_MAX_WORKERS = 4
+_MAX_WORKERS = 4  # each holds a cloud's buffers, and four already outrun the sensor
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
