@@ -1,5 +1,5 @@
 """Writes what the projector must show: scan/ holds the cycle, calibration/ the frames of one board pose
-with their poses.yaml, and flash/ both, packed for a LightCrafter 4500."""
+with their poses.yaml, flash/ both, packed for a LightCrafter 4500, and board.pdf the board to print."""
 
 import argparse
 from pathlib import Path
@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rpsp_ros.calibration.board.plan import Plan, default_groups, read_plan, write_plan
+from rpsp_ros.calibration.board.printout import write_printout
 from rpsp_ros.calibration.board.target import KINDS, Board
 from rpsp_ros.core import InputError, Sequence
 from rpsp_ros.core.sequence import PAPER_CYCLE
@@ -48,6 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     board.add_argument(
         "--spacing", type=float, default=0.015, help="metres between them (default: %(default)s)"
     )
+    board.add_argument("--dictionary", default="", help="a ChArUco board's markers, such as 5X5_100")
     add_force(parser)
 
 
@@ -57,7 +59,9 @@ def run(args: argparse.Namespace) -> int:
     period = 36.0 * grid.pitch if args.period is None else args.period
     sequence = Sequence(*cycle_from(args.cycle, period, grid.size), frame_rate=1.0, depth_range=(0.1, 1.0))
     cycle, period = sequence.cycle, sequence.period
-    plan = Plan(grid.size, Board(args.board, args.corners, args.spacing), default_groups(grid.size))
+    plan = Plan(
+        grid.size, Board(args.board, args.corners, args.spacing, args.dictionary), default_groups(grid.size)
+    )
     plan_file = args.out / "calibration" / "poses.yaml"
     check_new(args.out, args.force)
     if any(plan_file.parent.glob("*/primary")) and plan_file.exists() and read_plan(plan_file) != plan:
@@ -65,6 +69,7 @@ def run(args: argparse.Namespace) -> int:
 
     scan = scan_images(cycle, period, grid, bits)
     calibration = list(calibration_images(plan, grid, 1 if grid.diamond else bits))
+    write_printout(args.out / "board.pdf", plan.board, overwrite=True)
     _write_series(args.out / "scan", [scan[name] for name in cycle], ".png")
     _write_series(args.out / "calibration", calibration, ".png")
     flash = flash_images(scan, bits, calibration) if grid.diamond else []
@@ -75,6 +80,7 @@ def run(args: argparse.Namespace) -> int:
     print(
         f"{plan_file.parent}: {plan.frame_count} frames for a {plan.board}, {args.spacing * 1e3:g} mm apart"
     )
+    print(f"{args.out / 'board.pdf'}: print it at 100%, then measure its spacing")
     if flash:
         print(f"{args.out / 'flash'}: {len(flash)} images to store in the LightCrafter, in this order")
     elif sequence.sliding:

@@ -26,7 +26,8 @@ def clouds(folder):
 def test_clouds_lie_on_the_true_surface_at_their_stamps(rpsp, scene, capture, tmp_path):
     code, text = rpsp("reconstruct", capture, "--out", tmp_path, "--normals", "--velocity")
     assert code == 0
-    assert "0/22" in text
+    assert "0/22" not in text  # a progress bar is for terminals
+    assert "8 frames of 4 steps at a period of 32" in text
     assert "Wrote 2 clouds" in text
     assert [cloud["stamp"] * 454 for cloud in clouds(tmp_path)] == pytest.approx([4.5, 15.5])
     for cloud in clouds(tmp_path):

@@ -12,8 +12,8 @@ import rpsp_ros
 READER = """
 import resource, sys
 from rpsp_ros import io
-from rpsp_ros.io.images import read_image
-from rpsp_ros.io.tables import read_csv
+from rpsp_ros.io.images.files import read_image
+from rpsp_ros.io.text.tables import read_csv
 from rpsp_ros.core import InputError
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 200 * 2**20,) * 2)
