@@ -55,7 +55,7 @@ class CalibrationKeeper:
         node, old, new = self._node, self._last, resolution.calibration
         node.parameters.show(resolution.values)
         for warning in resolution.warnings:
-            node.get_logger().warning(warning)
+            node.health.warn(warning, subject=warning)
         if old and old.message.id == new.message.id:
             return
         node.calibration = self._last = new

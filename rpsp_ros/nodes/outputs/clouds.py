@@ -43,7 +43,7 @@ class _Scan:
 
     @cached_property
     def rectified_depth(self) -> np.ndarray:
-        return self.rectifier.depth(self.cloud.xyz)
+        return self.rectifier.depth(self.cloud)
 
     def points_with(self, values: Any, *names: str) -> PointCloud2:
         return cloud_message(self.header, self.cloud.xyz, values, names)

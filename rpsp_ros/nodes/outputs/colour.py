@@ -73,7 +73,9 @@ class ColourReceiver:
     def __init__(self, node: Node, output: Any) -> None:
         self._node = node
         self._images: deque[Image] = deque(maxlen=_IN_FLIGHT)
-        self._demand = OnDemand(node, Image, _TOPIC, self._images.append, [output], depth=_IN_FLIGHT)
+        self._demand = OnDemand(
+            node, Image, _TOPIC, lambda image: self._images.append(image), [output], depth=_IN_FLIGHT
+        )
 
     @property
     def ready(self) -> bool:
