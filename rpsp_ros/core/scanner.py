@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from .alignment.aligner import Aligner
+from .coded.results import CodedFrames
+from .errors import InputError
 from .frames import Frame, FrameGrouper, FrameSet, regroup
-from .kernels.buffers import BufferPool
 from .kernels.threads import map_ahead
 from .patterns.upright import upright
-from .phase.solver import PhaseSolver
 from .results import AlignedFrames, Cloud, PhaseMap
 from .rig import Device, Rig
 from .sequence import Sequence, set_start
 from .settings import Settings
-from .triangulation.triangulator import Triangulator
+from .stages import make_stages
+from .triangulation.two_cameras.triangulator import TwoCameraTriangulator
 
 
 def _fitted(settings: Settings, sequence: Sequence) -> Settings:
@@ -33,27 +33,34 @@ class Scanner:
     def __init__(self, rig: Rig, sequence: Sequence, settings: Settings | None = None) -> None:
         self.rig, self.sequence, self.settings = rig, sequence, _fitted(settings or Settings(), sequence)
         self.camera: Device = rig.primary.windowed(self.settings.roi, self.settings.binning)
-        turned = upright(rig, sequence)
-        setup = (turned.rig, turned.sequence, self.settings, BufferPool())
-        self._aligner = Aligner(*setup)
-        self._phase_solver = PhaseSolver(*setup)
-        self._triangulator = Triangulator(*setup)
+        self._stages = make_stages(upright(rig, sequence), self.settings)
 
-    def align(self, frame_set: FrameSet) -> AlignedFrames:
+    def align(self, frame_set: FrameSet) -> AlignedFrames | CodedFrames:
         """Remove the ghosting: resample the fringes so that the texture stands still."""
-        return self._aligner.align(frame_set)
+        return self._stages.align(frame_set)
 
-    def phase(self, aligned: AlignedFrames) -> PhaseMap:
+    def phase(self, aligned: AlignedFrames | CodedFrames) -> PhaseMap:
         """Remove the ripple: the wrapped phase at the middle of the window."""
-        return self._phase_solver.solve(aligned)
+        return self._stages.solve(aligned)
 
     def triangulate(self, phase_map: PhaseMap, velocity: bool = False) -> Cloud:
-        """Find each pixel's fringe order by stereo, and cross its ray with its projector column."""
-        return self._triangulator.triangulate(phase_map, velocity)
+        """Find each pixel's fringe order, and cross its ray with its projector column."""
+        return self._stages.triangulator.triangulate(phase_map, velocity)
 
     def scan(self, frame_set: FrameSet, velocity: bool = False) -> Cloud:
         """One set's cloud. Frames that cannot be trusted give no points, and its `problem` says why."""
         return self.triangulate(self.phase(self.align(frame_set)), velocity)
+
+    def scan_with_columns(self, frame_set: FrameSet) -> tuple[Cloud, np.ndarray]:
+        """For a rig without a projector: the cloud, and (H, W) each point's projector column, or row."""
+        triangulator = self._stages.triangulator
+        if not isinstance(triangulator, TwoCameraTriangulator):
+            raise InputError("the rig has a projector, whose model gives each point's column; leave it out")
+        phase_map = self.phase(self.align(frame_set))
+        cloud, (width, height) = self.triangulate(phase_map), self.camera.size
+        return cloud, np.where(
+            np.isnan(cloud.sigma), cloud.sigma, triangulator.columns(phase_map)[:height, :width]
+        )
 
     def stream(self, frame_sets: Iterable[FrameSet], velocity: bool = False) -> Iterator[Cloud]:
         """The sets' clouds in order, several at work at a time. Sliding windows are cut to the settings."""

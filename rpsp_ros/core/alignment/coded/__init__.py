@@ -1,0 +1,1 @@
+"""Alignment for N steps, several frequencies and Gray codes."""

@@ -1,0 +1,1 @@
+"""Fringe orders from codes in time: coarser fringes and Gray frames."""

@@ -1,0 +1,80 @@
+"""What the codes read at each projector column, and how far apart that sets the fringe orders."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from rpsp_ros.core.coded.layout import Layout
+from rpsp_ros.core.rig import MAX_SIDE
+
+FREQUENCY, SHIFT, TIME = range(3)  # of a code: turns per column, turns, and frames after the stamp
+_ALIAS = 0.02  # turns; orders whose phases are closer cannot be told apart through a real projector
+_WIDEST_SPACING = (
+    0.25  # turns; a phase that is off by a third of this is wrong, however far the next order is
+)
+_SOFT_EDGE = 0.12  # fringe periods; blur and the rate's error move a stripe's edge by as much
+_NOTABLE_SHARE = 0.1  # of the projector; where fewer columns repeat, their points are only dropped
+_PLACES = 4  # in a period, at which two orders' stripes are compared
+
+
+class CodeBook(NamedTuple):
+    """The codes are the coarse groups' phases, then the stripes."""
+
+    codes: np.ndarray  # (J, 3) float64
+    phases: int  # how many are phases
+    spacing: float  # turns between the phases of the two most alike orders
+    soft_edge: float  # projector columns
+    period: float
+    width: float  # projector columns
+
+
+def _phase_distances(layout: Layout, orders: np.ndarray) -> np.ndarray:
+    """Turns between the coarse groups' phases at columns that lie so many periods apart."""
+    turns = orders[:, None] * np.array([layout.period / steps.group.period for steps in layout.coarse_groups])
+    return np.linalg.norm(turns - np.rint(turns), axis=1)
+
+
+def _repeats(layout: Layout, width: float) -> Iterator[tuple[float, np.ndarray]]:
+    """Each distance in columns at which the phases repeat, and the columns whose stripes then repeat too."""
+    orders = np.arange(1, math.ceil(width / layout.period - 0.5))
+    columns = np.arange(0.5, _PLACES * width / layout.period) * layout.period / _PLACES
+    words = np.zeros(len(columns))
+    for bit, frame in enumerate(layout.stripes):
+        words += layout.patterns[frame].profile(columns) * 2.0**bit
+    for order in orders[_phase_distances(layout, orders) < _ALIAS]:
+        later = slice(order * _PLACES, None)
+        yield float(order * layout.period), columns[later][words[later] == words[: -order * _PLACES]]
+
+
+def unique_span(layout: Layout, width: float) -> float:
+    """The fewest columns after which the codes repeat, over a tenth of the projector; else infinity."""
+    notable = _NOTABLE_SHARE * _PLACES * width / layout.period
+    return next((span for span, columns in _repeats(layout, width) if len(columns) > notable), math.inf)
+
+
+def coverage(layout: Layout) -> float:
+    """How many columns, from the first on, all have codes of their own."""
+    return min((columns[0] for _, columns in _repeats(layout, MAX_SIDE) if len(columns)), default=MAX_SIDE)
+
+
+def make_code_book(layout: Layout, width: float | None) -> CodeBook:
+    width = width or coverage(layout)
+    rows = [(1 / steps.group.period, 0.0, steps.time) for steps in layout.coarse_groups]
+    for frame in layout.stripes:
+        pattern = layout.patterns[frame]
+        rows.append((1 / pattern.period, pattern.shift / math.tau, float(layout.times[frame])))
+    distances = _phase_distances(layout, np.arange(1, max(math.ceil(width / layout.period), 2)))
+    spacing = (
+        _WIDEST_SPACING if layout.stripes else distances[distances >= _ALIAS].min(initial=_WIDEST_SPACING)
+    )
+    codes = np.array(rows, float).reshape(-1, 3)
+    return CodeBook(
+        codes,
+        len(layout.coarse_groups),
+        float(spacing),
+        _SOFT_EDGE * layout.period,
+        layout.period,
+        float(width),
+    )

@@ -1,0 +1,121 @@
+"""Fringe orders from coarser fringes and Gray frames.
+
+Every order that the projector has competes for each patch, so a surface beyond the depth range gets its true
+order, and is dropped. Patches settle what single pixels cannot: a code that is dim, or whose edge moved.
+"""
+
+import math
+
+import numpy as np
+
+from rpsp_ros.core.coded.layout import Layout
+from rpsp_ros.core.coded.results import CodedPhaseMap
+from rpsp_ros.core.errors import InputError
+from rpsp_ros.core.geometry.cells import CELL
+from rpsp_ros.core.kernels.buffers import BufferPool, read_only
+from rpsp_ros.core.results import PhaseMap, check_array
+from rpsp_ros.core.unwrapping.columns import to_columns
+from rpsp_ros.core.unwrapping.patch_graph import UNDECIDED, carry, hypotheses
+from rpsp_ros.core.unwrapping.patches import Patches, find_patches
+from rpsp_ros.core.unwrapping.source import Unwrapped
+
+from .code_book import CodeBook, make_code_book, unique_span
+from .costs import FIRST_CODE, HOPELESS, SAMPLES, check_pixels, rate_orders
+
+_SPARE_ORDERS = 5  # each side of the projector's; a patch counts its periods from its own first pixel
+_CLEAR = 0.13  # cost; a phase is then about a third of the way to the next order
+_PLAUSIBLE = 0.3  # cost; up to it a patch takes its neighbour's order
+_MIN_MARGIN = 0.3  # of the runner-up's cost over the best
+_NOISE_MARGIN = 6.0  # more for each spacing of noise: three sigmas, as a margin falls twice as fast
+_BEYOND_RANGE = 0.35  # cost; just enough to settle a tie between orders whose codes are the same
+_RANGE_SLACK = 0.5  # periods; the range's bounds are for a cell's centre
+_MAX_CONTRADICTED = 0.4  # of the pixels with a phase; frames out of order give over half
+_NOTABLY_CONTRADICTED = 0.15
+_SAFE_SPAN = 3.0  # depth ranges; codes that repeat sooner may fold a wall behind the range into it
+_CONTRADICTED = (
+    "the codes contradict each other or the fringes: a frame is missing or out of order, the patterns are "
+    "not those that the projector showed, or the scene moves too fast"
+)
+
+
+class TemporalCodes:
+    """`width` is the projector's, and `bounds` (2, h, w) the depth range in periods, where they are known."""
+
+    def __init__(
+        self, layout: Layout, width: int | None, bounds: np.ndarray | None, pool: BufferPool
+    ) -> None:
+        self._book, self._pool = make_code_book(layout, width), pool
+        self._places = math.ceil(self._book.width / layout.period) + 2 * _SPARE_ORDERS
+        span = unique_span(layout, self._book.width)
+        self._bounds, self._warning = bounds if span < math.inf else None, ""
+        if self._bounds is not None and span < _SAFE_SPAN * layout.period * np.nanmax(
+            np.ptp(self._bounds, axis=0)
+        ):
+            self._warning = (
+                f"the codes repeat every {span:.0f} projector pixels, so a surface outside depth_range can "
+                "appear inside it; add a coarser frequency or Gray frame"
+            )
+
+    def unwrap(self, phase_map: PhaseMap) -> Unwrapped:
+        if not isinstance(phase_map, CodedPhaseMap):
+            raise InputError("the phase map has no codes, and the cycle needs them")
+        rate = phase_map.rate * np.float32(self._book.period / math.tau)
+        check_array("codes", phase_map.codes, (len(self._book.codes), *phase_map.phase.shape), np.uint8)
+        return self.decode(phase_map.phase, phase_map.sigma, phase_map.codes, rate)
+
+    def decode(self, phase: np.ndarray, sigma: np.ndarray, codes: np.ndarray, rate: np.ndarray) -> Unwrapped:
+        """From one camera's maps. `rate` (h, w) is in projector columns per frame."""
+        book, maps = self._book, (read_only(codes), read_only(rate), read_only(sigma))
+        patches = find_patches(phase, self._pool)
+        costs, noise = np.empty((len(patches.sizes), self._places), np.float32), np.empty(len(patches.sizes))
+        scratch = np.empty((FIRST_CODE + len(codes), SAMPLES), np.float32)
+        rate_orders(book, patches, maps, -_SPARE_ORDERS, scratch, (costs, noise))
+        if self._bounds is not None:
+            costs += np.float32(_BEYOND_RANGE) * self._beyond_range(self._bounds, patches)
+        places = _choose(book, costs, noise, patches.links)
+        orders = np.where(places == UNDECIDED, np.nan, places - _SPARE_ORDERS)
+        columns = to_columns(patches, orders, book.period, self._pool)
+        lost = 1 - check_pixels(book, maps, columns) / max(patches.sizes.sum(), 1) if len(costs) else 0.0
+        if lost > _MAX_CONTRADICTED:
+            return Unwrapped(columns, _CONTRADICTED)
+        doubt = f"the codes leave {lost:.0%} of the lit pixels in doubt, from motion or reflected light"
+        return Unwrapped(columns, "", doubt if lost > _NOTABLY_CONTRADICTED else self._warning)
+
+    def _beyond_range(self, bounds: np.ndarray, patches: Patches) -> np.ndarray:
+        x, y, periods = patches.samples[:, :, SAMPLES // 4].T
+        low, high = bounds[:, y.astype(int) // CELL, x.astype(int) // CELL, None] - periods[:, None]
+        orders = np.arange(self._places) - _SPARE_ORDERS
+        return ~((orders > low - _RANGE_SLACK) & (orders < high + _RANGE_SLACK))
+
+
+def _choose(book: CodeBook, costs: np.ndarray, noise: np.ndarray, links: np.ndarray) -> np.ndarray:
+    """Each patch's place in its row of `costs`, or UNDECIDED."""
+    patches, plausible = np.arange(len(costs)), costs < _PLAUSIBLE
+    places = costs.argmin(axis=1)
+    best = costs[patches, places]
+    costs[patches, places] = HOPELESS
+    needed = _MIN_MARGIN + _NOISE_MARGIN * noise / book.spacing
+    places[~((best < _CLEAR) & (costs.min(axis=1) - best > needed))] = UNDECIDED
+    places[_islands(places, links)] = UNDECIDED
+    carry(links, plausible, places)
+    places[_clashing(places, links)[:, :2]] = UNDECIDED
+    return places
+
+
+def _clashing(places: np.ndarray, links: np.ndarray) -> np.ndarray:
+    """The links across which the phase runs on, but the order jumps."""
+    a, b, turns = links.T
+    return links[(places[a] != UNDECIDED) & (places[b] != UNDECIDED) & (places[b] - places[a] != turns)]
+
+
+def _islands(places: np.ndarray, links: np.ndarray) -> np.ndarray:
+    """Patches of a region whose order jumps along much of its outline. A real depth edge seldom hides in the
+    phase for long, so the region's codes are wrong."""
+    clashes = _clashing(places, links)
+    if not len(clashes):
+        return np.zeros(len(places), bool)
+    a, b, turns = links.T
+    joined = links[places[b] - places[a] == turns] * np.array([1, 1, 0], links.dtype)
+    region, size = hypotheses(np.where(places == UNDECIDED, -1, 1).astype(np.float32)[:, None], joined)
+    outline = np.bincount(region[clashes[:, :2]].ravel(), minlength=len(places))[region[:, 0]]
+    return (outline > 0) & (outline**2 >= size[:, 0])
