@@ -4,7 +4,7 @@ H x W is the primary image after roi and binning, and h x w its 8x8 cells. Betwe
 rounded up to whole cells.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -29,6 +29,9 @@ class AlignedFrames:
     secondary: np.ndarray  # (M, height, width) as recorded: its speckle frame, else its fringes; or empty
     saturated_share: float
     problem: str  # why these frames cannot give a cloud; empty when they can
+    flicker: float = 0.0  # as in Cloud; it has been taken out of the fringes
+    # (h, w) float32, the amplitude of what may be left of it, as a share of the mean; empty in steady light
+    flicker_left: np.ndarray = field(default_factory=lambda: np.empty((0, 0), np.float32))
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,14 +27,24 @@ def _block_lines(side: int) -> np.ndarray:
 def out_of_step(images: Sequence[np.ndarray]) -> bool:
     """Whether a frame is missing from four or more recorded fringe images, doubled, or foreign to them.
 
-    A thin object alone is uneven, and fast texture alone leaves a residual. Only a break is both.
+    A thin object or flicker alone is uneven, and fast texture alone leaves a residual. Only a break is both.
     """
-    return _unevenness(images) > _MAX_UNEVENNESS and _sinusoid_residual(images) > _MAX_RESIDUAL
-
-
-def _unevenness(images: Sequence[np.ndarray]) -> float:
-    """How much the change from one frame to the next, or to the next but one, varies along the run."""
     lines = [image[:: max(len(image) // _LINES, 1)] for image in images]
+    return (
+        _unevenness(lines) > _MAX_UNEVENNESS
+        and _sinusoid_residual(images) > _MAX_RESIDUAL
+        and _unevenness(_without_flicker(lines)) > _MAX_UNEVENNESS
+    )
+
+
+def _without_flicker(images: Sequence[np.ndarray]) -> list[np.ndarray]:
+    """Each image less the multiple of their mean that fits it best."""
+    mean = np.mean(images, axis=0)
+    return [image - mean * (np.vdot(mean, image) / np.vdot(mean, mean)) for image in images]
+
+
+def _unevenness(lines: Sequence[np.ndarray]) -> float:
+    """How much the change from one frame to the next, or to the next but one, varies along the run."""
     changes = [
         [cv2.norm(early, late, cv2.NORM_L2SQR) for early, late in zip(lines, lines[lag:], strict=False)]
         for lag in (1, 2)

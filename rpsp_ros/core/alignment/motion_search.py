@@ -13,9 +13,11 @@ from rpsp_ros.core.geometry.cells import USUAL_WINDOW
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_memory import local_planes
 from rpsp_ros.core.phase.cell_fit import QUANTISATION_NOISE
-from rpsp_ros.core.phase.fringe_model import fringe_table
+from rpsp_ros.core.phase.clipped import fill_gaps, has_gaps
+from rpsp_ros.core.phase.fringe_model import MEAN, STEPS, fringe_table
 
 from .cell_cost import cell_cost, lucas_kanade_step
+from .flicker import subtract_waveform
 from .warp import RESAMPLED_NOISE, sample_cell
 
 # Costs are in noise variances: 1 is a perfect fit.
@@ -34,6 +36,14 @@ _GUESSED_NOISE = 0.02  # variance per grey level, of a usual camera; it only sca
 _COST, _VX, _VY, _STILL_COST = range(4)  # a cell's state; the cost is NaN where there is nothing to align
 
 
+class Lighting(NamedTuple):
+    """What bad light has done to the frames. Either fault costs time."""
+
+    clipped: bool = False
+    waves: np.ndarray = np.empty((0, 0, 0), np.float32)  # (h, w, N) flicker, as a share of the mean; or empty
+    black: float = 0.0  # grey levels of that mean that do not flicker
+
+
 class _Search(NamedTuple):
     levels: np.ndarray
     table: np.ndarray
@@ -44,6 +54,17 @@ class _Search(NamedTuple):
     noise: float
     thorough: bool  # never settle early, as the noise is only a guess
     sweep: int  # +1 from the top left, and -1 from the bottom right
+    lighting: Lighting
+
+
+@inlined
+def _sample(search: _Search, row: int, column: int, vx: float, vy: float, cell: np.ndarray) -> None:
+    sample_cell(search.levels, row, column, vx, vy, cell)
+    lighting = search.lighting
+    if lighting.clipped and has_gaps(cell):
+        fill_gaps(cell, search.table, local_planes(2))
+    if len(lighting.waves):
+        subtract_waveform(cell, lighting.waves[row, column], search.table[STEPS // 2, MEAN], lighting.black)
 
 
 @inlined
@@ -70,7 +91,7 @@ def _list_candidates(search: _Search, row: int, column: int) -> int:
 def _try_rest(search: _Search, row: int, column: int, cell: np.ndarray) -> int:
     """Rates the cell as recorded. Returns its table row, or -1 where it is dark or shows no ghost."""
     best = search.state[row, column]
-    sample_cell(search.levels, row, column, 0.0, 0.0, cell)
+    _sample(search, row, column, 0.0, 0.0, cell)
     cost, worst, amplitude, table_row = cell_cost(cell, search.table, search.noise)
     faint = not search.thorough and cost < _VISIBLE_GHOST and worst < _VISIBLE_IN_ONE_PIXEL
     settled = faint or amplitude < search.min_amplitude**2
@@ -84,7 +105,7 @@ def _try_motion(
 ) -> tuple[bool, bool, int]:
     """Keeps the motion if it is the best so far. Returns that, whether it is good enough, and its row."""
     best = search.state[row, column]
-    sample_cell(search.levels, row, column, vx, vy, cell)
+    _sample(search, row, column, vx, vy, cell)
     cost, _, _, table_row = cell_cost(cell, search.table, search.noise)
     # Resampling takes out noise, which is no merit of the motion's.
     cost += (cost if search.thorough else min(cost, RESAMPLED_NOISE)) * (1 / RESAMPLED_NOISE - 1)
@@ -167,12 +188,23 @@ def _estimate_noise(search: _Search) -> float:
     return max(search.noise * typical, QUANTISATION_NOISE)
 
 
-def find_shifts(levels: np.ndarray, proposals: np.ndarray, min_modulation: float) -> np.ndarray:
+def find_shifts(
+    levels: np.ndarray, proposals: np.ndarray, min_modulation: float, lighting: Lighting | None = None
+) -> np.ndarray:
     """Each cell's motion (h, w, 2), from working images and (P, h, w, 2) proposals, in pixels per frame."""
     shape, table = proposals.shape[1:3], fringe_table(len(levels))
     candidates = np.empty((2 + len(proposals), 2), np.float32)
     trial = _Search(
-        levels, table, proposals, _unsearched(shape), candidates, min_modulation / 2, _GUESSED_NOISE, True, 1
+        levels,
+        table,
+        proposals,
+        _unsearched(shape),
+        candidates,
+        min_modulation / 2,
+        _GUESSED_NOISE,
+        True,
+        1,
+        lighting or Lighting(),
     )
     search = trial._replace(state=_unsearched(shape), noise=_estimate_noise(trial), thorough=False)
     costs = search.state[..., _COST]

@@ -1,16 +1,29 @@
 """The fringe model on one cell, whose samples are a float32 array of (frames, 8, 8) grey levels."""
 
+import math
+
 import numpy as np
 
-from rpsp_ros.core.geometry.cells import CELL
+from rpsp_ros.core.geometry.cells import AHEAD, CELL
 from rpsp_ros.core.kernels.compiled import inlined
-from rpsp_ros.core.kernels.lane_memory import load
+from rpsp_ros.core.kernels.lane_memory import load, prefetch, store
 from rpsp_ros.core.kernels.simd import Lanes, maximum, spread, total, where
+from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 
-from .fringe_model import ROWS_PER_COSINE, STEPS, UNIT_COSINE, UNIT_SINE
+from .fringe_model import UNIT_COSINE, UNIT_SINE, row_of
 
 NOISE_OFFSET = 16.0  # grey levels; stands for read noise, as variance is taken to follow the level plus this
 QUANTISATION_NOISE = 0.001  # variance per grey level; rounding to 8 bits leaves this much at mid grey
+
+
+@inlined
+def load_cell(fringes: np.ndarray, row: int, column: int, cell: np.ndarray) -> None:
+    """Fill `cell` from aligned uint16 levels, with NaN for NO_LEVEL."""
+    for y in range(CELL):
+        for n in range(len(cell)):
+            prefetch(fringes, (n, row * CELL + y, column * CELL + 2 * AHEAD))
+            level = load(fringes, (n, row * CELL + y, column * CELL))
+            store(cell, (n, y, 0), where(level < NO_LEVEL, level * (1 / LEVELS_PER_GREY), math.nan))
 
 
 @inlined
@@ -36,8 +49,7 @@ def step_row(cell: np.ndarray, weights: np.ndarray | None) -> int:
         usable = cross < 1e30
         cross_sum += where(usable, weight * cross, 0)
         square_sum += where(usable, weight * square, 0)
-    cosine = total(cross_sum) / (2 * total(square_sum) + 1e-6)
-    return int(min(max(cosine * ROWS_PER_COSINE + STEPS / 2, 0.0), STEPS - 1.0))
+    return row_of(total(cross_sum) / (2 * total(square_sum) + 1e-6))
 
 
 @inlined

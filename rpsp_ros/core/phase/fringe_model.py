@@ -11,6 +11,8 @@ from functools import cache
 
 import numpy as np
 
+from rpsp_ros.core.kernels.compiled import inlined
+
 from .bsc import frame_weights
 
 STEPS = 2048  # table rows, evenly spaced in cos(step)
@@ -41,6 +43,18 @@ _WEIGHT_POWER = 0.75  # a little flatter than I-BSC: less noise, as the disturba
 def steps() -> np.ndarray:
     """The step of each table row, in radians per frame."""
     return np.arccos(np.linspace(-_TABLE_LIMIT, _TABLE_LIMIT, STEPS))
+
+
+@inlined
+def row_of(cosine: float) -> int:
+    """The table row nearest to a step with this cosine."""
+    return int(min(max(cosine * ROWS_PER_COSINE + STEPS / 2, 0.0), STEPS - 1.0))
+
+
+@inlined
+def moved_row(row: int, change: float) -> int:
+    """The row whose step is `change` radians per frame more."""
+    return row_of(math.cos(math.acos((row + 0.5 - STEPS / 2) / ROWS_PER_COSINE) + change))
 
 
 def middle_shift(first_step: int, direction: int, count: int) -> float:

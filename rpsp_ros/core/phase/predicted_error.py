@@ -14,7 +14,7 @@ from rpsp_ros.core.kernels.simd import maximum, sqrt, where
 
 from .cell_fit import NOISE_OFFSET, QUANTISATION_NOISE
 from .fringe_model import MAX_RATE
-from .tuned_fit import BORDER, MISFIT, MODULATION, PHASE, FringeFit
+from .tuned_fit import BORDER, GAP_GAIN, MISFIT, MODULATION, PHASE, FringeFit
 
 _NEIGHBOURHOOD = (5, 5)  # cells that share a motion, and enough to average the bias's noise away
 _NOISE_QUANTILE = 0.2  # of the lit cells' scatter; the others hold motion too
@@ -29,13 +29,14 @@ _OUTLIER_MISFIT = (
 _EXCESS_LEAK = 1.5  # how much of an excess misfit ends up in the phase, against the same amount of noise
 _LEAK_AT_LIMIT = 1.0  # the same for a whole cell, at the limit
 _BLUR_LEFT = 0.12  # the share of the texture correction that may be wrong
+_FLICKER_LEFT = 0.35  # RMS share of the last correction to the flicker that may still be wrong
 _MAX_PHASE_SIGMA = (0.25, 0.04)  # radians, at rest and at the limit, where errors outgrow the prediction
 _MAX_MODEL_SIGMA = 0.05  # radians; where the model fails by more, the error cannot be predicted
 _FAST_FLOW = 5.0  # pixels per frame; texture this fast can pass for a fringe, so it must fit cleanly
 _FAST_SHIFT = 2.8  # pixels per frame; with less, the fringes did not bear such a flow out
 _CLEAN_MISFIT = 0.05  # variance per grey level, as from a noisy camera
 _MAX_FAILING = 0.38  # share of the neighbourhood: two of its five rows, more than an edge spoils
-_NOISE, _OUTLIER, _GAIN, _BIAS, _BLUR, _BIAS_LEFT, _MAX_SIGMA = range(7)
+_NOISE, _OUTLIER, _GAIN, _BIAS, _BLUR, _BIAS_LEFT, _MAX_SIGMA, _FILLED, _FLICKER = range(9)
 
 
 def expected_noise(fit: FringeFit, lit: np.ndarray, resampled: np.ndarray) -> np.ndarray:
@@ -76,9 +77,13 @@ def _correct(
             amplitude = load(maps, (MODULATION, at[0], at[1]))
             texture_error = cell[_BLUR] * load(lever, at)
             scale = (load(intensity, (y, x)) + NOISE_OFFSET) * cell[_GAIN] / (amplitude * amplitude)
+            if cell[_FILLED]:
+                scale *= load(maps, (GAP_GAIN, at[0], at[1]))
             excess = maximum(load(maps, (MISFIT, at[0], at[1])) - cell[_OUTLIER], 0)
             from_model = _EXCESS_LEAK * excess * scale
             from_corrections = cell[_BIAS_LEFT] ** 2 + _BLUR_LEFT**2 * texture_error * texture_error
+            flicker_error = cell[_FLICKER] * load(intensity, (y, x)) / amplitude
+            from_model += flicker_error * flicker_error
             error = sqrt(cell[_NOISE] * scale + from_model + from_corrections)
             usable = (
                 (amplitude > min_modulation) & (error < cell[_MAX_SIGMA]) & (from_model < _MAX_MODEL_SIGMA**2)
@@ -95,13 +100,14 @@ def correct_phase(
     blur: np.ndarray,
     intensity: np.ndarray,
     noise: np.ndarray,
+    flicker: np.ndarray,
     trusted: np.ndarray,
     min_modulation: float,
     out: tuple[np.ndarray, ...],
 ) -> None:
     """Fill `out`: the phase (with a border), its predicted error, and the modulation.
 
-    Cells that are not `trusted` get no phase.
+    Cells that are not `trusted` get no phase. `flicker` is what may be left of it, as a share of the mean.
     """
     weight = trusted * np.minimum(_CLEAN_FIT * noise / np.maximum(fit.misfit, noise), 1) ** 2
     sums = cv2.blur(np.dstack([fit.bias * weight, fit.power * weight]), _NEIGHBOURHOOD)
@@ -113,5 +119,17 @@ def correct_phase(
     variance += _LEAK_AT_LIMIT * nearness * np.maximum(fit.misfit - noise, 0)
     outlier = _OUTLIER_MISFIT * np.clip(fit.misfit, _MISFIT_RANGE[0] * noise, _MISFIT_RANGE[1] * noise)
     max_sigma = _MAX_PHASE_SIGMA[1] + (_MAX_PHASE_SIGMA[0] - _MAX_PHASE_SIGMA[1]) * (1 - nearness) ** 2
-    cells = np.dstack([variance, outlier, fit.noise_gain, bias, blur, nearness * bias, max_sigma])
+    cells = np.dstack(
+        [
+            variance,
+            outlier,
+            fit.noise_gain,
+            bias,
+            blur,
+            nearness * bias,
+            max_sigma,
+            fit.filled,
+            _FLICKER_LEFT * flicker,
+        ]
+    )
     _correct(fit.maps, lever, intensity, cells.astype(np.float32), min_modulation, out)

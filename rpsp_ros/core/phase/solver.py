@@ -14,6 +14,7 @@ from rpsp_ros.core.unwrapping.stereo.secondary import SecondaryReader
 
 from . import bsc
 from .cell_fit import NOISE_OFFSET
+from .clipped import NOTABLE_CLIPPING
 from .depth_edges import drop_flying_pixels
 from .fringe_model import MAX_RATE, harmonics
 from .predicted_error import correct_phase, expected_noise, too_fast
@@ -50,7 +51,8 @@ class PhaseSolver:
         intensity = take("intensity", shape, np.uint8)
 
         fringes, out = read_only(aligned.fringes), (rough_phase, sigma, modulation)
-        fit = self._fitter.fit(fringes, aligned.first_step, intensity)
+        clipped = self._settings.method == "rpsp" and aligned.saturated_share > NOTABLE_CLIPPING
+        fit = self._fitter.fit(fringes, aligned.first_step, intensity, clipped)
         gradient = phase_gradient(fit.maps)
         lit = fit.power > (CELL * self._settings.modulation_floor) ** 2 / 2
         backwards = self._backwards(gradient, lit)
@@ -82,6 +84,7 @@ class PhaseSolver:
             secondary=self._secondary.read(aligned),
             saturated_share=aligned.saturated_share,
             fast_share=float(fast.sum() / max(lit.sum(), 1)),
+            flicker=aligned.flicker,
             problem=aligned.problem or _problem(backwards, lost, lit),
         )
 
@@ -103,7 +106,10 @@ class PhaseSolver:
         modulation_noise = np.sqrt(noise * (_MID_GREY + NOISE_OFFSET) * fit.noise_gain)
         blur = estimate_blur(fit.maps, lever, gradient, modulation_noise, resampled)
         lost = too_fast(fit, lit, backwards, aligned.flow, aligned.shift)
-        correct_phase(fit, lever, blur, intensity, noise, ~lost, self._settings.modulation_floor, out)
+        flicker = aligned.flicker_left if aligned.flicker_left.shape == noise.shape else np.zeros_like(noise)
+        correct_phase(
+            fit, lever, blur, intensity, noise, flicker, ~lost, self._settings.modulation_floor, out
+        )
         return lost
 
     def _as_published(

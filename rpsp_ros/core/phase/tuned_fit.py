@@ -12,9 +12,9 @@ from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_math import arctan2
 from rpsp_ros.core.kernels.lane_memory import load, local_planes, prefetch, store
 from rpsp_ros.core.kernels.simd import is_number, largest, maximum, minimum, spread, sqrt, total, where
-from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 
-from .cell_fit import NOISE_OFFSET, filtered, misfit, step_row
+from .cell_fit import NOISE_OFFSET, filtered, load_cell, misfit, step_row
+from .clipped import GAIN, SPARE, fill_gaps, has_gaps
 from .fringe_model import (
     COSINE,
     COSINE_BIAS,
@@ -31,15 +31,15 @@ from .fringe_model import (
 )
 
 BORDER = CELL  # NaN around the maps, so that a pixel's neighbours can be read without a check
-PHASE, MODULATION, MISFIT = range(3)
+PHASE, MODULATION, MISFIT, GAP_GAIN = range(4)  # the last is written only in cells that were `filled`
 _STRAY_MISFIT = 12.0  # times the cell's typical one; noise stays below, so the cell is fitted again
 _HALF_WEIGHT_MISFIT = 6.0  # times the typical one, where a pixel's Cauchy weight halves: rare in noise
-_ROW, _BIAS, _POWER, _MEAN_MISFIT, _SCATTER = range(5)
+_ROW, _BIAS, _POWER, _MEAN_MISFIT, _SCATTER, _FILLED = range(6)
 
 
 @dataclass(frozen=True)
 class FringeFit:
-    """Per pixel, with a border: `maps` (3, H + 16, W + 16). The rest is per cell, (h, w)."""
+    """Per pixel, with a border: `maps` (4, H + 16, W + 16). The rest is per cell, (h, w)."""
 
     maps: np.ndarray
     rate: np.ndarray  # radians per frame
@@ -48,6 +48,7 @@ class FringeFit:
     power: np.ndarray  # the summed squared modulation of the pixels that fit
     misfit: np.ndarray  # their mean misfit
     scatter: np.ndarray  # the part of it that no drift of the mean, the amplitude or the rate explains
+    filled: np.ndarray  # 1 where saturated samples were restored, and else 0
 
 
 @inlined
@@ -89,12 +90,13 @@ class _Job(NamedTuple):
     maps: np.ndarray
     intensity: np.ndarray
     cells: np.ndarray
+    clipped: bool
 
 
 @inlined
 def _write_cell(job: _Job, cell_y: int, cell_x: int, cell: np.ndarray, row: int, weights: np.ndarray) -> bool:
     """Fit the pixels with the table's `row`. Returns whether all of them fit about equally well."""
-    _, table, (turn_cosine, turn_sine, direction), _, maps, intensity, cells = job
+    _, table, (turn_cosine, turn_sine, direction), _, maps, intensity, cells, _ = job
     top, left = cell_y * CELL, cell_x * CELL
     worst, closeness = spread(0), spread(0)
     bias, power, misfits, scatter, count = spread(0), spread(0), spread(0), spread(0), spread(1e-6)
@@ -136,14 +138,29 @@ def _write_cell(job: _Job, cell_y: int, cell_x: int, cell: np.ndarray, row: int,
 
 
 @inlined
+def _allow_for_gaps(job: _Job, cell_y: int, cell_x: int, quality: np.ndarray) -> None:
+    """Restored samples fit perfectly, and tell nothing."""
+    spare = spread(0)
+    for y in range(CELL):
+        top, left = BORDER + cell_y * CELL + y, BORDER + cell_x * CELL
+        store(job.maps, (GAP_GAIN, top, left), load(quality, (GAIN, y, 0)))
+        store(
+            job.maps, (MISFIT, top, left), load(job.maps, (MISFIT, top, left)) / load(quality, (SPARE, y, 0))
+        )
+        spare += load(quality, (SPARE, y, 0))
+    for item in (_MEAN_MISFIT, _SCATTER):
+        job.cells[item, cell_y, cell_x] *= CELL**2 / total(spare)
+
+
+@inlined
 def _fit_cell(job: _Job, cell_y: int, cell_x: int, cell: np.ndarray) -> None:
-    top, left, weights = cell_y * CELL, cell_x * CELL, local_planes(1)
+    weights, quality = local_planes(1), local_planes(2)
     for y in range(CELL):
         store(weights, (0, y, 0), 1)
-        for n in range(len(cell)):
-            prefetch(job.fringes, (n, top + y, left + 2 * AHEAD))
-            level = load(job.fringes, (n, top + y, left))
-            store(cell, (n, y, 0), where(level < NO_LEVEL, level * (1 / LEVELS_PER_GREY), math.nan))
+    load_cell(job.fringes, cell_y, cell_x, cell)
+    filled = job.clipped and has_gaps(cell)
+    if filled:
+        fill_gaps(cell, job.table, quality)
     if job.shares[0] != 0:
         _remove_harmonics(cell, job.table, step_row(cell, None), job.shares)
     for attempt in range(2):
@@ -151,6 +168,9 @@ def _fit_cell(job: _Job, cell_y: int, cell_x: int, cell: np.ndarray) -> None:
         if _write_cell(job, cell_y, cell_x, cell, row, weights) or attempt:
             break
         _weigh_by_fit(cell, job.table, row, weights)
+    job.cells[_FILLED, cell_y, cell_x] = filled
+    if filled:
+        _allow_for_gaps(job, cell_y, cell_x, quality)
 
 
 @lean_kernel
@@ -171,13 +191,15 @@ class FringeFitter:
         self._rates = (direction * (math.pi / 2 - steps())).astype(np.float32)
         self._noise_gains = np.sum(self._table[:, [COSINE, SINE]] ** 2, axis=(1, 2)) / 2
 
-    def fit(self, fringes: np.ndarray, first_step: int, intensity: np.ndarray) -> FringeFit:
-        """Fit (N, H, W) uint16 levels, and write their mean into `intensity`."""
+    def fit(
+        self, fringes: np.ndarray, first_step: int, intensity: np.ndarray, clipped: bool = False
+    ) -> FringeFit:
+        """Fit (N, H, W) uint16 levels, and write their mean into `intensity`. `clipped` fills gaps."""
         count, height, width = fringes.shape
-        maps = self._pool.take("fit", (3, height + 2 * BORDER, width + 2 * BORDER), border=np.nan)
-        cells = np.empty((5, height // CELL, width // CELL), np.float32)
+        maps = self._pool.take("fit", (4, height + 2 * BORDER, width + 2 * BORDER), border=np.nan)
+        cells = np.empty((6, height // CELL, width // CELL), np.float32)
         shift = middle_shift(first_step, self._direction, count)
         rotation = (math.cos(shift), math.sin(shift), float(self._direction))
-        _fit(_Job(fringes, self._table, rotation, self._shares, maps, intensity, cells))
+        _fit(_Job(fringes, self._table, rotation, self._shares, maps, intensity, cells, clipped))
         rows = cells[_ROW].astype(np.intp)
         return FringeFit(maps, self._rates[rows], self._noise_gains[rows], *cells[_BIAS:])

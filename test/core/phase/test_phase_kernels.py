@@ -110,6 +110,7 @@ def test_the_texture_correction():
         blur,
         np.full((32, 48), 100, np.uint8),
         noise,
+        0 * noise,
         ~still,
         5.0,
         out,
