@@ -15,7 +15,8 @@ from rpsp_ros.sync.tracker import CAMERAS
 
 from .cameras import Cameras
 from .errors import DeviceError
-from .exposure import Lighting, LitSource, Meter
+from .exposure import Lighting, Limits, LitSource, Meter
+from .exposure.choice import narrowed
 from .projector import LightCrafter, Program
 
 WATCH = 1.0  # seconds between checks of the devices, and between attempts to reach them
@@ -88,6 +89,15 @@ class HardwareSource(LitSource):
     def stop(self) -> None:
         self.started = False
         self._disconnect()
+
+    def limits(self, shortest: float, longest: float, max_level: int) -> Limits:
+        fixed = (self.lighting.exposure,) * 2
+        if self.projector:
+            possible = self.projector[1].exposure_range if self.cameras.sets_exposure else fixed
+            return narrowed(possible, shortest, longest, max_level)
+        # Most projectors draw grey by flashing their mirrors, which only a whole exposure adds up rightly.
+        allowed = self.cameras.sets_exposure and shortest and longest
+        return Limits((shortest, longest) if allowed else fixed, (0, 0))
 
     def relight(self, lighting: Lighting) -> None:
         if self.projector:

@@ -79,26 +79,26 @@ def test_a_camera_that_goes_away_is_a_passing_fault(viky):
     take(cameras, 1)
 
 
-@pytest.mark.parametrize("broken", [(), ("flush_buffer_queue",), ("stop_acquisition", "close")])
+@pytest.mark.parametrize("broken", [(), ("stop_acquisition", "flush_buffer_queue", "close")])
 def test_a_camera_that_dies_while_it_streams_is_found_again(viky, monkeypatch, broken):
     """Its registers fail, and its stream gives no buffer back while it runs, as a real producer's does."""
     gentl = pytest.importorskip("genicam.gentl")
-    cameras, revoke = viky(), gentl.DataStream.revoke_buffer
-    take(cameras, 1)
+    cameras, stopped = viky(("0",)), []
+    stop, revoke = gentl.DataStream.stop_acquisition, gentl.DataStream.revoke_buffer
+    assert cameras.read(30)
 
     def fail(*_):
         raise gentl.IoException("the device is gone")
 
     with monkeypatch.context() as patch:
         patch.setattr(gentl.Port, "write", fail)
-        patch.setattr(
-            gentl.DataStream, "revoke_buffer", lambda s, b: fail() if s.is_grabbing() else revoke(s, b)
-        )
+        patch.setattr(gentl.DataStream, "stop_acquisition", lambda *args: stopped.append(stop(*args)))
+        patch.setattr(gentl.DataStream, "revoke_buffer", lambda *args: revoke(*args) if stopped else fail())
         for name in broken:
             patch.setattr(gentl.DataStream, name, fail)
         cameras.close()
     cameras.open()
-    take(cameras, 1)
+    assert cameras.read(30)
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from .features import EXPOSURE, Features
 from .release import release
 from .stream import Stream, genicam_errors
 
-_POLL = 0.001  # seconds; the producer's own wait would hold Python's global lock
+POLL = 0.001  # seconds; the producer's own wait would hold Python's global lock
 
 
 class GenICamCameras(Cameras):
@@ -80,7 +80,7 @@ class GenICamCameras(Cameras):
                         return self._turn, shot
             if time.monotonic() >= deadline:
                 return None
-            time.sleep(_POLL)
+            time.sleep(POLL)
 
     def close(self) -> None:
         harvester, self._harvester, self._streams = self._harvester, None, []

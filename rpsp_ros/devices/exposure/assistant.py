@@ -23,6 +23,10 @@ class LitSource(FrameSource):
     reading: Reading | None = None  # the latest
 
     @abstractmethod
+    def limits(self, shortest: float, longest: float, max_level: int) -> Limits:
+        """What it can do within the user's limits, where an exposure of 0 is none."""
+
+    @abstractmethod
     def relight(self, lighting: Lighting) -> None:
         """No set of frames spans the change. It also holds after the next `start`."""
 

@@ -6,6 +6,7 @@ from .meter import SATURATED, Lighting, Reading
 
 TARGET = 0.87  # of full scale, for the brightest surfaces: leaves room for noise and for their moving nearer
 GOOD = (0.76, 0.95)  # around the target; wide enough that one step lands inside
+MIN_LEVEL = 10  # of 255; below it, one step of the current changes the light by over a tenth
 STEP_DOWN = 0.4  # times the light, where saturation hides how much too bright it is
 STEP_UP = 6.0  # times the light at most, since a dark reading is mostly the camera's black level
 
@@ -16,6 +17,12 @@ class Limits:
 
     exposure: tuple[float, float]  # seconds
     level: tuple[int, int]
+
+
+def narrowed(possible: tuple[float, float], shortest: float, longest: float, max_level: int) -> Limits:
+    """The exposures that are possible, within the user's own limits; 0 is no limit."""
+    exposure = (_clipped(shortest, possible), _clipped(longest or possible[1], possible))
+    return Limits(exposure, (min(MIN_LEVEL, max_level), max_level))
 
 
 def too_bright(reading: Reading) -> bool:

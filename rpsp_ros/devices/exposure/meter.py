@@ -27,10 +27,10 @@ class Lighting:
     """The projector's light grows with the product of the two, and the room's with the first."""
 
     exposure: float  # seconds
-    level: int  # the LED's current
+    level: int  # the LED's current; 0 where the projector is not ours to set
 
     def __str__(self) -> str:
-        return f"exposure {self.exposure:.6g} s, level {self.level}"
+        return f"exposure {self.exposure:.6g} s" + (f", level {self.level}" if self.level else "")
 
 
 @dataclass(frozen=True)

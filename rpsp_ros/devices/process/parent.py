@@ -12,7 +12,7 @@ from contextlib import suppress
 from typing import Any
 
 from rpsp_ros.core import Frame, InputError
-from rpsp_ros.devices.exposure import Lighting, LitSource
+from rpsp_ros.devices.exposure import Lighting, Limits, LitSource
 from rpsp_ros.devices.hardware import WATCH, HardwareSource
 from rpsp_ros.sync import Shot
 
@@ -65,11 +65,14 @@ class SourceProcess(LitSource):
         return self._frames.popleft() if self._frames else None
 
     def stop(self) -> None:
-        if self._child:
+        if self._child and self._child.process.poll() is None:
             with suppress(InputError):
                 self.call(HardwareSource.stop, patience=STOP_PATIENCE)
         self._frames.clear()
         self.fault = ""
+
+    def limits(self, shortest: float, longest: float, max_level: int) -> Limits:
+        return self._source.limits(shortest, longest, max_level)
 
     def relight(self, lighting: Lighting) -> None:
         if self._child:
@@ -79,6 +82,8 @@ class SourceProcess(LitSource):
 
     def call(self, function: Callable[..., Any], *arguments: Any, patience: float = HUNG) -> Any:
         """`function(source, *arguments)`, run in the process."""
+        if self._child and self._child.process.poll() is not None:
+            self._discard("")
         if self._child is None:
             self._child = _Child(*_slot_layout(self._source))
             self._ask(self._child, self._source, HUNG)

@@ -1,7 +1,8 @@
-"""What the two kinds of camera share: the projector, the previews and the calibration services."""
+"""What the two kinds of camera share: the projector, the previews and the services."""
 
+import time
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from typing import Any
 
@@ -10,16 +11,19 @@ from sensor_msgs.msg import Image
 
 import rpsp_ros.srv as srv
 from rpsp_ros.core import Device, InputError, Rig, Sequence
-from rpsp_ros.core.sequence import PAPER_CYCLE
+from rpsp_ros.devices.assembly import DEFAULTS, PAPER_SEQUENCE, hardware_source
 from rpsp_ros.devices.cameras import Cameras
-from rpsp_ros.devices.hardware import CAMERAS, HardwareSource
-from rpsp_ros.devices.projector import LightCrafter, scan_program
+from rpsp_ros.devices.exposure import Lighting, LitSource
+from rpsp_ros.devices.hardware import CAMERAS
+from rpsp_ros.devices.process import SourceProcess
+from rpsp_ros.devices.process.child import PREVIEW_INTERVAL
 from rpsp_ros.devices.projector.lightcrafter import LEDS, MAX_LEVEL
 from rpsp_ros.devices.stills import capture_pose, capture_sweep
 from rpsp_ros.nodes.messages.basics import header, image_message
 from rpsp_ros.nodes.plumbing.clocks import every
 from rpsp_ros.nodes.plumbing.parameters import Option
 from rpsp_ros.nodes.plumbing.services import serve
+from rpsp_ros.nodes.sources.exposure import ExposureAssistant
 from rpsp_ros.nodes.sources.factory import SourceFactory
 from rpsp_ros.nodes.sources.host import SourceHost
 from rpsp_ros.nodes.sources.poses import requested_folder, serve_poses
@@ -28,19 +32,21 @@ from rpsp_ros.nodes.sources.poses import requested_folder, serve_poses
 _NO_RIG = Rig(Device((816, 624), np.eye(3)), Device((16, 16), np.eye(3), t=np.array([-0.1, 0, 0])))
 
 
+def _option(name: str, *details: Any, **options: Any) -> Option:
+    return Option(name, DEFAULTS[name], *details, **options)
+
+
 def hardware_options(drive_projector: bool) -> tuple[Option, ...]:
     return (
         Option(
             "drive_projector", drive_projector, "run a LightCrafter 4500; else something else shows the cycle"
         ),
-        Option("exposure", 0.0019, "seconds for which each pattern is lit and exposed", (1e-5, 10.0)),
-        Option("latency", 0.0, "seconds to take off every stamp", (-1.0, 1.0)),
-        Option("lightcrafter.led", "blue", "the one LED that is lit", choices=tuple(LEDS)),
-        Option("lightcrafter.level", 100, "that LED's current, of 255", (0, MAX_LEVEL)),
-        Option("lightcrafter.bits", 1, "1 or 8, as given to rpsp patterns", (1, 8)),
-        Option(
-            "lightcrafter.first_image", 0, "where in the flash the images of rpsp patterns begin", (0, 252)
-        ),
+        _option("exposure", "seconds for which each pattern is lit and exposed", (1e-5, 10.0)),
+        _option("latency", "seconds to take off every stamp", (-1.0, 1.0)),
+        _option("lightcrafter.led", "the one LED that is lit", choices=tuple(LEDS)),
+        _option("lightcrafter.level", "that LED's current, of 255", (0, MAX_LEVEL)),
+        _option("lightcrafter.bits", "1 or 8, as given to rpsp patterns", (1, 8)),
+        _option("lightcrafter.first_image", "where in the flash the images of rpsp patterns begin", (0, 252)),
     )
 
 
@@ -52,46 +58,52 @@ class HardwareFactory(SourceFactory):
     def __init__(self, node: SourceHost) -> None:
         super().__init__(node)
         self._previews = [node.create_publisher(Image, f"{camera}/preview", 1) for camera in CAMERAS]
-        every(node, 0.2, self._publish_previews)
-        serve_poses(node, capture_pose)
+        every(node, PREVIEW_INTERVAL, self._publish_previews)
+        serve_poses(node, lambda source, folder, plan: source.call(capture_pose, folder, plan))
         serve(node, srv.Capture, "capture_sweep", self._capture_sweep)
+        ExposureAssistant(node, self._lighting_parameters)
 
     def own_calibration(self) -> tuple[Rig, Sequence]:
-        return _NO_RIG, Sequence(PAPER_CYCLE, period=72.0, frame_rate=454.0, depth_range=(0.38, 0.66))
+        return _NO_RIG, PAPER_SEQUENCE
 
     @abstractmethod
-    def cameras(self, names: tuple[str, ...], sequence: Sequence, options: Mapping[str, Any]) -> Cameras:
+    def cameras(
+        self,
+        names: tuple[str, ...],
+        sequence: Sequence,
+        options: Mapping[str, Any],
+        clock: Callable[[], float],
+    ) -> Cameras:
         """The cameras, not yet open."""
 
-    def open(self, rig: Rig, sequence: Sequence, options: Mapping[str, Any]) -> HardwareSource:
+    def open(self, rig: Rig, sequence: Sequence, options: Mapping[str, Any]) -> LitSource:
         calibrated = rig.primary != _NO_RIG.primary and rig.projector != _NO_RIG.projector
         primary, secondary = (options[f"{self.GROUP}.{camera}"] for camera in CAMERAS)
         if rig.secondary and not secondary:
             raise InputError(f"the rig has two cameras, but {self.GROUP}.secondary is empty")
         names = (primary, secondary) if secondary and (rig.secondary or not calibrated) else (primary,)
-        projector = None
-        if options["drive_projector"]:
-            led, level, bits, first = (
-                options[f"lightcrafter.{name}"] for name in ("led", "level", "bits", "first_image")
-            )
-            if bits not in (1, 8):
-                raise InputError(f"lightcrafter.bits is {bits}, and must be 1 or 8")
-            projector = (LightCrafter(led, level), scan_program(sequence, options["exposure"], bits, first))
-        cameras = self.cameras(names, sequence, options)
-        return HardwareSource(cameras, projector, sequence, rig if calibrated else None, options["latency"])
+        # Only this process knows the time of /clock. Without it, the ROS clock is the system's.
+        simulated_time = self.node.get_parameter("use_sim_time").value
+        cameras = self.cameras(names, sequence, options, self.clock if simulated_time else time.time)
+        source = hardware_source(cameras, sequence, rig if calibrated else None, options)
+        return source if simulated_time else SourceProcess(source)
+
+    def _lighting_parameters(self, _: LitSource, lighting: Lighting) -> dict[str, Any]:
+        level = {"lightcrafter.level": lighting.level} if self.node.parameters["drive_projector"] else {}
+        return {"exposure": lighting.exposure, **level}
 
     def _capture_sweep(self, request: Any) -> "Future[str]":
         folder = requested_folder(request)
 
         def capture(source: Any) -> str:
-            return f"wrote {' and '.join(map(str, capture_sweep(source, folder)))}"
+            return f"wrote {' and '.join(map(str, source.call(capture_sweep, folder)))}"
 
         return self.node.acquisition.borrow(capture)
 
     def _publish_previews(self) -> None:
-        source = self.node.acquisition.source
+        source: Any = self.node.acquisition.source
         for camera, publisher in enumerate(self._previews):
-            shot = source.latest.pop(camera, None) if isinstance(source, HardwareSource) else None
+            shot = source.latest.pop(camera, None)
             if shot and publisher.get_subscription_count():
                 frame_id = f"{self.node.parameters['frame_prefix']}{CAMERAS[camera]}_optical_frame"
                 grey = shot.image if shot.image.dtype == np.uint8 else (shot.image >> 8).astype(np.uint8)

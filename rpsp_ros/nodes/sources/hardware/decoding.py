@@ -1,6 +1,7 @@
 """Image messages as grey images at full scale, through cv_bridge."""
 
 from array import array
+from collections.abc import Callable
 
 import numpy as np
 from sensor_msgs.msg import Image
@@ -17,6 +18,8 @@ except ImportError as error:
         f"the source topics needs ROS's package cv_bridge, which does not load: {error}"
     ) from None
 
+_BRIDGE = CvBridge()
+
 
 class Decoder:
     """For one camera. With a `bit_depth` of 0, it is the least that holds every value so far."""
@@ -24,14 +27,17 @@ class Decoder:
     def __init__(self, bit_depth: int = 0) -> None:
         if bit_depth not in (0, *BIT_DEPTHS):
             raise InputError(f"topics.bit_depth is {bit_depth}, and must be one of {(0, *BIT_DEPTHS)}")
-        self._bridge = CvBridge()
         self._bits, self._stated = bit_depth or BIT_DEPTHS[0], bool(bit_depth)
 
     def __call__(self, message: Image) -> np.ndarray:
+        return self.decode(message)[0]
+
+    def decode(self, message: Image) -> tuple[np.ndarray, Callable[[], np.ndarray] | None]:
+        """The grey image, and for a colour camera the means to make its colour one."""
         check_size((message.width, message.height), None)
         encoding = read_encoding(message.encoding)
-        values = self._bridge.imgmsg_to_cv2(_packed(message, encoding))
-        return StoredImage(values, encoding.conversion).grey(self._full_scale)
+        stored = StoredImage(_BRIDGE.imgmsg_to_cv2(_packed(message, encoding)), encoding.conversion)
+        return stored.grey(self._full_scale), stored.colour
 
     def _full_scale(self, image: np.ndarray) -> np.ndarray:
         if image.dtype == np.uint8:

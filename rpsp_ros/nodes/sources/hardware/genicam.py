@@ -1,6 +1,6 @@
 """The source `genicam`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from rpsp_ros.core import Sequence
@@ -22,7 +22,11 @@ class GenICamFactory(HardwareFactory):
     )
 
     def cameras(
-        self, names: tuple[str, ...], sequence: Sequence, options: Mapping[str, Any]
+        self,
+        names: tuple[str, ...],
+        sequence: Sequence,
+        options: Mapping[str, Any],
+        clock: Callable[[], float],
     ) -> GenICamCameras:
         producer, features = options["genicam.producer"], options["genicam.features"]
-        return GenICamCameras(producer, names, features, options["exposure"], sequence.frame_rate, self.clock)
+        return GenICamCameras(producer, names, features, options["exposure"], sequence.frame_rate, clock)
