@@ -1,6 +1,7 @@
 """The alignment node: frame sets in, aligned frames out."""
 
 from rpsp_ros.core import FrameSet, Scanner
+from rpsp_ros.core.coded.results import CodedFrames
 from rpsp_ros.core.results import AlignedFrames
 
 from .messages.stages import ALIGNED_FRAMES, FRAME_SETS
@@ -16,8 +17,11 @@ class AlignmentNode(MiddleStage):
     def __init__(self, consumer: Consumer | None = None) -> None:
         super().__init__("alignment", consumer)
 
-    def compute(self, scanner: Scanner, content: FrameSet) -> AlignedFrames:
+    def compute(self, scanner: Scanner, content: FrameSet) -> AlignedFrames | CodedFrames:
         return scanner.align(content)
+
+    def warm_up(self, scanner: Scanner, earlier: Scanner, blank: FrameSet) -> None:
+        scanner.align(blank)
 
 
 def main() -> int:

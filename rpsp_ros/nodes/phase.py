@@ -1,6 +1,6 @@
 """The phase node: aligned frames in, phase maps out."""
 
-from rpsp_ros.core import Scanner
+from rpsp_ros.core import FrameSet, Scanner
 from rpsp_ros.core.results import AlignedFrames, PhaseMap
 
 from .messages.stages import ALIGNED_FRAMES, PHASE_MAPS
@@ -17,6 +17,9 @@ class PhaseNode(MiddleStage):
 
     def compute(self, scanner: Scanner, content: AlignedFrames) -> PhaseMap:
         return scanner.phase(content)
+
+    def warm_up(self, scanner: Scanner, earlier: Scanner, blank: FrameSet) -> None:
+        scanner.phase(earlier.align(blank))
 
 
 def main() -> int:

@@ -63,6 +63,10 @@ class Optics:
         """The camera's 8-bit image of `light`, which reaches it along `paths`, and of the `room_light`."""
         image = np.empty(paths.shape[:2], np.float32)
         illuminate(paths, light, float(room), image)
+        return self.sense(image, camera, random)
+
+    def sense(self, image: np.ndarray, camera: Device, random: np.random.Generator) -> np.ndarray:
+        """The camera's 8-bit record of the levels that reach its lens."""
         image = _blurred(image, self.lens_blur)
         if self.noise:
             sigma = np.sqrt(image / self.electrons_per_level + math.pow(self.read_noise, 2))

@@ -9,12 +9,14 @@ import numpy as np
 
 import rpsp_ros.msg as msg
 from rpsp_ros.core import Frame, FrameSet, InputError
+from rpsp_ros.core.coded.results import CodedFrames, CodedPhaseMap
 from rpsp_ros.core.results import AlignedFrames, PhaseMap
 
 from .arrays import array_message, value_of
 from .basics import grey_image_of, header, image_message, seconds_of, time_message
 from .calibration import Calibration
 
+_ResultTypes = tuple[Any, ...]  # that of a cycle of the paper's kind, and that of a coded one
 _KINDS: dict[Any, Any] = {np.ndarray: np.ndarray, str: str, int: int, float: int | float}
 
 
@@ -38,7 +40,7 @@ class Channel:
     write: Callable[[Job], Any]
     read: Callable[[Any, Calibration], Job]
     to_values: Callable[[Any], dict[str, Any]]  # a job's content as named arrays, numbers and text
-    from_values: Callable[[dict[str, Any]], Any]
+    from_values: Callable[[dict[str, Any], Calibration], Any]
 
 
 def _write_frames(job: Job) -> msg.FrameSet:
@@ -85,7 +87,7 @@ def _frame_values(frame_set: FrameSet) -> dict[str, Any]:
     return values
 
 
-def _frames_from(values: dict[str, Any]) -> FrameSet:
+def _frames_from(values: dict[str, Any], _: Calibration) -> FrameSet:
     return FrameSet(
         tuple(
             Frame(
@@ -100,7 +102,8 @@ def _result_values(result: Any) -> dict[str, Any]:
     return {item.name: getattr(result, item.name) for item in fields(result)}
 
 
-def _result_from(result_type: Any, values: dict[str, Any]) -> Any:
+def _result_from(result_types: _ResultTypes, values: dict[str, Any], calibration: Calibration) -> Any:
+    result_type = result_types[calibration.sequence.coded]
     if missing := [i.name for i in fields(result_type) if i.name not in values and _required(i)]:
         raise InputError(f"it lacks {', '.join(missing)}")
     for item in fields(result_type):
@@ -122,17 +125,17 @@ def _write_result(message_type: Any, job: Job) -> Any:
     )
 
 
-def _read_result(result_type: Any, message: Any, calibration: Calibration) -> Job:
-    content = _result_from(result_type, {item.name: value_of(item) for item in message.fields})
+def _read_result(result_types: _ResultTypes, message: Any, calibration: Calibration) -> Job:
+    content = _result_from(result_types, {item.name: value_of(item) for item in message.fields}, calibration)
     stamp, last_exposure = seconds_of(message.header.stamp), seconds_of(message.last_exposure)
     return Job(calibration, message.header.frame_id, stamp, last_exposure, content)
 
 
-def _result_channel(topic: str, message_type: Any, result_type: Any) -> Channel:
-    write, read = partial(_write_result, message_type), partial(_read_result, result_type)
-    return Channel(topic, message_type, write, read, _result_values, partial(_result_from, result_type))
+def _result_channel(topic: str, message_type: Any, *result_types: Any) -> Channel:
+    write, read = partial(_write_result, message_type), partial(_read_result, result_types)
+    return Channel(topic, message_type, write, read, _result_values, partial(_result_from, result_types))
 
 
 FRAME_SETS = Channel("frame_sets", msg.FrameSet, _write_frames, _read_frames, _frame_values, _frames_from)
-ALIGNED_FRAMES = _result_channel("aligned_frames", msg.AlignedFrames, AlignedFrames)
-PHASE_MAPS = _result_channel("phase_maps", msg.PhaseMap, PhaseMap)
+ALIGNED_FRAMES = _result_channel("aligned_frames", msg.AlignedFrames, AlignedFrames, CodedFrames)
+PHASE_MAPS = _result_channel("phase_maps", msg.PhaseMap, PhaseMap, CodedPhaseMap)

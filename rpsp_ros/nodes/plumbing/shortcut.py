@@ -35,7 +35,7 @@ class SharedJob(NamedTuple):
 
     def job(self, channel: Channel, calibration: Calibration) -> Job:
         stamped, last_exposure = self.message.header, seconds_of(self.message.last_exposure)
-        content = channel.from_values(self.values)
+        content = channel.from_values(self.values, calibration)
         return Job(calibration, stamped.frame_id, seconds_of(stamped.stamp), last_exposure, content)
 
 

@@ -7,13 +7,15 @@ from typing import Any
 from rclpy.node import Node
 
 import rpsp_ros.msg as msg
-from rpsp_ros.core import Scanner
+from rpsp_ros.core import FrameSet, Scanner
+from rpsp_ros.core.frames import blank_set
 from rpsp_ros.nodes.messages.calibration import Calibration, CalibrationReader
 from rpsp_ros.nodes.messages.stages import Channel, Job
 
 from .health import Health
 from .inbox import Inbox
 from .links import Consumer, Inlet, Outlet
+from .memory import release_free_blocks
 from .qos import LATCHED, NAMESPACE
 from .shortcut import SharedJob
 from .worker import Worker
@@ -47,6 +49,11 @@ class Stage(Node, ABC):
     @abstractmethod
     def process(self, job: Job) -> None:
         """Does the stage's work and publishes the result."""
+
+    def warm_up(self, scanner: Scanner, earlier: Scanner, blank: FrameSet) -> None:
+        """Runs this stage of `scanner` once, and no later stage."""
+        earlier.warm_up()
+        scanner.triangulate(earlier.phase(earlier.align(blank)))
 
     def wait_for_room(self, timeout: float) -> bool:
         """Whether the next stage could take a result."""
@@ -117,8 +124,13 @@ class Stage(Node, ABC):
 
     def _prepare(self, calibration: Calibration) -> None:
         """Time without work goes into making the first job quick."""
-        if not self.wanted():
-            calibration.scanner.warm_up()
+        if self.wanted():
+            return
+        # Earlier stages only make its input, on a scanner whose buffers and tables go when it does.
+        earlier = Scanner(calibration.rig, calibration.sequence, calibration.settings)
+        self.warm_up(calibration.scanner, earlier, blank_set(earlier.rig, earlier.sequence, earlier.settings))
+        del earlier
+        release_free_blocks()
 
 
 class MiddleStage(Stage):

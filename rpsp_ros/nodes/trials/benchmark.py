@@ -10,6 +10,8 @@ from sensor_msgs.msg import PointCloud2
 
 from rpsp_ros.core import InputError, Settings
 from rpsp_ros.core.sequence import fringe_window
+from rpsp_ros.evaluation.speed.timing import seconds
+from rpsp_ros.evaluation.speed.yardsticks import PlainPipeline
 from rpsp_ros.nodes.messages.basics import seconds_of
 from rpsp_ros.simulation import Simulator
 
@@ -75,6 +77,8 @@ def _measure(
     stamp_to_last_frame = (
         len(sequence.cycle) - 1 - np.mean(fringe_window(sequence, Settings().window))
     ) / sequence.frame_rate
+    plain, frame_set = PlainPipeline(), next(simulator.frame_sets())
+    plain_rate = 1 / seconds(lambda: plain(frame_set), 5)
     with Graph((), {"source": capture, "loop": True}) as graph, Probe(graph) as probe:
         subscriber, start = _Subscriber(probe), time.monotonic()
         for executable in executables:
@@ -89,10 +93,13 @@ def _measure(
             f"{name} {1000 * (used - before[name]) / len(ages):.1f}"
             for name, used in graph.cpu_seconds().items()
         ]
-        print(f"  clouds a second:           {len(ages) / args.seconds:.1f} of {sensor_rate:.1f}")
+        rate = len(ages) / args.seconds
+        print(f"  clouds a second:           {rate:.1f} of {sensor_rate:.1f}")
+        print(f"  times the plain pipeline:  {rate / plain_rate:.1f}")
         print(f"  CPU per cloud, ms:         {', '.join(cpu)}")
         print(f"  last frame to cloud, busy: {_percentiles(ages - stamp_to_last_frame)}")
-        print(f"  resident memory:           {graph.megabytes():.0f} MB", flush=True)
+        print(f"  resident memory:           {graph.megabytes():.0f} MB")
+        print(f"  shared pages counted once: {graph.megabytes('Pss'):.0f} MB", flush=True)
         if args.minutes > 0 and executables == ONE_PROCESS:
             _follow_memory(graph, subscriber, args.minutes)
 

@@ -3,6 +3,7 @@
 import ctypes
 import json
 import os
+import re
 import signal
 import subprocess
 import tempfile
@@ -100,10 +101,10 @@ class Graph:
             if process.poll() is not None:
                 raise InputError(f"{name} ended with exit code {process.returncode}:\n{self.log()}")
 
-    def megabytes(self) -> float:
-        """The processes' resident memory. Pages that they share count for each."""
-        pages = sum(int(Path(f"/proc/{p.pid}/statm").read_text().split()[1]) for p in self.processes.values())
-        return pages * os.sysconf("SC_PAGE_SIZE") / 1e6
+    def megabytes(self, measure: str = "Rss") -> float:
+        """The processes' resident memory. Shared pages count for each in Rss, and are divided in Pss."""
+        totals = "".join(Path(f"/proc/{p.pid}/smaps_rollup").read_text() for p in self.processes.values())
+        return sum(map(int, re.findall(rf"^{measure}: +(\d+) kB", totals, re.M))) * 1024 / 1e6
 
     def cpu_seconds(self) -> dict[str, float]:
         stats = {
