@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import PointCloud2
@@ -34,6 +35,19 @@ def in_odom(tree, clouds):
     return placed
 
 
+def check_costmap_heights(points):
+    """Nav2 keeps a source's points between its two heights. The crates are 40 to 80 mm high."""
+    config = yaml.safe_load((Path(__file__).parents[2] / "config" / "nav2_costmap.yaml").read_text())
+    layer = config["local_costmap"]["local_costmap"]["ros__parameters"]["rpsp_layer"]
+    height = points[:, 2]
+    floor, crate_tops = np.abs(height) < 0.005, height > 0.039
+    assert floor.any() and crate_tops.any()
+    for source in (layer[name] for name in layer["observation_sources"].split()):
+        kept = (source["min_obstacle_height"] <= height) & (height <= source["max_obstacle_height"])
+        assert kept[crate_tops].all() and (kept[floor] == source["clearing"]).all()
+        assert source["marking"] != source["clearing"]
+
+
 def test_two_sensors_on_one_drive_agree_in_odom_on_a_simulated_clock(ros2_launch):
     graph, probe = ros2_launch("mobile.launch.py", frame_prefix="front_", use_sim_time="true")
     other, _ = ros2_launch(
@@ -58,6 +72,7 @@ def test_two_sensors_on_one_drive_agree_in_odom_on_a_simulated_clock(ros2_launch
     assert fronts[-1].is_dense and 200 < sides[-1].width < fronts[-1].width / 2 < 5000
     for points in in_odom(tree, fronts + sides):
         assert np.quantile(np.abs(STILL_WORLD.distance(points, 0)), 0.9) < 0.00025
+    check_costmap_heights(np.concatenate(in_odom(tree, fronts + sides)))
     assert np.median([message.twist.twist.linear.x for message in odometry]) == pytest.approx(0.3, abs=0.02)
 
     probe.until(lambda: {"voxel", "mount", "drive"} <= set(health))
