@@ -1,4 +1,8 @@
-"""Flying pixels: those that mix two surfaces. Dropping them also cuts the phase map at depth edges."""
+"""Flying pixels: those that mix two surfaces. Dropping them also cuts the phase map at depth edges.
+
+Blur turns a step into two bends of opposite sign with a straight slope between them. A pixel goes if it is in
+a bend or between two, so that its neighbour on a small part can stay.
+"""
 
 import math
 
@@ -7,32 +11,70 @@ import numpy as np
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_math import wrapped
 from rpsp_ros.core.kernels.lane_memory import load, store
-from rpsp_ros.core.kernels.simd import LANES, Lanes, absolute, maximum, minimum, where
+from rpsp_ros.core.kernels.simd import (
+    LANES,
+    Lanes,
+    absolute,
+    is_number,
+    largest,
+    maximum,
+    minimum,
+    sqrt,
+    where,
+)
 
 from .tuned_fit import BORDER
 
 _MAX_STEP = 1.8  # radians between neighbours; any more cannot be told from a step the other way
+_NOISE_LIMIT = 9.0  # sigmas; the second difference of noise has a deviation of 2.45
 _WIDE_SPAN_LIMIT = (
     2.0  # times the limit, over twice the span: blur hides a small step from the nearest pixels
 )
-_NOISE_LIMIT = 9.0  # sigmas; the second difference of noise has a deviation of 2.45
+_OWN_BEND = 0.5  # share of the limit; with less, a wide bend is a neighbour's and not the pixel's
+_ROUNDING = 0.1  # of a second difference over twice the span: how far the usual blur rounds a bend off
 _DIM = 10.0  # grey levels of modulation; stray light from a bright neighbour can reach this much
 _FADING = 0.25  # share of a pixel's modulation; a neighbour below it is a shadow or the void
-_MUCH_BRIGHTER = 1.7  # times a pixel's modulation, two pixels away: it lies on the foot of a blurred edge
+_BRIGHTER = 1.7  # times a pixel's modulation, two pixels away: it lies on the foot of a blurred edge
+_FAR_BRIGHTER = 3.0  # the same, for an edge that is stronger than print usually is
 
 
 @inlined
-def _is_step(phase: np.ndarray, y: int, x: int, dy: int, dx: int, limit: Lanes) -> Lanes:
+def _bends(
+    phase: np.ndarray, y: int, x: int, dy: int, dx: int, limit: Lanes, wide_limit: Lanes
+) -> tuple[Lanes, Lanes]:
+    """Whether the pixels lie in a bend along (dy, dx), and their second difference over twice the span."""
     here = load(phase, (y, x))
-    ahead = wrapped(load(phase, (y + dy, x + dx)) - here)
-    behind = wrapped(here - load(phase, (y - dy, x - dx)))
-    return (absolute(ahead - behind) > limit) | (absolute(ahead) > _MAX_STEP) | (absolute(behind) > _MAX_STEP)
+    ahead, behind = (
+        wrapped(load(phase, (y + dy, x + dx)) - here),
+        wrapped(here - load(phase, (y - dy, x - dx))),
+    )
+    wide = absolute(
+        wrapped(load(phase, (y + 2 * dy, x + 2 * dx)) + load(phase, (y - 2 * dy, x - 2 * dx)) - 2 * here)
+    )
+    narrow, leap = absolute(ahead - behind), (absolute(ahead) > _MAX_STEP) | (absolute(behind) > _MAX_STEP)
+    return (narrow > where(wide > wide_limit, _OWN_BEND * limit, limit)) | leap, wide
 
 
 @inlined
-def _wide_curvature(phase: np.ndarray, y: int, x: int, dy: int, dx: int) -> Lanes:
-    around = load(phase, (y + dy, x + dx)) + load(phase, (y - dy, x - dx))
-    return absolute(wrapped(around - 2 * load(phase, (y, x))))
+def _slope(phase: np.ndarray, y: int, x: int, dy: int, dx: int, start: int) -> Lanes:
+    """From the pixel `start` steps along (dy, dx) to the next."""
+    y, x = y + start * dy, x + start * dx
+    return wrapped(load(phase, (y + dy, x + dx)) - load(phase, (y, x)))
+
+
+@inlined
+def _between_bends(bent: np.ndarray, phase: np.ndarray, y: int, x: int, dy: int, dx: int) -> Lanes:
+    """Whether there is a bend on one side, and on the other an opposite one or no phase at all."""
+    before, after = load(bent, (y - dy, x - dx)), load(bent, (y + dy, x + dx))
+    open_before = where(
+        is_number(load(phase, (y - dy, x - dx))), before + load(bent, (y - 2 * dy, x - 2 * dx)), 1
+    )
+    open_after = where(
+        is_number(load(phase, (y + dy, x + dx))), after + load(bent, (y + 2 * dy, x + 2 * dx)), 1
+    )
+    bend_before = _slope(phase, y, x, dy, dx, -1) - _slope(phase, y, x, dy, dx, -3)
+    bend_after = _slope(phase, y, x, dy, dx, 2) - _slope(phase, y, x, dy, dx, 0)
+    return where(bend_before * bend_after > 0, 0, before * open_after + after * open_before) > 0
 
 
 @inlined
@@ -42,7 +84,8 @@ def _is_halo(modulation: np.ndarray, y: int, x: int) -> Lanes:
     for dy, dx in ((0, 2), (0, -2), (2, 0), (-2, 0)):
         neighbour = load(modulation, (y + dy, x + dx))
         brightest, darkest = maximum(neighbour, brightest), minimum(neighbour, darkest)
-    return ((here < _DIM) | (darkest < _FADING * here)) & (brightest > _MUCH_BRIGHTER * here)
+    fading = (darkest < _FADING * here) & (brightest > _BRIGHTER * here)
+    return fading | ((here < _DIM) & (brightest > _FAR_BRIGHTER * here))
 
 
 @lean_kernel
@@ -51,26 +94,38 @@ def drop_flying_pixels(
     modulation: np.ndarray,
     sigma: np.ndarray,
     max_curvature: float,
-    steps: np.ndarray,
+    bent: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Copy `phase` without its steps and their neighbours. It, `modulation` and scratch `steps` have borders.
+    """Copy `phase` without its steps, and raise `sigma` where blur has rounded a gentler bend.
 
-    A step is a second difference of more than `max_curvature` radians on top of the noise.
+    A step is a second difference of more than `max_curvature` radians on top of the noise. `phase`,
+    `modulation` and the scratch `bent` have borders.
     """
     height, width = out.shape
     for y in range(BORDER, BORDER + height):
         for x in range(BORDER, BORDER + width, LANES):
-            limit = max_curvature + _NOISE_LIMIT * load(sigma, (y - BORDER, x - BORDER))
-            stepped = _is_step(phase, y, x, 0, 1, limit) | _is_step(phase, y, x, 1, 0, limit)
-            store(steps, (y, x), where(stepped, 1, 0))
+            error = load(sigma, (y - BORDER, x - BORDER))
+            noise = _NOISE_LIMIT * error
+            limit, wide_limit = max_curvature + noise, _WIDE_SPAN_LIMIT * max_curvature + noise
+            across, wide_across = _bends(phase, y, x, 0, 1, limit, wide_limit)
+            down, wide_down = _bends(phase, y, x, 1, 0, limit, wide_limit)
+            store(bent, (y, x), where(across | down, 1, 0))
+            rounding = _ROUNDING * minimum(
+                maximum(wide_across - noise, maximum(wide_down - noise, 0)), wide_limit
+            )
+            store(sigma, (y - BORDER, x - BORDER), sqrt(error * error + rounding * rounding))
     for y in range(BORDER, BORDER + height):
         for x in range(BORDER, BORDER + width, LANES):
-            near = maximum(load(steps, (y, x - 1)), load(steps, (y, x + 1)))
-            near = maximum(near, maximum(load(steps, (y - 1, x)), load(steps, (y + 1, x))))
-            near = maximum(near, load(steps, (y, x)))
-            limit = _WIDE_SPAN_LIMIT * max_curvature + _NOISE_LIMIT * load(sigma, (y - BORDER, x - BORDER))
-            across, down = _wide_curvature(phase, y, x, 0, 2), _wide_curvature(phase, y, x, 2, 0)
-            blurred_step = (across > limit) | (down > limit)
-            flying = (near > 0) | blurred_step | _is_halo(modulation, y, x)
+            flying = (load(bent, (y, x)) > 0) | _is_halo(modulation, y, x)
+            near = (
+                load(bent, (y, x - 1))
+                + load(bent, (y, x + 1))
+                + load(bent, (y - 1, x))
+                + load(bent, (y + 1, x))
+            )
+            if largest(near) > 0:
+                flying = (
+                    flying | _between_bends(bent, phase, y, x, 0, 1) | _between_bends(bent, phase, y, x, 1, 0)
+                )
             store(out, (y - BORDER, x - BORDER), where(flying, math.nan, load(phase, (y, x))))

@@ -7,10 +7,10 @@ import numpy as np
 
 from rpsp_ros.core.alignment.warp import RESAMPLED_NOISE
 from rpsp_ros.core.geometry.cells import CELL
-from rpsp_ros.core.kernels.compiled import lean_kernel
+from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_math import wrapped
 from rpsp_ros.core.kernels.lane_memory import load, store
-from rpsp_ros.core.kernels.simd import maximum, sqrt, where
+from rpsp_ros.core.kernels.simd import Lanes, largest, maximum, spread, sqrt, where
 
 from .cell_fit import NOISE_OFFSET, QUANTISATION_NOISE
 from .fringe_model import MAX_RATE
@@ -32,6 +32,9 @@ _BLUR_LEFT = 0.12  # the share of the texture correction that may be wrong
 _FLICKER_LEFT = 0.35  # RMS share of the last correction to the flicker that may still be wrong
 _MAX_PHASE_SIGMA = (0.25, 0.04)  # radians, at rest and at the limit, where errors outgrow the prediction
 _MAX_MODEL_SIGMA = 0.05  # radians; where the model fails by more, the error cannot be predicted
+_SPECK = (
+    4.0  # times a pixel's misfit, summed over the ring of 16 around it; a line a few pixels wide has more
+)
 _FAST_FLOW = 5.0  # pixels per frame; texture this fast can pass for a fringe, so it must fit cleanly
 _FAST_SHIFT = 2.8  # pixels per frame; with less, the fringes did not bear such a flow out
 _CLEAN_MISFIT = 0.05  # variance per grey level, as from a noisy camera
@@ -61,6 +64,15 @@ def too_fast(
     return beyond | (cv2.blur(failing.astype(np.float32), _NEIGHBOURHOOD) > _MAX_FAILING)
 
 
+@inlined
+def _is_speck(maps: np.ndarray, y: int, x: int) -> Lanes:
+    """Whether the misfit stays within a speck, as a glint on skin does. An edge that passed leaves a line."""
+    around = spread(0)
+    for dy, dx in ((0, 2), (1, 2), (2, 2), (2, 1), (2, 0), (2, -1), (2, -2), (1, -2)):
+        around += load(maps, (MISFIT, y + dy, x + dx)) + load(maps, (MISFIT, y - dy, x - dx))
+    return around < _SPECK * load(maps, (MISFIT, y, x))
+
+
 @lean_kernel
 def _correct(
     maps: np.ndarray,
@@ -85,9 +97,10 @@ def _correct(
             flicker_error = cell[_FLICKER] * load(intensity, (y, x)) / amplitude
             from_model += flicker_error * flicker_error
             error = sqrt(cell[_NOISE] * scale + from_model + from_corrections)
-            usable = (
-                (amplitude > min_modulation) & (error < cell[_MAX_SIGMA]) & (from_model < _MAX_MODEL_SIGMA**2)
-            )
+            explained = from_model < _MAX_MODEL_SIGMA**2
+            if largest(maximum(from_model, 0)) > _MAX_MODEL_SIGMA**2:
+                explained = explained | _is_speck(maps, at[0], at[1])
+            usable = (amplitude > min_modulation) & (error < cell[_MAX_SIGMA]) & explained
             phase = wrapped(load(maps, (PHASE, at[0], at[1])) - texture_error - cell[_BIAS])
             store(corrected, at, where(usable, phase, math.nan))
             store(sigma, (y, x), error)

@@ -22,7 +22,7 @@ from .texture_edges import estimate_blur, measure_lever, phase_gradient
 from .tuned_fit import BORDER, MODULATION, FringeFit, FringeFitter
 
 _NEAR_LIMIT = 0.85 * MAX_RATE  # radians per frame; points begin to be dropped here
-_MAX_CURVATURE = 0.06  # radians of second difference; a step that small mixes to under 0.2 mm
+_MAX_CURVATURE = 0.12  # radians of second difference; the usual blur rounds such a bend off by 0.2 mm
 _MAX_CURVATURE_WITH_GHOSTS = 0.4  # radians; unaligned texture leaves this much on a smooth surface
 _MID_GREY = 64  # grey levels; the usual mean of a well exposed fringe
 _BACKWARDS_MAJORITY = 0.2  # by which falling phase must outnumber rising in 3x3 cells; edges flip single ones

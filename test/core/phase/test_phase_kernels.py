@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from ideal_fringes import INSIDE, PHASE, X, Y, fringes
-from scipy import ndimage
+from scipy import ndimage, special
 
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
 from rpsp_ros.core.phase import bsc, fringe_model, texture_edges
@@ -120,13 +120,24 @@ def test_the_texture_correction():
     assert np.allclose(out[1], sigma, rtol=0.04)
 
 
-def test_flying_pixels():
-    phase = np.pad(wrapped(PHASE + 1.0 * (X >= 20)), BORDER, constant_values=np.nan).astype(np.float32)
-    modulation = np.full(phase.shape, 50, np.float32)
-    out, rough = np.empty(PHASE.shape, np.float32), np.zeros(phase.shape, np.uint8)
-    drop_flying_pixels(phase, modulation, np.full(PHASE.shape, 0.01, np.float32), 0.06, rough, out)
-    kinks = np.abs(wrapped(np.diff(phase, 2, axis=1)))[BORDER:-BORDER, BORDER - 1 : 1 - BORDER] > 0.15
-    assert kinks.any()
-    assert np.array_equal(
-        out, np.where(ndimage.binary_dilation(kinks), np.nan, phase[INSIDE]), equal_nan=True
-    )
+def without_flying_pixels(surface):
+    phase = np.pad(wrapped(PHASE + surface), BORDER, constant_values=np.nan).astype(np.float32)
+    modulation, sigma = np.full(phase.shape, 50, np.float32), np.full(PHASE.shape, 0.005, np.float32)
+    out = np.empty(PHASE.shape, np.float32)
+    drop_flying_pixels(phase, modulation, sigma, 0.06, np.zeros(phase.shape, np.uint8), out)
+    return out, sigma
+
+
+@pytest.mark.parametrize("blur", [0.3, 0.7, 1.0])
+@pytest.mark.parametrize("edge", [20.0, 20.5])
+def test_the_pixels_that_mix_two_surfaces_are_dropped_and_no_others(blur, edge):
+    step = special.ndtr((X - edge) / blur)
+    out, _ = without_flying_pixels(step)
+    assert np.isnan(out[np.abs(step - 0.5) < 0.4]).all()
+    assert np.isfinite(out[np.abs(X - edge) > 1 + 1.5 * blur]).all()
+
+
+def test_the_crest_of_a_pin_stays_with_a_larger_sigma():
+    out, sigma = without_flying_pixels(0.12 * np.sqrt(np.maximum(5.5**2 - (X - 20) ** 2, 0)))
+    assert np.isfinite(out[:, 17:24]).all()
+    assert (sigma[:, 20] > sigma[:, 5]).all()
