@@ -15,6 +15,7 @@ REQUIRED = [
 ]
 EXTRAS = {
     "bags": ["rosbags>=0.11", "zstandard"],
+    "bounce": ["mitsuba>=3.6"],
     "hardware": ["harvesters>=1.4,<1.5", "hidapi"],
     "html": ["k3d>=3.2"],
     "localization": [

@@ -205,7 +205,7 @@ class HardwareSource(LitSource):
         elif silent:
             self.fault = (
                 f"{CAMERAS[silent[0]]} camera ({self.cameras.names[silent[0]]}): no images come; "
-                "check its cable, its driver and its trigger"
+                f"check its cable, its driver and its trigger{self.cameras.hint()}"
             )
             self.cameras.revive()
             self._expose()

@@ -14,7 +14,7 @@ import system_packages
 from constraints import constraints, installed_version, release
 
 ROOT = Path(__file__).resolve().parents[2]
-ON_REQUEST = ("raft", "test")  # extras that are large, or that only developers need
+ON_REQUEST = ("bounce", "raft", "test")  # extras that are large, or that only developers need
 LIBUSB = "libusb-1.0.so.0"
 CHECKED = ("numpy", "cv2", "scipy.optimize", "matplotlib", "numba")  # what a wrong NumPy breaks
 

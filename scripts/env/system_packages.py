@@ -43,6 +43,7 @@ NEEDS: dict[str, dict[str, Callable[[], object]]] = {
         "libidn2-0": _library("libidn2.so.0"),
         "libudev1": _library("libudev.so.1"),
     },
+    "bounce": {"libllvm19": _library("libLLVM-19.so")},
     # Without these, the tests of the 3D player and of two machines skip.
     "ci": {"chromium": partial(shutil.which, "chromium"), "iproute2": partial(shutil.which, "ip")},
 }

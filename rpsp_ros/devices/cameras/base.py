@@ -25,6 +25,10 @@ class Cameras(ABC):
     def close(self) -> None:
         """Safe to call at any time, and twice."""
 
+    def hint(self) -> str:
+        """To append to a report of silence: a likely cause on this machine, or nothing."""
+        return ""
+
     def revive(self) -> None:
         """After a silence, which is all that some producers report of an unplugged camera."""
         self.close()

@@ -11,6 +11,7 @@ from typing import Any
 
 from rpsp_ros.core import InputError
 from rpsp_ros.devices.errors import DeviceError
+from rpsp_ros.devices.usb import camera_hint
 from rpsp_ros.io.extras import require
 from rpsp_ros.sync import Shot
 
@@ -87,6 +88,9 @@ class GenICamCameras(Cameras):
         if harvester is not None:
             release(harvester)
 
+    def hint(self) -> str:
+        return camera_hint()
+
     def set_exposure(self, seconds: float) -> None:
         if not self.sets_exposure:
             raise InputError(f"genicam.features has no entry with {EXPOSURE}, so the exposure cannot be set")
@@ -104,7 +108,7 @@ class GenICamCameras(Cameras):
         seen = f"{self._producer.name} finds {found or 'no camera'}"
         if not name:
             raise InputError(f"set genicam.primary to the camera's serial number; {seen}")
-        raise DeviceError(f"camera {name}: not connected; {seen}")
+        raise DeviceError(f"camera {name}: not connected; {seen}{camera_hint()}")
 
 
 @contextmanager
@@ -114,7 +118,7 @@ def _reporting(subject: str) -> Iterator[None]:
     except InputError as error:
         raise InputError(f"{subject}: {error}") from None
     except genicam_errors() as error:
-        raise DeviceError(f"{subject}: unplugged or in use ({error})") from None
+        raise DeviceError(f"{subject}: unplugged or in use ({error}){camera_hint()}") from None
 
 
 @contextmanager

@@ -132,7 +132,7 @@ GREY = FRAMES[0].primary
         (GREY, "8UC1", GREY),
         (np.dstack([GREY] * 4), "bgra8", GREY),
         (np.dstack([GREY, 0 * GREY, 0 * GREY]), "rgb8", np.where(GREY == 255, 255, 0.299 * GREY)),
-        ((GREY * np.uint16(16)).astype(">u2"), "mono16", 16.0 * GREY),
+        ((16 * GREY.astype(int)).astype(">u2"), "mono16", 16.0 * GREY),
         (np.tile(np.array([[200, 0], [0, 0]], np.uint8), (12, 16)), "bayer_rggb8", 0.299 * 200),
         (np.tile(np.array([[0, 200], [0, 0]], np.uint8), (12, 16)), "bayer_grbg8", 0.299 * 200),
     ],
