@@ -35,7 +35,7 @@ class _Counts:
 
 
 class _LiveRun:
-    """As in the nodes: one thread reads the source, and a set that finds the stages busy replaces the last."""
+    """As in the nodes: one thread reads the source, and only the latest set waits for the stages."""
 
     def __init__(self, source: HardwareSource | SourceProcess, sequence: Sequence) -> None:
         self._source, self._sequence = source, sequence
