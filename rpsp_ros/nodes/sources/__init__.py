@@ -9,7 +9,7 @@ from .factory import SourceFactory
 
 # The value of the `source` parameter, and its factory as module:class. Any other value is a path to replay.
 SOURCES = {
-    "simulator": "simulator:SimulatorFactory",
+    "simulator": "lit_simulator:LitSimulatorFactory",
     "genicam": "hardware.genicam:GenICamFactory",
     "topics": "hardware.topics:TopicsFactory",
     "simulator-workcell": "workcell:WorkcellFactory",

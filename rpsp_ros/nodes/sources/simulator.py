@@ -11,7 +11,7 @@ from rpsp_ros.core.sequence import set_start
 from rpsp_ros.io import read_rig
 from rpsp_ros.nodes.plumbing.memory import release_free_blocks
 from rpsp_ros.nodes.plumbing.parameters import Option
-from rpsp_ros.simulation import SCENES, Scene, Simulator, default_rig, default_sequence, named_scene
+from rpsp_ros.simulation import SCENES, Optics, Scene, Simulator, default_rig, default_sequence, named_scene
 from rpsp_ros.simulation.defaults import with_known_speckle
 
 from .factory import SourceFactory
@@ -25,6 +25,8 @@ _SLIDING_BURST = 24  # frames in a row, when there are fringes only: a few windo
 class Rendering(Playback):
     """A loop is rendered once and then runs at the sensor's rate. Without one, the scene follows the clock,
     and the cycles that pass while one is rendered are left out."""
+
+    optics = Optics()
 
     def __init__(
         self,
@@ -45,7 +47,7 @@ class Rendering(Playback):
         return self._loop() if self._loop_frames else self._follow_clock()
 
     def _loop(self) -> Iterator[Frame | None]:
-        simulator = Simulator(self._scene, self._rig, self.sequence)
+        simulator = Simulator(self._scene, self._rig, self.sequence, self.optics)
         kept: list[Frame] = []
         while len(kept) < self._loop_frames:
             for frame in simulator.frames(self._burst, self._first + len(kept)):
@@ -60,7 +62,7 @@ class Rendering(Playback):
             yield from kept
 
     def _follow_clock(self) -> Iterator[Frame | None]:
-        simulator = Simulator(self._scene, self._rig, self.sequence)
+        simulator = Simulator(self._scene, self._rig, self.sequence, self.optics)
         burst = 0
         while True:
             yield from simulator.frames(self._burst, self._first + burst * self._burst)
