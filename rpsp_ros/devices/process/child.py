@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from rpsp_ros.core import Frame, InputError
@@ -84,12 +85,18 @@ class _Server:
         return self._slots.pack(shots) if shots and self._slots.free else None
 
 
+def _take_priority() -> None:
+    with suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, 0, min(NICENESS, os.getpriority(os.PRIO_PROCESS, 0)))
+        # Linux may share the CPU out by session first, and this process has a session of its own.
+        Path("/proc/self/autogroup").write_text(str(NICENESS))
+
+
 def main(connection: int, memory: int, slot_count: int, slot_size: int) -> None:
     """The first two are file descriptors. The first message is the source, and each further one a Call."""
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):  # systemd signals every process
         signal.signal(number, lambda *_: sys.exit())
-    with suppress(PermissionError):
-        os.setpriority(os.PRIO_PROCESS, 0, min(NICENESS, os.getpriority(os.PRIO_PROCESS, 0)))
+    _take_priority()
     channel = Channel(socket.socket(fileno=connection))
     with suppress(EOFError):
         while not (received := channel.receive(PREVIEW_INTERVAL)):
