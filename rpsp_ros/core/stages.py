@@ -23,6 +23,7 @@ from .sequence import FRINGES
 from .settings import Settings
 from .triangulation.triangulator import Triangulator
 from .triangulation.two_cameras.triangulator import TwoCameraTriangulator
+from .unwrapping.codes.absolute import AbsolutePhase
 from .unwrapping.codes.code_book import coverage
 from .unwrapping.codes.source import TemporalCodes
 from .unwrapping.source import OrderSource
@@ -53,7 +54,7 @@ def _coded_triangulator(
     rig, sequence, layout = turned.rig, turned.sequence, Layout(turned.sequence)
     if route is Route.TWO_CAMERAS:
         return TwoCameraTriangulator(
-            turned, settings, pool, TemporalCodes(layout, None, None, pool), coverage(layout)
+            turned, settings, pool, _codes(rig, layout, pool, None), coverage(layout)
         )
     if route is Route.CODES:
         return Triangulator(
@@ -69,7 +70,11 @@ def _coded_triangulator(
     )
 
 
-def _codes(rig: Rig, layout: Layout, pool: BufferPool, geometry: Geometry) -> OrderSource:
+def _codes(rig: Rig, layout: Layout, pool: BufferPool, geometry: Geometry | None) -> OrderSource:
+    if not layout.groups:  # the phase stage has read the Gray code already
+        return AbsolutePhase(layout.period, pool)
+    if geometry is None:
+        return TemporalCodes(layout, None, None, pool)
     return TemporalCodes(layout, rig.known_projector.size[0], geometry.bounds, pool)
 
 

@@ -1,5 +1,6 @@
 """Which frames of a coded cycle the stages read, in which order, and what part each plays."""
 
+import copy
 from typing import NamedTuple
 
 import numpy as np
@@ -61,6 +62,12 @@ class Layout:
     def coarse_groups(self) -> list[Steps]:
         """Those that say something of the fine group's order."""
         return [steps for steps in self.groups if steps.group.period != self.period]
+
+    def down_to(self, period: float) -> "Layout":
+        """Of a Gray code alone: with only the stripes of this period and coarser ones."""
+        coarser, count = copy.copy(self), sum(self.patterns[frame].period >= period for frame in self.stripes)
+        coarser.period, coarser.stripes = period, self.stripes[:count]
+        return coarser
 
     def inverse(self, frame: int) -> int | None:
         """The working frame that is lit wherever the stripes of this one are dark."""

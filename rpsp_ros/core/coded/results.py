@@ -7,7 +7,6 @@ import numpy as np
 
 from rpsp_ros.core.results import PhaseMap
 
-NOISE, HARMONIC, SATURATED_SHARE = range(3)  # the `quality` of a camera's frames
 NO_CODE = 0
 CODE_LEVELS = 255  # those above NO_CODE: a whole turn of a phase, or from dark to lit for stripes
 
@@ -17,7 +16,7 @@ class View(NamedTuple):
 
     frames: np.ndarray  # (N, H, W) uint16 in the layout's order, LEVELS_PER_GREY to a grey level, or NO_LEVEL
     motion: np.ndarray  # (h, w, 3) float32, taken out: pixels along x and y, and projector columns, per frame
-    quality: np.ndarray  # float32: variance per grey level, the fringes' second harmonic, saturated share
+    noise: float  # variance per grey level
 
 
 class Reading(NamedTuple):
@@ -31,6 +30,7 @@ class Reading(NamedTuple):
     rate: np.ndarray  # (h, w) projector columns per frame
     fast_share: float
     problem: str
+    warning: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +40,10 @@ class CodedFrames:
     stamp: float
     frames: np.ndarray  # the primary camera's View
     motion: np.ndarray
-    quality: np.ndarray
+    noise: float
     secondary_frames: np.ndarray  # the secondary camera's; empty where the primary's codes suffice
     secondary_motion: np.ndarray
-    secondary_quality: np.ndarray
+    secondary_noise: float
     speckle: np.ndarray  # (H, W) float32; empty unless it is to give the fringe orders
     secondary_speckle: np.ndarray  # likewise
     saturated_share: float

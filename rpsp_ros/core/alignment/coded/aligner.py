@@ -7,7 +7,7 @@ import numpy as np
 from rpsp_ros.core.alignment.checks import check_frame_set
 from rpsp_ros.core.alignment.flow import FlowEstimator
 from rpsp_ros.core.coded.layout import Layout
-from rpsp_ros.core.coded.results import SATURATED_SHARE, CodedFrames, View
+from rpsp_ros.core.coded.results import CodedFrames, View
 from rpsp_ros.core.coded.route import Route
 from rpsp_ros.core.frames import FrameSet, middle_stamp
 from rpsp_ros.core.kernels.buffers import BufferPool
@@ -17,7 +17,7 @@ from rpsp_ros.core.settings import Settings
 
 from .camera import CameraAligner
 
-_NO_VIEW = View(np.empty((0, 0, 0), np.uint16), np.empty((0, 0, 3), np.float32), np.empty(0, np.float32))
+_NO_VIEW = View(np.empty((0, 0, 0), np.uint16), np.empty((0, 0, 3), np.float32), 0.0)
 _COMPARED_LINES = 16  # every so many; two cameras never agree on all of them
 
 
@@ -40,8 +40,8 @@ class CodedAligner:
         check_frame_set(frame_set, self._rig, self._sequence, len(self._sequence.cycle))
         primaries = [frame.primary for frame in frame_set.frames]
         secondaries = [frame.secondary for frame in frame_set.frames if frame.secondary is not None]
-        view = self._primary.align(primaries)
-        other = _NO_VIEW if self._secondary is None else self._secondary.align(secondaries)
+        view, saturated_share = self._primary.align(primaries)
+        other = _NO_VIEW if self._secondary is None else self._secondary.align(secondaries)[0]
         same = self._secondary is not None and _same(primaries[0], secondaries[0])
         aligned = CodedFrames(
             middle_stamp(frame_set, self._sequence, self._settings),
@@ -49,7 +49,7 @@ class CodedAligner:
             *other,
             speckle=np.empty((0, 0), np.float32),
             secondary_speckle=np.empty((0, 0), np.float32),
-            saturated_share=float(view.quality[SATURATED_SHARE]),
+            saturated_share=saturated_share,
             problem="the primary and the secondary images are the same" if same else "",
         )
         if self._route is not Route.SPECKLE or (place := self._layout.speckle) is None:

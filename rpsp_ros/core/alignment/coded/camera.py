@@ -19,7 +19,7 @@ from rpsp_ros.core.rig import Device
 from rpsp_ros.core.settings import Settings
 
 from .motion import MotionFinder
-from .survey import survey
+from .survey import measure_noise
 
 _SATURATION_LINE_STEP = 8  # lines; a sample is enough for a share
 _BELOW_SATURATION = {1: 254, 2: 254 * 256}  # by bytes in a pixel
@@ -62,19 +62,17 @@ class CameraAligner:
         self._reader = LevelReader(camera, settings.roi, settings.binning)
         self._finder = None if flow is None else MotionFinder(layout, flow)
 
-    def align(self, images: list[np.ndarray]) -> View:
-        """From all the images of a frame set."""
+    def align(self, images: list[np.ndarray]) -> tuple[View, float]:
+        """From all the images of a frame set. Also gives the share of the pixels that are saturated."""
         layout, (height, width) = self._layout, grid_shape(self._camera)
         levels = self._levels([images[place] for place in layout.places])
-        found = survey(levels, layout)
+        noise = measure_noise(levels, layout)
         motion = np.zeros((height // CELL, width // CELL, 3), np.float32)
         if self._finder is not None:
-            self._finder.find(levels, found, motion)
+            self._finder.find(levels, noise, motion)
         frames = self._pool.take("coded frames", (len(levels), height, width), np.uint16)
         _warp(levels, layout.times, motion, np.empty((len(levels), CELL, CELL), np.float32), frames)
-        return View(
-            frames, motion, np.array([found.noise, found.harmonic, self._saturated(levels)], np.float32)
-        )
+        return View(frames, motion, noise), self._saturated(levels)
 
     def read(self, image: np.ndarray) -> np.ndarray:
         """(H, W) float32: one image's levels, where it was recorded."""

@@ -13,11 +13,11 @@ from rpsp_ros.core.alignment.warp import sample_frame
 from rpsp_ros.core.geometry.cells import CELL, MARGIN
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_memory import load, store
-from rpsp_ros.core.kernels.simd import Lanes, is_number, lane_numbers, spread, total, where
+from rpsp_ros.core.kernels.simd import Lanes, is_number, lane_numbers, spread, sqrt, total, where
 from rpsp_ros.core.phase.cell_fit import NOISE_OFFSET
 from rpsp_ros.core.phase.coded.step_model import rate_row
 
-from .residuals import OWN, PER_RATE, SAME_GAIN, STRIPES, TIMED, VALUE, Residuals
+from .residuals import CONTRAST, OWN, PER_RATE, SAME_GAIN, SINE, STRIPES, TIMED, VALUE, Residuals
 
 _NOISE_LEFT = 0.15  # share of the variance, after resampling and the mean of 2x2 pixels
 _TEXTURE_TOLERANCE = 0.06  # of a witness's contrast; shading and motion blur differ by as much between frames
@@ -78,6 +78,9 @@ def _misfit(problem: Problem, number: int) -> float:
             _block_mean(problem.images, 0, VALUE, y),
             _block_mean(problem.images, number, VALUE, y),
         )
+        if problem.residuals.kinds[number] == CONTRAST:
+            sine = _block_mean(problem.images, number + 1, VALUE, y)
+            witness = sqrt(witness * witness + sine * sine)
         usable = is_number(texture + witness)
         texture, witness = where(usable, texture, 0), where(usable, witness, 0)
         count, t, w = count + where(usable, 1, 0), t + texture, w + witness
@@ -118,6 +121,8 @@ def try_motion(
     product, worst, seen, spared, spared_misfit = 1.0, 0.0, 0, 0, 0.0
     trusts_stripes = vx != 0 or vy != 0 or rate != 0 or not residuals.has_fringe_residual
     for number in range(1, len(residuals.kinds)):
+        if residuals.kinds[number] == SINE:
+            continue
         misfit = _misfit(problem, number)
         if math.isnan(misfit):
             product *= 3.0  # worse than noise, so that leaving the image gains nothing
@@ -131,6 +136,23 @@ def try_motion(
     return (math.log(product), worst) if seen else (math.nan, math.nan)
 
 
+@inlined
+def _linear_terms(images: np.ndarray, number: int, y: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """A filter's value, and its change with each part of the motion."""
+    falling = load(images, (number, TIMED, y + 1, 1)) - load(images, (number, TIMED, y, 0))
+    rising = load(images, (number, TIMED, y, 1)) - load(images, (number, TIMED, y + 1, 0))
+    value, per_rate = _block_mean(images, number, VALUE, y), _block_mean(images, number, PER_RATE, y)
+    return value, (falling + rising) * 0.5, (falling - rising) * 0.5, per_rate
+
+
+@inlined
+def _amplitude(c: tuple[Lanes, ...], s: tuple[Lanes, ...]) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The linear terms of a fringe's amplitude, from those of its cosine and sine."""
+    amplitude = sqrt(c[0] * c[0] + s[0] * s[0]) + 1e-6
+    cos, sin = c[0] / amplitude, s[0] / amplitude
+    return amplitude, cos * c[1] + sin * s[1], cos * c[2] + sin * s[2], cos * c[3] + sin * s[3]
+
+
 @lean_kernel
 def linearise(problem: Problem, rate: float, equations: np.ndarray) -> float:
     """The normal equations (3, 4) for a step from the motion last tried. Returns that motion's exact rate."""
@@ -141,15 +163,18 @@ def linearise(problem: Problem, rate: float, equations: np.ndarray) -> float:
     xx, xy, xr, yy, yr, rr = spread(0), spread(0), spread(0), spread(0), spread(0), spread(0)
     xe, ye, re = spread(0), spread(0), spread(0)
     for y in range(0, CELL, 2):
-        base_x, base_y = _block_gradient(images, 0, y)
-        base_rate, base = _block_mean(images, 0, PER_RATE, y), _block_mean(images, 0, VALUE, y)
+        base, base_x, base_y, base_rate = _linear_terms(images, 0, y)
         for number in range(1, len(residuals.kinds)):
             gain, weight = problem.scales[number, _GAIN], problem.scales[number, _WEIGHT]
-            error = _block_mean(images, number, VALUE, y) - gain * base
+            if weight == 0:
+                continue
+            value, jx, jy, jr = _linear_terms(images, number, y)
+            if residuals.kinds[number] == CONTRAST:
+                value, jx, jy, jr = _amplitude((value, jx, jy, jr), _linear_terms(images, number + 1, y))
+            error = value - gain * base
             usable = is_number(error)
-            jx, jy = _block_gradient(images, number, y)
             jx, jy = where(usable, jx - gain * base_x, 0), where(usable, jy - gain * base_y, 0)
-            jr = where(usable, _block_mean(images, number, PER_RATE, y) - gain * base_rate, 0)
+            jr = where(usable, jr - gain * base_rate, 0)
             wx, wy, wr, error = weight * jx, weight * jy, weight * jr, where(usable, error, 0)
             xx, xy, xr, yy, yr, rr = (
                 xx + wx * jx,
@@ -163,13 +188,6 @@ def linearise(problem: Problem, rate: float, equations: np.ndarray) -> float:
     for place, sums in enumerate((xx, xy, xr, xe, xy, yy, yr, ye, xr, yr, rr, re)):
         equations[place // 4, place % 4] = total(sums)
     return residuals.rates[row]
-
-
-@inlined
-def _block_gradient(images: np.ndarray, number: int, y: int) -> tuple[Lanes, Lanes]:
-    falling = load(images, (number, TIMED, y + 1, 1)) - load(images, (number, TIMED, y, 0))
-    rising = load(images, (number, TIMED, y, 1)) - load(images, (number, TIMED, y + 1, 0))
-    return (falling + rising) * 0.5, (falling - rising) * 0.5
 
 
 @inlined

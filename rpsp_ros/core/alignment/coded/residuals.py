@@ -3,7 +3,7 @@
 The first filter gives the texture: the fine group's mean, or a white frame. A witness is any other frame or
 mean that shows the same texture times a gain, and its residual is what the texture does not explain. Within
 a cell that holds for coarse stripes too, unless one of their edges crosses it. Groups of more than three
-steps have residuals of their own.
+steps have residuals of their own. Three steps alone have none, but their amplitude is a witness too.
 """
 
 from typing import NamedTuple
@@ -14,7 +14,9 @@ from rpsp_ros.core.coded.layout import Layout, Steps
 from rpsp_ros.core.phase.coded import step_model
 
 MAX_FILTERS = 19  # the kernels keep them on the stack
-TEXTURE, OWN, SAME_GAIN, ANY_GAIN, STRIPES = range(5)  # kinds of filter
+# Kinds of filter. CONTRAST is the fringe's cosine, and is followed by its SINE.
+TEXTURE, OWN, SAME_GAIN, ANY_GAIN, STRIPES, CONTRAST, SINE = range(7)
+WITNESSES = (SAME_GAIN, ANY_GAIN, STRIPES)
 VALUE, TIMED, PER_RATE = range(3)  # a filter, the same times each frame's time, and its change with the rate
 _MAX_GROUPS = 3  # further ones cost time and tell nothing new
 _MAX_STRIPES = 4  # the coarsest; finer ones have an edge in most cells
@@ -60,6 +62,12 @@ def _pattern_free_filters(layout: Layout) -> list[_Filter]:
 def _filters(layout: Layout, rates: np.ndarray) -> list[_Filter]:
     nearest = sorted(layout.groups, key=lambda steps: abs(steps.time))[:_MAX_GROUPS]
     filters = [item for steps in nearest for item in _group_filters(steps, layout.groups[0], rates)]
+    if len(filters) == 1:
+        fit = step_model.fit_filters(step_model.waves(nearest[0].group, rates))
+        filters += [
+            _Filter(kind, filters[0].frames, fit[:, part])
+            for kind, part in ((CONTRAST, step_model.COSINE), (SINE, step_model.SINE))
+        ]
     filters += _pattern_free_filters(layout)
     if not filters:
         return []
@@ -72,7 +80,7 @@ def _filters(layout: Layout, rates: np.ndarray) -> list[_Filter]:
 
 
 def make_residuals(layout: Layout) -> Residuals | None:
-    """None for a cycle in which motion leaves no trace within a pixel, such as three steps alone."""
+    """None for a cycle in which motion leaves no trace within a pixel, as in a Gray code without white."""
     fine = layout.groups[0].group if layout.groups else None
     rates = step_model.tabulated_rates(fine) if fine else np.linspace(-1, 1, step_model.ROWS)
     filters = _filters(layout, rates)

@@ -17,6 +17,7 @@ NODE_STEP = 2  # cells
 VX, VY, RATE, COST, MISFIT, STILL_COST, EQUATIONS = range(7)
 GOOD_ENOUGH = 3.0  # misfit; noise alone reaches it in one residual of a thousand
 MUST_GAIN = 1.2  # of the cost at rest: three times what fitting a motion to noise gains
+_NEIGHBOUR_MUST_GAIN = 0.2  # likewise, for a neighbour's motion, which was not fitted to this noise
 MAX_SPEED = 12.0  # pixels per frame
 _SAME_MOTION = 0.03  # pixels, and projector columns, per frame
 _STEPS = 4  # of Gauss-Newton, at most
@@ -109,15 +110,17 @@ def sweep(problem: Problem, nodes: np.ndarray, back: int, first: bool, equations
     for visit in range(height * width):
         y, x = divmod(visit if back > 0 else height * width - 1 - visit, width)
         node, tried, improved, current = nodes[y, x], _motion(nodes[y, x]), False, False
-        if not node[MISFIT] > GOOD_ENOUGH:
+        if math.isnan(node[COST]) or (node[MISFIT] < GOOD_ENOUGH and moves(node)):
             continue
         for other_y, other_x in ((y, x - back), (y - back, x)):
             if 0 <= other_y < height and 0 <= other_x < width and moves(nodes[other_y, other_x]):
                 motion = _motion(nodes[other_y, other_x])
-                if node[MISFIT] > GOOD_ENOUGH and _differs(motion, tried):
+                if (node[MISFIT] > GOOD_ENOUGH or not improved) and _differs(motion, tried):
                     current, tried = _try(problem, y, x, motion, node), motion
                     improved |= current
-        if improved or first:
+        if improved and node[COST] < node[STILL_COST] - _NEIGHBOUR_MUST_GAIN:
+            node[STILL_COST] = math.inf
+        if improved or (first and node[MISFIT] > GOOD_ENOUGH):
             if not current:
                 try_motion(problem, y * NODE_STEP, x * NODE_STEP, *_motion(node))
             _refine(problem, y, x, node, equations)

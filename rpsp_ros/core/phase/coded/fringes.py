@@ -7,7 +7,7 @@ import numpy as np
 
 from rpsp_ros.core.alignment.warp import RESAMPLED_NOISE
 from rpsp_ros.core.coded.layout import Layout
-from rpsp_ros.core.coded.results import HARMONIC, NOISE, Reading, View
+from rpsp_ros.core.coded.results import Reading, View
 from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
 from rpsp_ros.core.phase.cell_fit import NOISE_OFFSET
@@ -19,9 +19,14 @@ from rpsp_ros.core.settings import Settings
 
 from . import predicted_error, step_model
 from .fit import MEAN_LEVEL, fit_coarse, fit_fine, read_stripes, step_fit, with_harmonics
+from .harmonic import second_harmonic
 
 OUT_OF_STEP = (
     "the frames do not follow the cycle: one is missing or out of order, or the scene moves too fast"
+)
+_GAMMA = (
+    "the fringes are not sinusoids, which ripples the depth of three steps; most of it is taken out, and "
+    "rpsp gamma and rpsp response measure what the rig needs for the rest"
 )
 _LIT = 5.0  # grey levels of amplitude; dimmer cells have no say in what holds for the whole image
 _MID_GREY = 64.0
@@ -30,6 +35,7 @@ _MAX_CURVATURE_UNALIGNED = 0.4  # radians; ghosts and ripple bend the phase by a
 _MAX_USUAL_MISFIT = (
     0.2**2
 )  # over the squared amplitude; a frame in the wrong place leaves 0.35 squared or more
+_HARMONIC_LEFT = 0.1  # of the second harmonic, as radians, where three steps or a rate are fitted beside it
 _NEAR_LIMIT = 0.9  # of the rate's limit
 _BACKWARDS = -0.2  # the mean sign of the phase's slope over 3x3 cells
 
@@ -60,17 +66,20 @@ class FringeReader:
             np.int32
         )
         maps = take("step maps", (4, *bordered), border=np.nan)
-        codes = self._fit(view, rows, maps)
+        shares = self._harmonics(view, rows)
+        codes = self._fit(view, rows, shares, maps)
 
         centres = maps[:, BORDER + CELL // 2 : -BORDER : CELL, BORDER + CELL // 2 : -BORDER : CELL]
         lit = centres[MODULATION] > _LIT
         cells = np.zeros((*rate.shape, 4), np.float32)
         resampled = (view.motion[..., 0] != 0) | (view.motion[..., 1] != 0)
-        cells[..., predicted_error.NOISE] = view.quality[NOISE] * np.where(resampled, RESAMPLED_NOISE, 1)
+        cells[..., predicted_error.NOISE] = view.noise * np.where(resampled, RESAMPLED_NOISE, 1)
         cells[..., predicted_error.NOISE_GAIN] = self._noise_gains[rows]
         usual = _usual_misfit(centres[:, lit], cells[lit, predicted_error.NOISE])
         gradient, lever = phase_gradient(maps), take("step lever", bordered, border=0)
         backwards, lost = self._backwards(gradient, lit), self._beyond_limit(rate, 0.99)
+        doubtful = (rate != 0) | (len(self._fine.group.places) == 3)
+        cells[..., predicted_error.VARIANCE] = doubtful * (_HARMONIC_LEFT * shares[0]) ** 2
         cells[backwards | lost, predicted_error.VARIANCE] = math.inf
         if self._corrects:
             measure_lever(maps, gradient, lever)
@@ -90,14 +99,29 @@ class FringeReader:
         fast = lit & (self._beyond_limit(rate, _NEAR_LIMIT) | (backwards & (rate != 0)))
         problem = self._problem(usual, (backwards & lit).sum() / max(lit.sum(), 1))
         return Reading(
-            phase, sigma, modulation, intensity, codes, rate, fast.sum() / max(lit.sum(), 1), problem
+            phase,
+            sigma,
+            modulation,
+            intensity,
+            codes,
+            rate,
+            fast.sum() / max(lit.sum(), 1),
+            problem,
+            _GAMMA if self._gamma == 1 and shares[0] and len(self._fine.group.places) == 3 else "",
         )
 
-    def _fit(self, view: View, rows: np.ndarray, maps: np.ndarray) -> np.ndarray:
+    def _harmonics(self, view: View, rows: np.ndarray) -> tuple[float, ...]:
+        """The fringes' harmonics from the second on, as shares of the fundamental."""
+        if not self._corrects:
+            return (0.0,)
+        if self._gamma != 1:
+            return harmonics(self._gamma)
+        return (second_harmonic(view.frames[self._fine.frames], self._fits[0], rows),)
+
+    def _fit(self, view: View, rows: np.ndarray, shares: tuple[float, ...], maps: np.ndarray) -> np.ndarray:
         """Fills the maps, and gives the codes."""
         layout, frames, fine = self._layout, read_only(view.frames), self._fine.group
-        shares = harmonics(self._gamma) if self._gamma != 1 else (float(view.quality[HARMONIC]),)
-        fits = [with_harmonics(fit, shares) for fit in self._fits] if self._corrects else self._fits
+        fits = [with_harmonics(fit, shares) for fit in self._fits]
         fit_fine(frames[self._fine.frames], fits[0], rows, maps)
         coarse, stripes = layout.coarse_groups, layout.stripes
         codes = self._pool.take("codes", (len(coarse) + len(stripes), *frames.shape[1:]), np.uint8)

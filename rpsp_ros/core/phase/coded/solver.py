@@ -10,6 +10,7 @@ from rpsp_ros.core.coded.route import Route
 from rpsp_ros.core.geometry.cells import CELL, grid_shape
 from rpsp_ros.core.geometry.tables import rising_direction
 from rpsp_ros.core.kernels.buffers import BufferPool
+from rpsp_ros.core.phase.gray.reader import GrayReader
 from rpsp_ros.core.results import check_array
 from rpsp_ros.core.rig import Device, Rig
 from rpsp_ros.core.sequence import Sequence
@@ -19,6 +20,14 @@ from rpsp_ros.core.unwrapping.codes.source import TemporalCodes
 from .fringes import FringeReader
 
 
+def _reader(
+    rig: Rig, layout: Layout, settings: Settings, rising: np.ndarray | None, pool: BufferPool
+) -> FringeReader | GrayReader:
+    if layout.groups:
+        return FringeReader(layout, settings, rig.projector.gamma if rig.projector else 1.0, rising, pool)
+    return GrayReader(layout, settings, rig.projector.size[0] if rig.projector else None, rising, pool)
+
+
 class CodedPhaseSolver:
     def __init__(
         self, rig: Rig, sequence: Sequence, settings: Settings, pool: BufferPool, route: Route
@@ -26,18 +35,17 @@ class CodedPhaseSolver:
         self._layout, self._route, self._pool = Layout(sequence), route, pool
         self._camera = rig.primary.windowed(settings.roi, settings.binning)
         rising = None if rig.projector is None else rising_direction(rig, self._camera, sequence)
-        gamma = 1.0 if rig.projector is None else rig.projector.gamma
-        self._reader = FringeReader(self._layout, settings, gamma, rising, pool)
+        self._reader = _reader(rig, self._layout, settings, rising, pool)
         self._secondary = None
         if rig.secondary is not None and route is not Route.CODES:
             whole = route.secondary_settings(settings)
             self._secondary = rig.secondary.windowed(whole.roi, whole.binning)
-            self._secondary_reader = FringeReader(self._layout, whole, gamma, None, pool)
+            self._secondary_reader = _reader(rig, self._layout, whole, None, pool)
         if route is Route.TWO_CAMERAS:
             self._codes = TemporalCodes(self._layout, None, None, pool)
 
     def solve(self, aligned: CodedFrames) -> CodedPhaseMap:
-        view = View(aligned.frames, aligned.motion, aligned.quality)
+        view = View(aligned.frames, aligned.motion, aligned.noise)
         reading = self._reader.read(self._checked(view, self._camera))
         secondary, problem = self._read_secondary(aligned)
         shift = np.ascontiguousarray(view.motion[..., :2])
@@ -56,6 +64,7 @@ class CodedPhaseSolver:
             saturated_share=aligned.saturated_share,
             fast_share=float(reading.fast_share),
             problem=aligned.problem or reading.problem or problem,
+            warning=reading.warning,
             codes=reading.codes,
             secondary_motion=aligned.secondary_motion,
         )
@@ -64,14 +73,13 @@ class CodedPhaseSolver:
         height, width = grid_shape(camera)
         check_array("frames", view.frames, (len(self._layout.places), height, width), np.uint16)
         check_array("motion", view.motion, (height // CELL, width // CELL, 3), np.float32)
-        check_array("quality", view.quality, (3,), np.float32)
         return view
 
     def _read_secondary(self, aligned: CodedFrames) -> tuple[np.ndarray, str]:
         """The phase map's `secondary`, and why it cannot be believed."""
         if self._secondary is None:
             return np.empty((0, 0, 0), np.float32), ""
-        view = View(aligned.secondary_frames, aligned.secondary_motion, aligned.secondary_quality)
+        view = View(aligned.secondary_frames, aligned.secondary_motion, aligned.secondary_noise)
         reading, problem = self._secondary_reader.read(self._checked(view, self._secondary)), ""
         if self._route is Route.TWO_CAMERAS:
             planes, problem = self._columns(reading)
@@ -87,9 +95,13 @@ class CodedPhaseSolver:
 
     def _columns(self, reading: Reading) -> tuple[np.ndarray, str]:
         planes = self._pool.take("secondary columns", (2, *reading.phase.shape))
+        per_radian = np.float32(self._layout.period / math.tau)
+        np.multiply(reading.sigma, per_radian, out=planes[1])
+        if not self._layout.groups:
+            np.multiply(reading.phase, per_radian, out=planes[0])
+            return planes, ""
         unwrapped = self._codes.decode(reading.phase, reading.sigma, reading.codes, reading.rate)
         planes[0] = unwrapped.columns
-        np.multiply(reading.sigma, np.float32(self._layout.period / math.tau), out=planes[1])
         return planes, unwrapped.problem
 
 

@@ -36,13 +36,19 @@ def _phase_distances(layout: Layout, orders: np.ndarray) -> np.ndarray:
     return np.linalg.norm(turns - np.rint(turns), axis=1)
 
 
+def _words(layout: Layout, columns: np.ndarray) -> np.ndarray:
+    """A number for each column that tells which of the stripes light it."""
+    words = np.zeros(len(columns), np.int64)
+    for frame in layout.stripes:
+        words = np.unique(2 * words + layout.patterns[frame].profile(columns), return_inverse=True)[1]
+    return words
+
+
 def _repeats(layout: Layout, width: float) -> Iterator[tuple[float, np.ndarray]]:
     """Each distance in columns at which the phases repeat, and the columns whose stripes then repeat too."""
     orders = np.arange(1, math.ceil(width / layout.period - 0.5))
     columns = np.arange(0.5, _PLACES * width / layout.period) * layout.period / _PLACES
-    words = np.zeros(len(columns))
-    for bit, frame in enumerate(layout.stripes):
-        words += layout.patterns[frame].profile(columns) * 2.0**bit
+    words = _words(layout, columns)
     for order in orders[_phase_distances(layout, orders) < _ALIAS]:
         later = slice(order * _PLACES, None)
         yield float(order * layout.period), columns[later][words[later] == words[: -order * _PLACES]]
@@ -56,6 +62,10 @@ def unique_span(layout: Layout, width: float) -> float:
 
 def coverage(layout: Layout) -> float:
     """How many columns, from the first on, all have codes of their own."""
+    if not layout.groups:
+        words = _words(layout, np.arange(MAX_SIDE))
+        starts = np.flatnonzero(np.diff(words, prepend=-1))
+        return float(np.delete(starts, np.unique(words[starts], return_index=True)[1]).min(initial=MAX_SIDE))
     return min((columns[0] for _, columns in _repeats(layout, MAX_SIDE) if len(columns)), default=MAX_SIDE)
 
 

@@ -97,8 +97,10 @@ def _choose(book: CodeBook, costs: np.ndarray, noise: np.ndarray, links: np.ndar
     needed = _MIN_MARGIN + _NOISE_MARGIN * noise / book.spacing
     places[~((best < _CLEAR) & (costs.min(axis=1) - best > needed))] = UNDECIDED
     places[_islands(places, links)] = UNDECIDED
+    own = places.copy()
     carry(links, plausible, places)
-    places[_clashing(places, links)[:, :2]] = UNDECIDED
+    disputed = _clashing(places, links)[:, :2]
+    places[disputed] = own[disputed]
     return places
 
 

@@ -1,0 +1,78 @@
+"""How fast the surface runs through the columns, from where the other frames' edges fall on the carrier."""
+
+import math
+
+import cv2
+import numpy as np
+
+from rpsp_ros.core.coded.layout import Layout
+from rpsp_ros.core.geometry.cells import CELL
+from rpsp_ros.core.kernels.compiled import lean_kernel
+from rpsp_ros.core.kernels.lane_math import wrapped
+from rpsp_ros.core.kernels.lane_memory import load, store
+from rpsp_ros.core.kernels.simd import sqrt
+
+from .edges import sum_edge_phases
+
+_FRAMES = 4  # of the finest; coarser ones have too few edges
+_NEIGHBOURHOOD = (7, 7)  # cells; holds several edges of each, whose errors alternate in sign
+_MIN_EDGES = 6  # in it
+_COHERENT = 0.8  # length of the edges' mean vector; less shows two bodies with different rates
+_NOTABLE_SHIFT = 0.05  # periods of the carrier, between its time and the stamp; still real edges fake less
+_RATE_SIGMA = 0.02  # of the rate, plus as many columns per frame
+_SCATTER_LEAK = 0.5  # of what the flow's scatter does to the rate: edges sample it unevenly
+_MOVING_SHARE = 0.1  # of the cells with a rate
+
+
+def measure_rate(layout: Layout, carrier: int, codes: np.ndarray, phase: np.ndarray) -> np.ndarray:
+    """(h, w) projector columns per frame; NaN where in doubt. `layout` ends with the carrier's period."""
+    times, period = layout.times[layout.stripes.start :], layout.period
+    others = [
+        code for code in range(len(layout.stripes)) if layout.patterns[layout.stripes[code]].period > period
+    ]
+    moment, weight = np.zeros((2, phase.shape[0] // CELL, phase.shape[1] // CELL), np.float32)
+    doubt = np.zeros(moment.shape, bool)
+    for code in sorted(others[-_FRAMES:], key=lambda code: abs(times[code] - times[carrier])):
+        pattern, lag = layout.patterns[layout.stripes[code]], float(times[code] - times[carrier])
+        sums = np.zeros((*moment.shape, 3), np.float32)
+        sum_edge_phases(codes[code], phase, sums)
+        cosine, sine, count = np.moveaxis(cv2.boxFilter(sums, -1, _NEIGHBOURHOOD, normalize=False), -1, 0)
+        # An edge is seen where the carrier showed the column that was to reach it `lag` frames later.
+        edge = (pattern.shift + math.pi / 2) * pattern.period / math.tau
+        per_column, rate = 2 * math.tau / period, moment / np.maximum(weight, 1e-6)
+        off = np.angle((cosine + 1j * sine) * np.exp(-1j * per_column * (edge - rate * lag))) / per_column
+        seen = count >= _MIN_EDGES
+        doubt |= seen & (weight == 0) & (np.hypot(cosine, sine) < _COHERENT * count)
+        moment += seen * count * lag * (rate * lag - off)
+        weight += seen * count * lag**2
+    return np.where((weight > 0) & ~doubt, moment / np.maximum(weight, 1e-6), np.nan).astype(np.float32)
+
+
+def is_notable(rate: np.ndarray, layout: Layout, carrier: int) -> bool:
+    """Whether the rates are more than a still scene's edges fake."""
+    shifts = np.abs(rate[np.isfinite(rate)]) * max(abs(layout.times[layout.stripes[carrier]]), 1)
+    return bool(np.sum(shifts > _NOTABLE_SHIFT * layout.period) > _MOVING_SHARE * len(shifts))
+
+
+def along_own_motion(
+    rate: np.ndarray, flow: np.ndarray, lit: np.ndarray, slope: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each cell's rate and its sigma. The measured one holds along its neighbourhood's mean `flow` (h, w, 2).
+
+    `slope` is the usual one, in columns per pixel along x and y.
+    """
+    columns = flow @ slope.astype(np.float32)
+    count, mean, square = (cv2.blur(lit * columns**power, _NEIGHBOURHOOD) for power in range(3))
+    mean, square = mean / (count + 1e-6), square / (count + 1e-6)
+    scatter = np.sqrt(np.maximum(square - mean**2, 0))
+    return rate + columns - mean, _RATE_SIGMA * (np.abs(rate) + 1) + _SCATTER_LEAK * scatter
+
+
+@lean_kernel
+def move_to_stamp(moved: np.ndarray, error: np.ndarray, phase: np.ndarray, sigma: np.ndarray) -> None:
+    """Take from the phase the radians (h, w) by which each cell `moved`, and add their `error` to sigma."""
+    for y in range(len(phase)):
+        for x in range(0, phase.shape[1], CELL):
+            store(phase, (y, x), wrapped(load(phase, (y, x)) - moved[y // CELL, x // CELL]))
+            own = load(sigma, (y, x))
+            store(sigma, (y, x), sqrt(own * own + error[y // CELL, x // CELL] ** 2))
