@@ -29,6 +29,7 @@ _NOTABLE_OFFSET = 0.5  # pixels; a good calibration stays under it, and speckle 
 _SUSPICIOUS = (
     np.array([_NOTABLE_DISAGREEMENT, _NOTABLE_OFFSET]) / 2.5
 )  # as RMS; a roll's peak is this much higher
+_SIZE_PER_ERROR = 5  # median deviations over the root of their count: about three standard errors
 _MAX_DISAGREEMENT = 0.125  # periods; more is nearer to a lost frame's quarter period than to none
 _MAX_MENDED = 0.2  # periods; a lost frame looks just like a turned projector, and must not pass
 _USUAL_PHASE_DIFFERENCE = 0.35  # radians between the cameras; real rigs, well calibrated, show a quarter
@@ -53,6 +54,12 @@ def _smooth_size(residuals: Residuals) -> np.ndarray:
     halves = np.argsort(residuals.pixels.T)[:, : len(residuals.pixels) // 2 * 2].reshape(4, -1)
     left, right, top, bottom = np.sort(residuals.offsets[halves], axis=1)[:, halves.shape[1] // 2]
     return np.sqrt(((left + right + top + bottom) / 4) ** 2 + ((right - left) ** 2 + (bottom - top) ** 2) / 3)
+
+
+def _noise_of_size(residuals: Residuals) -> np.ndarray:
+    """What noise alone seldom gives. It is large where the cameras' baseline runs along the fringes."""
+    deviations = np.abs(residuals.offsets - np.sort(residuals.offsets, axis=0)[len(residuals.offsets) // 2])
+    return _SIZE_PER_ERROR * np.sort(deviations, axis=0)[len(deviations) // 2] / np.sqrt(len(deviations))
 
 
 def _as_found(residuals: Residuals, size: np.ndarray) -> RigHealth:
@@ -87,7 +94,8 @@ class RigMonitor:
         if not turn.any():
             if (residuals := _measured(views, fringes, probes)) is None:
                 return Examination(views, RigHealth())
-            if ((size := _smooth_size(residuals)) < _SUSPICIOUS).all():
+            size = _smooth_size(residuals)
+            if (size < np.maximum(_SUSPICIOUS, _noise_of_size(residuals))).all():
                 return Examination(views, _as_found(residuals, size))
         # Gauss-Newton steps. The first starts up to a pixel off, where speckle is far from linear.
         for count in (_QUICK_PROBES, _QUICK_PROBES, _THOROUGH_PROBES):

@@ -53,8 +53,8 @@ def from_speckle(
     views: Views, fringes: SecondaryFringes, samples: np.ndarray, orders: np.ndarray
 ) -> Residuals:
     """For one or more patches (N, 3, SAMPLES) at their orders (N,), in a cycle that has a speckle frame."""
-    now, later = look_up(views.at_stamp(), samples, orders), look_up(views, samples, orders)
-    product = (fringes.vectors(now, later) * np.exp(-1j * TURN * now.periods)).sum(axis=1)
+    products, later = fringes.products(views, samples, orders)
+    product = products.sum(axis=1)
     with np.errstate(divide="ignore", invalid="ignore"):
         displacement = _speckle_displacement(views.second[0], later)
     return from_differences(

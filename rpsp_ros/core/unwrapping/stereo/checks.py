@@ -6,7 +6,7 @@ that is not the real one. Each check returns what it found wrong, or nothing.
 
 import numpy as np
 
-from rpsp_ros.core.unwrapping.decision import Decision
+from rpsp_ros.core.unwrapping.decision import LARGE_PATCH, Decision
 from rpsp_ros.core.unwrapping.patches import Patches, spread_out
 
 from .matching import CORRELATION, PHASE_DIFFERENCE, match
@@ -63,12 +63,13 @@ def check_speckle(views: Views, patches: Patches, decision: Decision) -> str:
     ratings = _mean_ratings(rate_speckle(matches))
     if ratings[3:].max() > ratings[0] + _CLEARLY_BETTER:
         return STEP_OFF
-    return STRIPS if _in_strips(matches[..., CORRELATION], decision.contradicted) else ""
+    undecided = 1 - decision.probes.sum() / np.sum(patches.sizes >= LARGE_PATCH)
+    return STRIPS if _in_strips(matches[..., CORRELATION], decision.contradicted, undecided) else ""
 
 
-def _in_strips(correlations: np.ndarray, contradicted: float) -> bool:
+def _in_strips(correlations: np.ndarray, contradicted: float, undecided: float) -> bool:
     """A background beyond the depth range contradicts too, but the object before it matches throughout."""
-    if contradicted <= _SOME_CONTRADICTED:
+    if max(contradicted, undecided) <= _SOME_CONTRADICTED:
         return False
     slope = np.nan_to_num(correlations[:, 1] - correlations[:, 2])
     sliding = np.median(np.abs(slope - np.median(slope))) > _MAX_PEAK_SCATTER

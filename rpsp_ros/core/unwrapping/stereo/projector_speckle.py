@@ -23,12 +23,11 @@ from rpsp_ros.core.unwrapping.source import Unwrapped
 from .checks import check_speckle, describe
 from .matching import match
 from .ratings import rate_speckle
-from .speckle_orders import speckle_columns
+from .speckle_orders import chosen_gains, speckle_columns
 from .views import WHITE_AMPLITUDE, Views, make_views
 
 _CAMERA_BLUR = 0.75  # camera pixels, Gaussian sigma: an ordinary lens, the pixel's area and interpolation
 _PROJECTOR_BLUR = 0.8  # projector pixels, likewise, near its focus
-_GOOD_RATING = 0.7  # of a patch's best order; a patch that is wholly seen and sharply matched is above it
 
 
 def _as_seen(speckle: KnownSpeckle, camera: Device) -> tuple[Device, np.ndarray]:
@@ -53,6 +52,7 @@ class ProjectorSpeckle:
         check_span(geometry)
         projector, self._image = _as_seen(speckle, geometry.camera)
         self._geometry, self._pool, self._device = geometry, pool, pack(projector)
+        self._focal_length = projector.K[0, 0]
         # The phase fixes the place across the fringes, so only the place along them can be off.
         self._offsets = np.outer(offset_steps(projector.K[0, 0]), (1, 0) if geometry.rows else (0, 1))
 
@@ -67,26 +67,18 @@ class ProjectorSpeckle:
         ratings = rate_speckle(matches)
         decision = decide(ratings, patches, candidates)
         problem = describe(check_speckle(views, patches, decision), "the camera and the speckle image")
-        columns = speckle_columns(views, patches, candidates, matches, ratings, decision, self._pool)
-        return Unwrapped(columns, problem, _turned_warning(offset) if offset.any() else "")
+        gains = chosen_gains(matches, decision)
+        columns = speckle_columns(views, patches, candidates, gains, ratings, decision, self._pool)
+        return Unwrapped(
+            columns, problem, _turned_warning(np.hypot(*offset) / self._focal_length) if offset.any() else ""
+        )
 
-    def second_opinion(
-        self,
-        phase_map: PhaseMap,
-        stereo: Views,
-        patches: Patches,
-        candidates: Candidates,
-        ratings: np.ndarray,
+    def rate(
+        self, phase_map: PhaseMap, patches: Patches, candidates: Candidates, chosen: np.ndarray
     ) -> np.ndarray:
-        """The secondary camera's ratings (P, M), with the projector's for patches that it alone matches."""
-        best = np.fmax(ratings, -1).max(axis=1)
-        unsure = np.flatnonzero(best < _GOOD_RATING)
+        """The ratings (K, M) of the candidates of some patches (K,)."""
         views = self._views(phase_map, patches, candidates)[0]
-        own = rate_speckle(match(views, patches.samples[unsure], candidates.orders[unsure]))
-        better = np.fmax(own, -1).max(axis=1) > np.maximum(best[unsure], 0)
-        ratings = ratings.copy()
-        ratings[unsure[better]] = own[better]
-        return ratings
+        return rate_speckle(match(views, patches.samples[chosen], candidates.orders[chosen]))
 
     def _views(
         self, phase_map: PhaseMap, patches: Patches, candidates: Candidates
@@ -97,8 +89,8 @@ class ProjectorSpeckle:
         return views._replace(camera=displaced(views.camera, offset)), offset
 
 
-def _turned_warning(offset: np.ndarray) -> str:
+def _turned_warning(angle: float) -> str:
     return (
-        f"the speckle lies about {np.hypot(*offset):.0f} pixels off along the fringes, so the camera or the "
-        "projector has turned, and the points may be millimetres off; calibrate again"
+        f"the speckle lies {math.degrees(angle):.1f} degrees off along the fringes, so the camera or "
+        "the projector has turned, and the points may be millimetres off; calibrate again"
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from rpsp_ros.core.kernels.lane_math import TURN
 
-from .views import Samples
+from .views import Samples, Views, look_up
 
 _CLIPPED = 0.99  # of the full scale; an interpolated level this high has a saturated pixel in it
 _OUTSIDE = -2  # pixels; stands for NaN, which OpenCV's remap does not define
@@ -17,7 +17,12 @@ class SecondaryFringes(NamedTuple):
     frames: np.ndarray  # (4, height, width) uint8 or uint16: F0 to F3
     times: np.ndarray  # (4,) from the stamp, as shares of the time until the speckle frame
 
-    def vectors(self, now: Samples, later: Samples) -> np.ndarray:
+    def products(self, views: Views, samples: np.ndarray, orders: np.ndarray) -> tuple[np.ndarray, Samples]:
+        """(N, SAMPLES): B exp(i (its phase - the primary's)); and the samples by the speckle frame."""
+        now, later = look_up(views.at_stamp(), samples, orders), look_up(views, samples, orders)
+        return self._vectors(now, later) * np.exp(-1j * TURN * now.periods), later
+
+    def _vectors(self, now: Samples, later: Samples) -> np.ndarray:
         """(N, SAMPLES): B exp(i phase) at the stamp, and 0 where a sample is unseen or saturated.
 
         Each frame is read where the sample then was, on its way from `now` to the speckle frame's `later`.

@@ -6,12 +6,15 @@ from rpsp_ros.core.alignment.levels import LevelReader
 from rpsp_ros.core.geometry.projection import pack
 from rpsp_ros.core.geometry.tables import Geometry
 from rpsp_ros.core.kernels.buffers import BufferPool
-from rpsp_ros.core.results import PhaseMap, check_array
+from rpsp_ros.core.results import PhaseMap, check_array, join_warnings
 from rpsp_ros.core.rig import Device
 from rpsp_ros.core.unwrapping.candidates import check_span, list_candidates
-from rpsp_ros.core.unwrapping.decision import LARGE_PATCH, decide
+from rpsp_ros.core.unwrapping.decision import LARGE_PATCH, Decision, decide
 from rpsp_ros.core.unwrapping.health.monitor import RigMonitor
-from rpsp_ros.core.unwrapping.patches import find_patches
+from rpsp_ros.core.unwrapping.patches import Patches, find_patches
+from rpsp_ros.core.unwrapping.reflections.comparison import compare_fringes
+from rpsp_ros.core.unwrapping.reflections.detection import has_gloss
+from rpsp_ros.core.unwrapping.reflections.screening import screen
 from rpsp_ros.core.unwrapping.source import Unwrapped
 
 from .checks import check_speckle, describe
@@ -20,8 +23,20 @@ from .projector_speckle import ProjectorSpeckle
 from .ratings import rate_speckle
 from .secondary import RECORDED_FRAMES
 from .secondary_fringes import SecondaryFringes
-from .speckle_orders import speckle_columns
+from .speckle_orders import chosen_gains, speckle_columns
 from .views import Views, make_views
+
+_WORTH_ASKING = 0.01  # share of the pixels without an order; the rims of depth edges make up less
+_NOTABLY_DROPPED = 0.05  # share of the points; as for saturation
+_REFLECTIONS = (
+    "light that bounces between surfaces bends the fringes, and the points that it spoils are dropped"
+)
+
+
+def _unseen(patches: Patches, decision: Decision) -> np.ndarray:
+    """The patches that the secondary camera does not confirm, if much of the map is left without an order."""
+    worth_it = patches.sizes[np.isnan(decision.orders)].sum() > _WORTH_ASKING * patches.sizes.sum()
+    return np.flatnonzero(~decision.agreeing & worth_it)
 
 
 class StereoSpeckle:
@@ -55,16 +70,37 @@ class StereoSpeckle:
             return Unwrapped(np.full_like(phase_map.phase, np.nan))
         candidates = list_candidates(self._geometry, patches)
         fringes = SecondaryFringes(phase_map.secondary[1:], self._times / phase_map.speckle_lag)
-        rig = self._monitor.examine_speckle(views, fringes, patches, candidates)
-        matches = match(rig.views, patches.samples, candidates.orders, patches.sizes >= LARGE_PATCH)
+        views, health, warning, problem = self._monitor.examine_speckle(views, fringes, patches, candidates)
+
+        matches = match(views, patches.samples, candidates.orders, patches.sizes >= LARGE_PATCH)
         ratings = rate_speckle(matches)
         decision = decide(ratings, patches, candidates)
-        problem = rig.problem or describe(check_speckle(rig.views, patches, decision))
-        if self._projector and not problem:
-            ratings = self._projector.second_opinion(phase_map, rig.views, patches, candidates, ratings)
+        gains = chosen_gains(matches, decision)
+        problem = problem or describe(check_speckle(views, patches, decision))
+        glossy = not problem and has_gloss(patches, decision, ratings, gains)
+        if self._projector and not problem and len(unseen := _unseen(patches, decision)):
+            ratings[unseen] = self._projector.rate(phase_map, patches, candidates, unseen)
             decision = decide(ratings, patches, candidates)
-        columns = speckle_columns(rig.views, patches, candidates, matches, ratings, decision, self._pool)
-        return Unwrapped(columns, problem, rig.warning, rig.health)
+
+        columns = speckle_columns(views, patches, candidates, gains, ratings, decision, self._pool)
+        unwrapped = Unwrapped(columns, problem, warning, health)
+        return self._screened(unwrapped, views, fringes, phase_map) if glossy else unwrapped
+
+    def _screened(
+        self, unwrapped: Unwrapped, views: Views, fringes: SecondaryFringes, phase_map: PhaseMap
+    ) -> Unwrapped:
+        columns, levels = unwrapped.columns, self._pool.take("secondary fringes", fringes.frames.shape)
+        for image, plane in zip(fringes.frames, levels, strict=True):
+            self._reader.read(image, plane)
+        products = self._pool.take("fringe products", (2, *columns.shape))
+        compare_fringes(
+            views, self._geometry.rays, columns, levels, fringes.times.astype(np.float32), products
+        )
+        before = np.count_nonzero(np.isfinite(columns))
+        sigma = screen(products, columns, views.period, phase_map)
+        dropped = 1 - np.count_nonzero(np.isfinite(columns)) / max(before, 1)
+        warning = join_warnings(unwrapped.warning, _REFLECTIONS if dropped > _NOTABLY_DROPPED else "")
+        return unwrapped._replace(warning=warning, phase_sigma=sigma)
 
     def _views(self, phase_map: PhaseMap) -> Views:
         check_array("secondary", phase_map.secondary, (RECORDED_FRAMES, *self._shape), np.uint8, np.uint16)

@@ -15,11 +15,16 @@ from .seams import mend_seams
 from .views import Views
 
 
+def chosen_gains(matches: np.ndarray, decision: Decision) -> np.ndarray:
+    """(P,): the second view's brightness over the primary camera's, NaN where the two do not agree."""
+    return np.where(decision.agreeing, matches[np.arange(len(matches)), decision.slots, GAIN], np.nan)
+
+
 def speckle_columns(
     views: Views,
     patches: Patches,
     candidates: Candidates,
-    matches: np.ndarray,
+    gains: np.ndarray,
     ratings: np.ndarray,
     decision: Decision,
     pool: BufferPool,
@@ -29,6 +34,5 @@ def speckle_columns(
     unsure = straddling(rated_below(ratings, patches.sizes, 0), candidates.links, decision.slots)
     orders = np.where(unsure, np.nan, decision.orders)
     columns = to_columns(patches, orders, views.period, pool)
-    gains = np.where(decision.agreeing, matches[np.arange(len(orders)), decision.slots, GAIN], np.nan)
     mend_seams(views, patches, orders, gains, columns)
     return columns
