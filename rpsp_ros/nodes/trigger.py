@@ -6,6 +6,7 @@ from typing import Any
 from .acquisition import calibration_parameters
 from .acquisition.calibration_keeper import CalibrationKeeper
 from .acquisition.controls import serve_controls, switch
+from .acquisition.correction import serve_correction
 from .acquisition.dispatch import Dispatch
 from .acquisition.loop import Acquisition
 from .outputs.transforms import FRAME_PREFIX, OPTICAL
@@ -49,6 +50,7 @@ class TriggerNode(ManagedNode, SourceHost):
         self.acquisition = Acquisition(source, self.calibration, dispatch, self.health)
         self._threads.callback(self.acquisition.close)
         serve_controls(self, self.acquisition)
+        serve_correction(self)
         if parameters["auto_activate"]:
             self.activate_when_spinning()
 

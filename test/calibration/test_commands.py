@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from rpsp_ros.calibration import simulated
-from rpsp_ros.calibration.board.folder import add_pose
+from rpsp_ros.calibration.board.folder import add_pose, pose_folders
 from rpsp_ros.calibration.board.plan import read_plan
 from rpsp_ros.calibration.verification.verify import verify
 from rpsp_ros.cli.main import main
@@ -16,6 +16,7 @@ from rpsp_ros.core import Scanner
 from rpsp_ros.io import open_capture, read_rig, write_rig
 from rpsp_ros.io.images.files import list_images, read_image
 from rpsp_ros.simulation import Scene, Simulator, default_rig
+from rpsp_ros.simulation.miscalibration import knocked
 
 
 def rpsp(*words):
@@ -35,6 +36,20 @@ def test_real_poses_give_the_published_rig(shared_data, tmp_path, capsys):
     assert np.linalg.norm(rig.projector.t) == pytest.approx(0.1645, rel=0.02)
     assert rig.secondary is None
     assert "Used 6 of 6" in capsys.readouterr().out
+
+    # One of the poses brings a turned projector back.
+    write_rig(tmp_path / "turned.yaml", knocked(rig, projector=(0, 0.05, 0)))
+    source = shared_data / "calibration" / "board-poses"
+    for entry in (source / "poses.yaml", pose_folders(source)[2]):
+        (tmp_path / entry.name).symlink_to(entry)
+    assert (
+        rpsp("correct", tmp_path, "--rig", tmp_path / "turned.yaml", "--out", tmp_path / "mended.yaml") == 0
+    )
+    point = np.array([0, 0, 0.39])
+    turned, mended = (
+        read_rig(tmp_path / f"{name}.yaml").projector.project(point) for name in ("turned", "mended")
+    )
+    assert abs(mended - rig.projector.project(point))[0] < 0.1 * abs(turned - rig.projector.project(point))[0]
 
 
 def test_patterns_then_calibration_then_scan_measure_a_ball(tmp_path):

@@ -4,21 +4,22 @@ import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from .model import FOCAL, SHIFT, folds
+from .model import FOCAL, POSITION, folds
 from .solve import Calibration
 
-GOOD_POSES = 6
-MIN_TILT = 15.0  # degrees between the boards that differ most, in each of two directions
-MIN_COVERAGE = 0.25  # of the image
-MAX_FOCAL_ERROR = 0.005
-NOTABLE_GAMMA = 0.04
+GOOD_POSES = 6  # with fewer, leaving poses out says little about the errors
+MIN_TILT = 15.0  # degrees between boards, in each of two directions; less leaves the focal length loose
+MIN_COVERAGE = 0.25  # of the image; beyond what was covered, the lens model is a guess
+MAX_FOCAL_ERROR = 0.005  # share; it bends a metre-wide scene by about a millimetre
+NOTABLE_GAMMA = 0.04  # departure from 1 whose ripple nears the noise of four steps
+COVERAGE_CELLS = 200  # each way, which gives the share to a percent
 
 
 def coverage(calibration: Calibration, device: int) -> float:
     """The share of the device's image that the board covered in some pose."""
-    size, cells = calibration.seen.sizes[device], 200
+    size, cells = calibration.observed.sizes[device], COVERAGE_CELLS
     covered = np.zeros((cells, cells), np.uint8)
-    for pixels in calibration.seen.in_device(device):
+    for pixels in calibration.observed.in_device(device):
         if len(found := pixels[np.isfinite(pixels[:, 0])]):
             cv2.fillConvexPoly(covered, cv2.convexHull(np.rint(found / size * cells).astype(np.int32)), (1,))
     return float(covered.mean())
@@ -40,16 +41,18 @@ def rms(misses: np.ndarray) -> float:
 def device_table(calibration: Calibration) -> list[list[str]]:
     """A header and one row per device."""
     rows = [["device", "size", "focal length, px", "baseline, mm", "residual, px", "covered"]]
-    for number, (name, misses) in enumerate(zip(calibration.devices, calibration.misses(), strict=True)):
+    for number, (name, misses) in enumerate(
+        zip(calibration.devices, calibration.reprojection_errors(), strict=True)
+    ):
         row, errors = calibration.model.devices[number], calibration.errors.devices[number]
-        baseline = np.linalg.norm(row[SHIFT])
-        doubt = np.linalg.norm(errors[SHIFT] * row[SHIFT]) / baseline if number else 0
+        baseline = np.linalg.norm(row[POSITION])
+        baseline_error = np.linalg.norm(errors[POSITION] * row[POSITION]) / baseline if number else 0
         rows.append(
             [
                 name,
-                "{}x{}".format(*calibration.seen.sizes[number]),
+                "{}x{}".format(*calibration.observed.sizes[number]),
                 f"{row[FOCAL]:.2f} +- {errors[FOCAL]:.2f}",
-                f"{baseline * 1e3:.3f} +- {doubt * 1e3:.3f}" if number else "",
+                f"{baseline * 1e3:.3f} +- {baseline_error * 1e3:.3f}" if number else "",
                 f"{rms(misses):.3f}",
                 f"{coverage(calibration, number):.0%}",
             ]
@@ -77,6 +80,6 @@ def warnings(calibration: Calibration) -> list[str]:
             )
         if (share := coverage(calibration, number)) < MIN_COVERAGE:
             found.append(f"{name}: the board covered {share:.0%} of the image; add poses near its edges")
-        if folds(row, calibration.seen.sizes[number]):
+        if folds(row, calibration.observed.sizes[number]):
             found.append(f"{name}: the lens model does not reach the image's corners; add poses there")
     return found

@@ -8,18 +8,20 @@ from scipy.spatial.transform import Rotation
 from rpsp_ros.core import Device
 from rpsp_ros.core.geometry import lens
 
-# One row per device: the cameras in order, then the projector.
+# One row per device: the cameras in order, then the projector. POSITION is its centre of projection, so that
+# a device can turn without moving.
 FOCAL, ASPECT, SKEW, CX, CY, K1, K2, P1, P2, K3 = range(10)
-CENTRE, DISTORTION, TURN, SHIFT = slice(3, 5), slice(5, 10), slice(10, 13), slice(13, 16)
+CENTRE, DISTORTION, ROTATION, POSITION = slice(3, 5), slice(5, 10), slice(10, 13), slice(13, 16)
 DEVICE_TERMS = 16
 # The board's own faults, relative to its half-width: three ways to bow, and a stretch by the printer.
 BOW, STRETCH = slice(0, 3), 3
 BOARD_TERMS = 4
+MIN_DEPTH = 1e-6  # metres; a trial step may put a point behind a device, which must not divide by zero
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`shared` holds the devices' rows, then the board's terms; a pose is a rotation vector and a shift."""
+    """`shared` holds the devices' rows, then the board's terms; a pose is a rotation vector and a t."""
 
     shared: np.ndarray
     poses: np.ndarray  # (poses, 6), from the board to the primary camera
@@ -41,8 +43,8 @@ class Model:
 
     def points(self, flat: np.ndarray) -> np.ndarray:
         """(poses, N, 3) the board's points in the primary camera's frame."""
-        turns = Rotation.from_rotvec(self.poses[:, :3]).as_matrix()
-        return self.board_shape(flat) @ turns.transpose(0, 2, 1) + self.poses[:, None, 3:]
+        rotations = Rotation.from_rotvec(self.poses[:, :3]).as_matrix()
+        return self.board_shape(flat) @ rotations.transpose(0, 2, 1) + self.poses[:, None, 3:]
 
 
 def camera_matrix(row: np.ndarray) -> np.ndarray:
@@ -51,26 +53,26 @@ def camera_matrix(row: np.ndarray) -> np.ndarray:
     return np.array([[focal, focal * row[SKEW], row[CX]], [0, focal * row[ASPECT], row[CY]], [0, 0, 1]])
 
 
-def device_row(matrix: np.ndarray, turn: np.ndarray, shift: np.ndarray) -> np.ndarray:
+def device_row(matrix: np.ndarray, rotation: np.ndarray, translation: np.ndarray) -> np.ndarray:
     """The row of a device with this K, R and t, and without skew or distortion."""
     row = np.zeros(DEVICE_TERMS)
     row[[FOCAL, ASPECT, CX, CY]] = matrix[0, 0], matrix[1, 1] / matrix[0, 0], *matrix[:2, 2]
-    row[TURN], row[SHIFT] = Rotation.from_matrix(turn).as_rotvec(), shift
+    row[ROTATION], row[POSITION] = Rotation.from_matrix(rotation).as_rotvec(), -rotation.T @ translation
     return row
 
 
 def project(row: np.ndarray, points: np.ndarray) -> np.ndarray:
     """As `Device.project`, for rows that need not be a valid device yet."""
-    local = points @ Rotation.from_rotvec(row[TURN]).as_matrix().T + row[SHIFT]
-    depth = np.maximum(local[..., 2], 1e-6)
+    local = (points - row[POSITION]) @ Rotation.from_rotvec(row[ROTATION]).as_matrix().T
+    depth = np.maximum(local[..., 2], MIN_DEPTH)
     x, y = lens.distort(local[..., 0] / depth, local[..., 1] / depth, row[DISTORTION], lens.PINHOLE)
     return np.stack([x, y], axis=-1) @ camera_matrix(row)[:2, :2].T + row[CENTRE]
 
 
 def to_device(row: np.ndarray, size: tuple[int, int]) -> Device:
     """The device of a row."""
-    turn = Rotation.from_rotvec(row[TURN]).as_matrix()
-    return Device(size, camera_matrix(row), row[DISTORTION], turn, row[SHIFT])
+    rotation = Rotation.from_rotvec(row[ROTATION]).as_matrix()
+    return Device(size, camera_matrix(row), row[DISTORTION], rotation, -rotation @ row[POSITION])
 
 
 def radius(row: np.ndarray, pixels: np.ndarray) -> np.ndarray:

@@ -50,7 +50,7 @@ def _table(rows: list[list[str]]) -> str:
 
 def _pose_table(calibration: Calibration) -> list[list[str]]:
     rows = [["", "pose", *(f"{name}, px" for name in calibration.devices), "remark"]]
-    misses, number = calibration.misses(), 0
+    misses, number = calibration.reprojection_errors(), 0
     for pose in calibration.poses:
         if pose.views:
             levels = [f"{advice.rms(device[number]):.3f}".replace("nan", "") for device in misses]
@@ -72,9 +72,11 @@ def _image(figure: Figure, description: str) -> str:
 def _residual_figure(calibration: Calibration) -> Figure:
     figure = Figure(figsize=(12, 3.3 * len(calibration.devices)), constrained_layout=True)
     rows = figure.subplots(len(calibration.devices), 3)
-    for number, (misses, (cover, arrows, cloud)) in enumerate(zip(calibration.misses(), rows, strict=True)):
-        name, (width, height) = calibration.devices[number], calibration.seen.sizes[number]
-        pixels, reach = calibration.seen.in_device(number), 4 * advice.rms(misses)
+    for number, (misses, (cover, arrows, cloud)) in enumerate(
+        zip(calibration.reprojection_errors(), rows, strict=True)
+    ):
+        name, (width, height) = calibration.devices[number], calibration.observed.sizes[number]
+        pixels, reach = calibration.observed.in_device(number), 4 * advice.rms(misses)
         for pose, (at, miss) in enumerate(zip(pixels, misses, strict=True)):
             cover.plot(*at.T, ".", markersize=2.5, color=f"C{pose}")
             cloud.plot(*miss.T, ".", markersize=1.5, color=f"C{pose}")
@@ -89,7 +91,7 @@ def _residual_figure(calibration: Calibration) -> Figure:
 def _pose_figure(calibration: Calibration) -> Figure:
     figure = Figure(figsize=(12, 4), constrained_layout=True)
     tilt, above = figure.subplots(1, 2)
-    points = calibration.model.points(calibration.seen.flat)
+    points = calibration.model.points(calibration.observed.flat)
     for pose, (angles, board) in enumerate(zip(advice.tilts(calibration), points, strict=True)):
         tilt.plot(*angles, "o", color=f"C{pose}")
         tilt.annotate(str(pose + 1), angles, xytext=(5, 3), textcoords="offset points")

@@ -17,10 +17,10 @@ from .initial import TOO_ALIKE, initial_model
 from .model import FOCAL, Model, to_device
 from .selection import add_supported_terms, basic_terms, standard_errors
 
-MIN_POSES = 3
-HOPELESS_FOCAL_ERROR = 0.1
-BAD_POSE_RATIO = 4.0  # to the typical pose's residual
-HARMLESS_RESIDUAL = 0.1  # pixels
+MIN_POSES = 3  # two fix a lens, and a third checks them
+HOPELESS_FOCAL_ERROR = 0.1  # share; the poses then do not fix the rig at all
+BAD_POSE_RATIO = 4.0  # to the typical pose's residual; distance and tilt alone make a factor of two
+HARMLESS_RESIDUAL = 0.1  # pixels; a pose within it is kept, however good the others are
 MAX_RESIDUAL = 0.002  # of the image's width; beyond it, the poses fit no rig at all
 
 
@@ -30,8 +30,8 @@ class Calibration:
 
     rig: Rig
     plan: Plan
-    poses: list[Pose]  # all of the folder's; those with views were used, and are the rows of `seen`
-    seen: Observations
+    poses: list[Pose]  # all of the folder's; those with views were used, and are the rows of `observed`
+    observed: Observations
     model: Model
     errors: Model  # standard errors, laid out like the model
 
@@ -48,12 +48,12 @@ class Calibration:
     @property
     def gamma(self) -> float | None:
         """The projector's gamma as the poses' fringes show it; it is not stored in `rig`."""
-        seen = [view.gamma for pose in self.poses for view in pose.views.values() if view.gamma]
-        return float(np.median(seen)) if seen else None
+        gammas = [view.gamma for pose in self.poses for view in pose.views.values() if view.gamma]
+        return float(np.median(gammas)) if gammas else None
 
-    def misses(self) -> list[np.ndarray]:
-        """For each device, predicted less measured pixels, laid out as by `seen.in_device`."""
-        cameras, projector = reprojection(self.model, self.seen)
+    def reprojection_errors(self) -> list[np.ndarray]:
+        """For each device, predicted less measured pixels, laid out as by `observed.in_device`."""
+        cameras, projector = reprojection(self.model, self.observed)
         return [*cameras.swapaxes(0, 1), projector.reshape(len(projector), -1, 2)]
 
 
@@ -80,13 +80,13 @@ def calibrate(
 def solve(poses: list[Pose], plan: Plan, cameras: Sequence[str]) -> Calibration:
     """The calibration from measured poses. Those that do not fit are marked as rejected."""
     try:
-        seen, model, errors = _fit_good_poses(poses, plan, cameras)
+        observed, model, errors = _fit_good_poses(poses, plan, cameras)
     except np.linalg.LinAlgError:
         raise InputError(TOO_ALIKE) from None
     if not (errors.devices[:, FOCAL] < HOPELESS_FOCAL_ERROR * model.devices[:, FOCAL]).all():
         raise InputError(TOO_ALIKE)
-    primary, *others, projector = map(to_device, model.devices, seen.sizes)
-    return Calibration(Rig(primary, projector, *others), plan, poses, seen, model, errors)
+    primary, *others, projector = map(to_device, model.devices, observed.sizes)
+    return Calibration(Rig(primary, projector, *others), plan, poses, observed, model, errors)
 
 
 def _fit_good_poses(
@@ -95,12 +95,12 @@ def _fit_good_poses(
     """Fits, drops the worst pose if it is bad, and starts again until none is."""
     while True:
         used = _enough(poses, cameras)
-        seen = observations(used, plan, cameras)
-        model = initial_model(seen)
+        observed = observations(used, plan, cameras)
+        model = initial_model(observed)
         free = basic_terms(model)
-        model, weights = adjust(model, seen, free)
-        model, free, weights = add_supported_terms(model, seen, free, weights)
-        levels = _residual_levels(model, seen)
+        model, weights = adjust(model, observed, free)
+        model, free, weights = add_supported_terms(model, observed, free, weights)
+        levels = residual_levels(model, observed)
         typical = np.nanmedian(levels, axis=0)
         excess = np.nan_to_num(levels / np.maximum(BAD_POSE_RATIO * typical, HARMLESS_RESIDUAL))
         worst = np.unravel_index(excess.argmax(), excess.shape)
@@ -110,18 +110,18 @@ def _fit_good_poses(
             f"it misses the fit by {levels[worst]:.2f} pixels, and the others by {typical[worst[1:]]:.2f}; "
             "the board or the rig may have moved"
         )
-    limits = MAX_RESIDUAL * np.array([[size[0], seen.sizes[-1][0]] for size in seen.sizes[:-1]])
+    limits = MAX_RESIDUAL * np.array([[size[0], observed.sizes[-1][0]] for size in observed.sizes[:-1]])
     if (typical > limits).any():
         raise InputError(
             f"the poses fit no one rig: they miss by {typical.max():.1f} pixels; check poses.yaml, and "
             "that the board is flat and no lens or mount was touched between poses"
         )
-    return seen, model, standard_errors(model, seen, free, weights)
+    return observed, model, standard_errors(model, observed, free, weights)
 
 
-def _residual_levels(model: Model, seen: Observations) -> np.ndarray:
+def residual_levels(model: Model, observed: Observations) -> np.ndarray:
     """(poses, cameras, 2) each view's median residual, in the camera and in the projector."""
-    misses = residuals(model, seen)
+    misses = residuals(model, observed)
     lengths = np.linalg.norm(misses.reshape(*misses.shape[:3], 2, 2), axis=-1)
     return np.ma.median(np.ma.masked_invalid(lengths), axis=2).filled(np.nan)
 
@@ -131,8 +131,9 @@ def _enough(poses: list[Pose], cameras: Sequence[str]) -> list[Pose]:
     complete = sum(len(pose.views) == len(cameras) for pose in poses)
     if complete < MIN_POSES:
         reasons = "".join(f"\n  {pose.name}: {pose.reason}" for pose in poses if pose.problems)
+        hint = "; to mend a rig that has only been knocked, rpsp correct needs just one" if complete else ""
         raise InputError(
             f"{complete} of {len(poses)} poses are usable{' by both cameras' if len(cameras) == 2 else ''}, "
-            f"and calibration needs at least {MIN_POSES}, each a folder with primary/ in it{reasons}"
+            f"and calibration needs at least {MIN_POSES}, each a folder with primary/ in it{hint}{reasons}"
         )
     return [pose for pose in poses if pose.views]

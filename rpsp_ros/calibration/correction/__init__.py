@@ -1,0 +1,1 @@
+"""Mending a drifted rig's extrinsics from one or two board poses."""
