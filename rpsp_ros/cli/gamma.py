@@ -20,6 +20,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     capture = capture_from(args)
+    if capture.sequence.coded and not capture.sequence.fine_group:
+        raise InputError(f"{args.capture}: has no fringes, and Gray code does not depend on the gamma")
     gamma, rig = capture_gamma(capture), capture.rig
     if gamma is None:
         raise InputError(
@@ -29,7 +31,11 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"{args.capture}: the fringes fit no gamma from {GAMMAS[0]:g} to {GAMMAS[-1]:g}")
     taken = " (taking the camera for linear)" if rig.primary.response is None else ""
     print(f"Gamma {gamma:.3f}{taken}")
+    if args.out and rig.projector is None:
+        raise InputError("the rig has no projector to store it with; two cameras alone need no gamma")
     if args.out:
-        write_rig(args.out, replace(rig, projector=replace(rig.projector, gamma=round(gamma, 4))), args.force)
+        write_rig(
+            args.out, replace(rig, projector=replace(rig.known_projector, gamma=round(gamma, 4))), args.force
+        )
         print(f"Wrote {args.out}")
     return 0

@@ -45,6 +45,6 @@ def run(args: argparse.Namespace) -> int:
         rig = replace(rig, **{name: replace(camera, response=response.levels)})
     write_rig(args.out, rig, args.force)
     print(f"Wrote {args.out}")
-    if rig.projector.gamma != 1:
+    if rig.projector and rig.projector.gamma != 1:
         print("The rig's gamma may have been fitted without this response: run rpsp gamma again.")
     return 0

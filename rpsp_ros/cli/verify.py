@@ -12,6 +12,7 @@ from rpsp_ros.calibration.verification.error_plot import error_figure
 from rpsp_ros.calibration.verification.shapes import Sphere
 from rpsp_ros.calibration.verification.verify import Verification, verify
 from rpsp_ros.core import Cloud, InputError, Scanner, Settings
+from rpsp_ros.core.patterns.upright import upright
 from rpsp_ros.io import Capture
 from rpsp_ros.io.atomic import atomic_path, check_new
 from rpsp_ros.io.reading import naming
@@ -19,7 +20,8 @@ from rpsp_ros.io.reading import naming
 from .options import add_capture, add_force, add_settings, capture_from, settings_from
 
 MAX_TRIES = 10  # frame sets, to find one that gives a cloud
-MAX_RADIUS = 0.5  # metres
+MAX_RADIUS = 0.5  # metres; more is a radius written in millimetres
+MAX_TOLERANCE = 0.01  # metres; likewise
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,8 +47,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.ball is not None and not 0 < args.ball <= MAX_RADIUS:
         raise InputError(f"--ball is {args.ball:g}, and must be a radius in metres, up to {MAX_RADIUS:g}")
-    if args.tolerance is not None and not 0 < args.tolerance < 0.01:
-        raise InputError(f"--tolerance is {args.tolerance:g}, and must be in metres, between 0 and 0.01")
+    if args.tolerance is not None and not 0 < args.tolerance < MAX_TOLERANCE:
+        raise InputError(f"--tolerance is {args.tolerance:g}, and must be in metres, up to {MAX_TOLERANCE:g}")
     if args.picture:
         if args.picture.suffix.lower() != ".png":
             raise InputError(f"{args.picture}: the picture's name must end in .png")
@@ -54,9 +56,13 @@ def run(args: argparse.Namespace) -> int:
     capture = capture_from(args)
     with naming(args.capture):
         cloud = _first_cloud(capture, settings_from(args, capture.sequence))
-        result = verify(cloud.xyz, capture.rig, capture.sequence.period, args.ball)
+        turned = upright(capture.rig, capture.sequence)
+        result = verify(cloud.xyz, turned.rig, turned.sequence.period, args.ball)
     error = _print_shape(result, args.ball)
-    _print_ripple(result, capture)
+    if result.ripple:
+        _print_ripple(result, capture)
+    if cloud.warning:
+        print(f"rpsp: warning: {cloud.warning}", file=sys.stderr)
     if args.picture:
         with atomic_path(args.picture, args.force) as partial:
             error_figure(result).savefig(partial)
@@ -94,10 +100,14 @@ def _print_shape(result: Verification, radius: float | None) -> float:
 def _print_ripple(result: Verification, capture: Capture) -> None:
     amplitudes = ", ".join(f"{order}x {amplitude * 1e3:.4f}" for order, amplitude in result.ripple.items())
     print(f"ripple    {amplitudes} mm (amplitude, by repeats per fringe)")
-    gamma, stored = capture_gamma(capture), capture.rig.projector.gamma
+    gamma, stored = capture_gamma(capture), capture.rig.known_projector.gamma
     if gamma is not None:
         print(f"gamma     {gamma:.3f} in the fringes, {stored:.3f} in the rig")
-    if result.stands_out(4) or (gamma is not None and abs(gamma / stored - 1) > NOTABLE_GAMMA):
+    if (
+        result.stands_out(3)
+        or result.stands_out(4)
+        or (gamma is not None and abs(gamma / stored - 1) > NOTABLE_GAMMA)
+    ):
         print(
             "This points to gamma or a nonlinear camera: run rpsp response and then rpsp gamma, "
             "or defocus the projector a little more if its fringes are one-bit."

@@ -7,14 +7,18 @@ import cv2
 import numpy as np
 
 from rpsp_ros.calibration.board.plan.fringes import TURN, harmonic, ideal_frames
-from rpsp_ros.core.sequence import FRINGES
+from rpsp_ros.core.sequence import FRINGES, Sequence
 from rpsp_ros.io import Capture
 
 from .levels import linear_levels, saturated
 
-GAMMAS = np.geomspace(0.3, 4, 200)
-MIN_MODULATION = 8.0  # grey levels
-MIN_PIXELS = 500
+GAMMAS = np.geomspace(0.3, 4, 200)  # all that a rig may state, in steps of 1.3%, which are interpolated
+MIN_MODULATION = 8.0  # grey levels; in weaker fringes, rounding outweighs the second harmonic
+MIN_PIXELS = 500  # which average its noise to about 1% of the gamma
+MIN_FRAMES = 16  # that are read of a short cycle: four of each step
+EDGE_WINDOW = 5  # pixels, over which lens blur carries an edge
+MAX_CONTRAST = 0.25  # of the brightness within that window; more is an edge of texture or shadow
+NOISE_RANGE = 2  # grey levels that noise alone spans in it
 
 
 def _distortion(frames: np.ndarray) -> float:
@@ -40,9 +44,9 @@ def _ideal_distortions(steps: int) -> list[float]:
 def even_pixels(frames: np.ndarray) -> np.ndarray:
     """Where frames (steps, H, W) have strong fringes, away from the edges of texture and shadow."""
     amplitude, mean = np.abs(harmonic(frames)), frames.mean(axis=0)
-    kernel = np.ones((5, 5), np.uint8)
-    spread = cv2.dilate(mean, kernel) - cv2.erode(mean, kernel)
-    return (amplitude > MIN_MODULATION) & (spread < 0.25 * mean + 2)
+    kernel = np.ones((EDGE_WINDOW, EDGE_WINDOW), np.uint8)
+    contrast = cv2.dilate(mean, kernel) - cv2.erode(mean, kernel)
+    return (amplitude > MIN_MODULATION) & (contrast < MAX_CONTRAST * mean + NOISE_RANGE)
 
 
 def fit_gamma(frames: np.ndarray) -> float | None:
@@ -55,11 +59,27 @@ def fit_gamma(frames: np.ndarray) -> float | None:
 
 def capture_gamma(capture: Capture) -> float | None:
     """The gamma that the primary camera's first fringes show, through its response if the rig has one."""
-    steps: dict[str, list[np.ndarray]] = {pattern: [] for pattern in FRINGES}
-    for frame in islice(capture.frames(), max(2 * len(capture.sequence.cycle), 16)):
-        steps.get(capture.sequence.pattern(frame.index), []).append(frame.primary)
-    if not all(steps.values()):
+    sequence = capture.sequence
+    steps: list[list[np.ndarray]] = [[] for _ in range(_step_count(sequence))]
+    for frame in islice(capture.frames(), max(2 * len(sequence.cycle), MIN_FRAMES)):
+        if (step := _step_shown(sequence, frame.index)) is not None:
+            steps[step].append(frame.primary)
+    if not steps or not all(steps):
         return None
-    stacks = [np.stack(images) for images in steps.values()]
+    stacks = [np.stack(images) for images in steps]
     frames = np.stack([linear_levels(stack, capture.rig.primary.response).mean(axis=0) for stack in stacks])
     return fit_gamma(frames[:, even_pixels(frames) & ~saturated(np.concatenate(stacks))])
+
+
+def _step_count(sequence: Sequence) -> int:
+    if not sequence.coded:
+        return len(FRINGES)
+    return sequence.fine_group.steps if sequence.fine_group else 0
+
+
+def _step_shown(sequence: Sequence, index: int) -> int | None:
+    """Which step of the finest fringes the frame shows, if any."""
+    if not sequence.coded:
+        return FRINGES.index(name) if (name := sequence.pattern(index)) in FRINGES else None
+    group, place = sequence.fine_group, index % len(sequence.cycle)
+    return group.places.index(place) % group.steps if group and place in group.places else None

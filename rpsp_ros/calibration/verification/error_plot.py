@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from .verify import Verification
 
-BINS = 48
+BINS = 48  # across a fringe: twelve to a period of the fourth harmonic
 
 
 def error_figure(result: Verification) -> Figure:
@@ -18,6 +18,9 @@ def error_figure(result: Verification) -> Figure:
     image.set(xlim=(columns.min(), columns.max()), ylim=(rows.max(), rows.min()))
     image.set(title="distance from the fitted shape")
     figure.colorbar(shown, ax=image, label="mm")
+    if not result.ripple:
+        wave.remove()
+        return figure
     bins = (result.phase[on] / (2 * np.pi) * BINS).astype(int) % BINS
     means = np.bincount(bins, result.distance[on], BINS) / np.maximum(np.bincount(bins, minlength=BINS), 1)
     wave.plot((np.arange(BINS) + 0.5) / BINS, 1e3 * means, ".-")

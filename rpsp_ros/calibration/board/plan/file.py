@@ -61,12 +61,20 @@ def write_plan(path: PathLike, plan: Plan, overwrite: bool = False) -> None:
     write_yaml(path, data, overwrite)
 
 
+def pattern_size(base: Path, name: str) -> tuple[int, int]:
+    """The size of the images in a folder of patterns that has been read, and that a file in `base` names."""
+    height, width = read_image(list_images(_located(base, name))[0]).shape
+    return width, height
+
+
+def _located(base: Path, name: str) -> Path:
+    return base / Path(PureWindowsPath(name.strip()).as_posix()).expanduser()
+
+
 def _recognised(base: Path, name: str, size: Any) -> tuple[Any, tuple[Pattern, ...]]:
     """The projector's size, which is the images' unless it is stated, and their patterns."""
-    folder = base / Path(PureWindowsPath(name).as_posix()).expanduser()
-    codes, period = read_patterns(folder, size and tuple(map(int, size)))
-    size = size or read_image(list_images(folder)[0]).shape[::-1]
-    return size, tuple(parse_code(code, period) for code in codes)
+    codes, period = read_patterns(_located(base, name), size and tuple(map(int, size)))
+    return size or pattern_size(base, name), tuple(parse_code(code, period) for code in codes)
 
 
 def _board(data: Any) -> Board:
