@@ -10,17 +10,19 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from rpsp_ros.calibration.board.folder import CAMERAS
+from rpsp_ros.calibration.board.folder import CAMERAS, calibration_folder
 from rpsp_ros.calibration.photometric.response import fit_response
 from rpsp_ros.calibration.solver import advice
+from rpsp_ros.calibration.solver.picture import overview
 from rpsp_ros.calibration.solver.report import report_html
 from rpsp_ros.calibration.solver.solve import Calibration, calibrate
 from rpsp_ros.core import InputError
 from rpsp_ros.core.patterns.summary import summarise
 from rpsp_ros.io import read_rig, write_rig
-from rpsp_ros.io.atomic import check_new, write_text
+from rpsp_ros.io.atomic import atomic_path, check_new, write_text
 
 from .options import add_force
+from .verify import check_picture
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,6 +33,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         type=Path,
         help="the HTML report (default: beside the rig, NAME.report.html)",
+    )
+    parser.add_argument(
+        "--picture", metavar="FILE", type=Path, help="also write a PNG of one pose and of the coverage"
     )
     parser.add_argument(
         "--response",
@@ -55,6 +60,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"{report}: --report and --out must be different files")
     check_new(args.out, args.force)
     check_new(report, args.force)
+    check_picture(args.picture, args.force)
     progress = partial(tqdm, unit="pose", leave=False, disable=None)
     result = calibrate(args.folder, _responses(args.response), progress)
     rig = result.rig
@@ -63,6 +69,9 @@ def run(args: argparse.Namespace) -> int:
     page = report_html(result, args.folder.resolve().name)
     write_rig(args.out, rig, args.force)
     write_text(report, page, args.force)
+    if args.picture:
+        with atomic_path(args.picture, args.force) as partial_file:
+            overview(result, calibration_folder(args.folder)).savefig(partial_file, dpi=90)
     _print_summary(result)
     if args.store_gamma and not result.gamma:
         print("warning: no gamma is stored, since the poses have no fringes that show it", file=sys.stderr)

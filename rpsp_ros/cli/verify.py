@@ -49,10 +49,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--ball is {args.ball:g}, and must be a radius in metres, up to {MAX_RADIUS:g}")
     if args.tolerance is not None and not 0 < args.tolerance < MAX_TOLERANCE:
         raise InputError(f"--tolerance is {args.tolerance:g}, and must be in metres, up to {MAX_TOLERANCE:g}")
-    if args.picture:
-        if args.picture.suffix.lower() != ".png":
-            raise InputError(f"{args.picture}: the picture's name must end in .png")
-        check_new(args.picture, args.force)
+    check_picture(args.picture, args.force)
     capture = capture_from(args)
     with naming(args.capture):
         cloud = _first_cloud(capture, settings_from(args, capture.sequence))
@@ -73,6 +70,14 @@ def run(args: argparse.Namespace) -> int:
         )
         return 1
     return 0
+
+
+def check_picture(path: Path | None, overwrite: bool) -> None:
+    """Refuses a --picture that could not be written, before the work is done."""
+    if path and path.suffix.lower() != ".png":
+        raise InputError(f"{path}: the picture's name must end in .png")
+    if path:
+        check_new(path, overwrite)
 
 
 def _first_cloud(capture: Capture, settings: Settings) -> Cloud:

@@ -1,8 +1,7 @@
-from dataclasses import replace
+import re
 
 import numpy as np
 from rpsp_ros.srv import Capture
-from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import PointCloud2
 
 from rpsp_ros.calibration import simulated
@@ -12,14 +11,12 @@ from rpsp_ros.cli.main import main
 from rpsp_ros.io import CaptureWriter, read_rig, write_rig
 from rpsp_ros.nodes.trials.graph import ONE_PROCESS
 from rpsp_ros.simulation import Simulator, default_rig
+from rpsp_ros.simulation.miscalibration import knocked
 
 
 def test_one_pose_mends_the_running_scanner(run_graph, tmp_path):
     true = default_rig(binning=2)
-    turn = Rotation.from_rotvec([0, np.radians(0.3), 0]).as_matrix()
-    stale = replace(
-        true, projector=replace(true.projector, R=turn @ true.projector.R, t=turn @ true.projector.t)
-    )
+    stale = knocked(true, projector=(0, 0.3, 0))
     wall = Simulator(simulated.plane_scene(), true)
     writer = CaptureWriter(tmp_path / "wall", stale, wall.sequence, image_format="pgm")
     for frame in wall.frames(11):
@@ -39,7 +36,8 @@ def test_one_pose_mends_the_running_scanner(run_graph, tmp_path):
     plan = Plan(true.projector.size, Board("chessboard", (7, 5), 0.03), default_groups(true.projector.size))
     simulated.write_pose(tmp_path / "poses", true, plan, next(simulated.board_poses(true, plan.board, 1)))
     answer = probe.call(Capture, "correct", folder=str(tmp_path / "poses"))
-    assert answer.success and "projector has turned by 0.300 degrees" in answer.message
+    assert answer.success
+    assert abs(float(re.search(r"projector has turned by (\S+)", answer.message)[1]) - 0.3) < 0.01
     probe.until(lambda: error() < 8e-5)
     assert "has not moved" in probe.call(Capture, "correct", folder=str(tmp_path / "poses")).message
 

@@ -21,6 +21,12 @@ MAX_POSES = 200  # ten times what a calibration needs
 MAX_POSE_PIXELS = 500_000_000  # of one camera's frames, which are in memory together
 
 
+def calibration_folder(path: PathLike) -> Path:
+    """The folder, also when its poses.yaml is named in its place."""
+    path = Path(path).expanduser()
+    return path.parent if path.is_file() else path
+
+
 def plan_path(folder: PathLike) -> Path:
     """Where the folder's poses.yaml is, or would be."""
     return find_entry(Path(folder), "poses.yaml", "poses.yml")

@@ -8,8 +8,10 @@ from scipy.spatial import KDTree
 
 from .target import ASYMMETRIC_CIRCLES, Board
 
-SEEDS = 20
-TOLERANCE = 0.25  # of the distance to the nearest other blob
+SEEDS = 20  # blobs that a lattice is grown from; most blobs are the grid's, so one of them will be
+TOLERANCE = 0.25  # of the distance to the nearest other blob; perspective moves the next circle by less
+MIN_SINE = 0.5  # of the angle between the lattice's two axes; a board slanted by 60 degrees still has it
+HOMOGRAPHY_BLOBS = 9  # a seed and its neighbours; fewer may lie in one line
 Cell = tuple[int, int]
 
 # Seen at a slant, the two shortest steps between blobs need not be the grid's own axes.
@@ -40,24 +42,29 @@ def find_grid(blobs: np.ndarray, board: Board) -> np.ndarray | None:
     return None
 
 
+def _local_axes(tree: KDTree, seed: int) -> np.ndarray:
+    """The affine map from cells to pixels whose axes are the two shortest steps that are not in line."""
+    steps = tree.data[tree.query(tree.data[seed], HOMOGRAPHY_BLOBS)[1][1:]] - tree.data[seed]
+    lengths = np.linalg.norm(steps, axis=1)
+    sines = np.abs(steps @ [steps[0, 1], -steps[0, 0]]) / (lengths * lengths[0])
+    return np.vstack([np.c_[steps[0], steps[np.argmax(sines > MIN_SINE)], tree.data[seed]], [0, 0, 1]])
+
+
 def _grow(tree: KDTree, seed: int) -> dict[Cell, int]:
     """The blobs that form a lattice around the seed, by their place in it."""
     blobs = tree.data
-    steps = blobs[tree.query(blobs[seed], 9)[1][1:]] - blobs[seed]
-    lengths = np.linalg.norm(steps, axis=1)
-    sines = np.abs(steps @ [steps[0, 1], -steps[0, 0]]) / (lengths * lengths[0])
-    mapping = np.vstack([np.c_[steps[0], steps[np.argmax(sines > 0.5)], blobs[seed]], [0, 0, 1]])
+    mapping = _local_axes(tree, seed)
     spacing = tree.query(blobs, 2)[0][:, 1]
     lattice, count = {(0, 0): seed}, 0
     while len(lattice) > count and mapping is not None:
         count = len(lattice)
-        rim = list(
+        frontier = list(
             {(x + dx, y + dy) for x, y in lattice for dx, dy in product((-1, 0, 1), repeat=2)} - {*lattice}
         )
-        misses, nearest = tree.query(cv2.perspectiveTransform(np.array([rim], float), mapping)[0])
-        for cell, miss, blob in zip(rim, misses, nearest, strict=True):
+        misses, nearest = tree.query(cv2.perspectiveTransform(np.array([frontier], float), mapping)[0])
+        for cell, miss, blob in zip(frontier, misses, nearest, strict=True):
             if miss < TOLERANCE * spacing[blob] and blob not in lattice.values():
                 lattice[cell] = blob
-        if len(lattice) >= 9:
+        if len(lattice) >= HOMOGRAPHY_BLOBS:
             mapping = cv2.findHomography(np.array(list(lattice), float), blobs[list(lattice.values())])[0]
     return lattice

@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
-from rpsp_ros.calibration.board.folder import CAMERAS, plan_path, pose_folders
+from rpsp_ros.calibration.board.folder import CAMERAS, calibration_folder, plan_path, pose_folders
 from rpsp_ros.calibration.board.plan import Plan, read_plan
 from rpsp_ros.calibration.board.poses import Pose, measure_pose, observations
 from rpsp_ros.calibration.solver.bundle import adjust, covariance, linearise
@@ -38,8 +37,7 @@ class Correction:
 
 def correct(rig: Rig, folder: PathLike) -> Correction:
     """The rig with its projector and secondary camera placed anew. InputError says why the poses cannot."""
-    folder = Path(folder).expanduser()
-    folder = folder.parent if folder.is_file() else folder
+    folder = calibration_folder(folder)
     if not plan_path(folder).exists():
         raise InputError(f"{folder}: has no poses.yaml; copy the one of the calibration into it")
     plan, folders = read_plan(plan_path(folder)), pose_folders(folder)

@@ -12,13 +12,20 @@ from rpsp_ros.io.text.tables import read_csv
 
 from .levels import linear_levels
 
-MIN_EXPOSURES, MAX_EXPOSURES = 8, 1000
-DARKEST, BRIGHTEST = 50, 200  # the sweep must reach these grey levels
-MAX_MISS = 1.5  # grey levels
-KNOTS = np.linspace(0, 255, 52)
-STIFFNESS = 0.7
-BANDS = 12  # of pixels that are about equally bright
-MAX_PIXELS = 200_000
+MIN_EXPOSURES = 8  # with BANDS levels in each, they give about two levels to a knot
+MAX_EXPOSURES = 1000  # images, which are in memory together
+DARKEST = 50  # grey levels; the sweep must reach below it, or the curve's foot is a guess
+BRIGHTEST = 200  # grey levels; likewise for its shoulder
+MAX_MISS = 1.5  # grey levels that a steady light's mean wanders by; more is flicker, or a wrong time
+KNOTS = np.linspace(0, 255, 52)  # grey levels: every fifth, finer than any bend of a sensor's curve
+STIFFNESS = 0.7  # weight of the curve's second differences, which bridges levels that no image has
+BANDS = 12  # of pixels that are about equally bright; vignetting then fills in levels between exposures
+MAX_PIXELS = 200_000  # of an image; a band's mean is then exact to a hundredth of a level
+MAX_CLIPPED = 0.05  # share of a band at 0 or 255; more would shift its mean
+MAX_STUCK = 0.3  # share of a band at a ceiling of its own; noise alone puts some pixels there
+STUCK_RANGE = 2  # grey levels below that ceiling, which noise spans
+MIN_BAND_EXPOSURES = 3  # one fixes a band's brightness, and two more show a bend
+SCALE_WEIGHT = 1e3  # of the equation that fixes the curve's scale, so that it holds nearly exactly
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,25 +86,31 @@ def _image_path(folder: Path, name: str) -> Path:
     raise InputError(f"lists the image {name[:80]!r}, which is not in its folder")
 
 
-def _band_levels(images: np.ndarray, times: np.ndarray, paths: list[Path]) -> tuple[np.ndarray, ...]:
-    """Exposure, band and mean level, wherever a band is neither black nor saturated."""
-    pixels = linear_levels(images.reshape(len(images), -1)[:, :: images[0].size // MAX_PIXELS + 1])
-    means = pixels.mean(axis=1)
+def _check_rising(means: np.ndarray, times: np.ndarray, paths: list[Path]) -> None:
     if len(falls := np.flatnonzero((np.diff(means) < -MAX_MISS) & (np.diff(times) > 0))):
         raise InputError(
             f"{paths[falls[0] + 1].name} is darker than {paths[falls[0]].name}, though exposed for longer; "
             "check their times, and switch off automatic gain"
         )
+
+
+def _band_levels(images: np.ndarray, times: np.ndarray, paths: list[Path]) -> tuple[np.ndarray, ...]:
+    """Exposure, band and mean level, wherever a band is neither black nor saturated."""
+    pixels = linear_levels(images.reshape(len(images), -1)[:, :: images[0].size // MAX_PIXELS + 1])
+    _check_rising(pixels.mean(axis=1), times, paths)
     # Not the highest value alone: some sensors saturate below full scale, each pixel at a level of its own.
-    stuck = (pixels >= pixels[-1] - 2) & (pixels[-1] > BRIGHTEST) & (pixels[-1] - pixels[-3] < 1)
+    stuck = (pixels >= pixels[-1] - STUCK_RANGE) & (pixels[-1] > BRIGHTEST) & (pixels[-1] - pixels[-3] < 1)
     clipped = (pixels >= 255) | (pixels == 0)
     bands = np.array_split(np.argsort(pixels.sum(axis=0)), BANDS)
     levels = np.stack([pixels[:, band].mean(axis=1) for band in bands], axis=1)
     usable = np.stack(
-        [(clipped[:, band].mean(axis=1) < 0.05) & (stuck[:, band].mean(axis=1) < 0.3) for band in bands],
+        [
+            (clipped[:, band].mean(axis=1) < MAX_CLIPPED) & (stuck[:, band].mean(axis=1) < MAX_STUCK)
+            for band in bands
+        ],
         axis=1,
     )
-    usable &= usable.sum(axis=0) >= 3
+    usable &= usable.sum(axis=0) >= MIN_BAND_EXPOSURES
     if not usable.any() or levels[usable].min() > DARKEST or levels[usable].max() < BRIGHTEST:
         raise InputError(
             f"the images' levels run from {levels.min():.0f} to {levels.max():.0f}; the sweep must go in "
@@ -108,12 +121,14 @@ def _band_levels(images: np.ndarray, times: np.ndarray, paths: list[Path]) -> tu
 
 def _fit(level: np.ndarray, time: np.ndarray, band: np.ndarray, paths: list[Path]) -> Response:
     """Solves response(level) = brightness[band] * time for a smooth response and the bands' brightness."""
-    spread = np.maximum(1 - np.abs(level[:, None] - KNOTS) / KNOTS[1], 0)
+    hats = np.maximum(1 - np.abs(level[:, None] - KNOTS) / KNOTS[1], 0)
     light = time[:, None] * (band[:, None] == np.unique(band))
-    bend = STIFFNESS * np.diff(np.eye(len(KNOTS)), 2, axis=0) * np.sqrt(len(level) / len(KNOTS) / 10)
-    scale = np.r_[spread[level.argmax()] - spread[level.argmin()], np.zeros(light.shape[1])]
-    equations = np.block([[spread, -light], [bend, np.zeros((len(bend), light.shape[1]))], [1e3 * scale]])
-    wanted = np.r_[np.zeros(len(equations) - 1), 1e3 * np.ptp(level)]
+    curvature = STIFFNESS * np.diff(np.eye(len(KNOTS)), 2, axis=0) * np.sqrt(len(level) / len(KNOTS) / 10)
+    scale = np.r_[hats[level.argmax()] - hats[level.argmin()], np.zeros(light.shape[1])]
+    equations = np.block(
+        [[hats, -light], [curvature, np.zeros((len(curvature), light.shape[1]))], [SCALE_WEIGHT * scale]]
+    )
+    wanted = np.r_[np.zeros(len(equations) - 1), SCALE_WEIGHT * np.ptp(level)]
     solution = np.linalg.lstsq(equations, wanted, rcond=None)[0]
     curve = np.interp(np.arange(256), KNOTS, solution[: len(KNOTS)])
     misses = np.abs(equations[: len(level)] @ solution)

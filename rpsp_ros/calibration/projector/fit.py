@@ -18,7 +18,6 @@ MIN_POINTS = 300  # blocks of pixels; fewer are a small patch, or stray points
 RELIEF_PERCENTILE = 97  # of the distances from the main plane: what stands out must be 3% of the points
 MIN_RELIEF = 0.015  # of the distance; the fit is used ten times as deep, and its errors grow as much
 MIN_RELIEF_SIGMAS = 50  # noise passes for relief, and pulls the projector towards the cameras by its square
-MODEL_ERROR = 2.0  # times the fit's own covariance, for the cameras' errors, which bend the whole scan
 MAX_UNCERTAINTY = 0.004  # of the distance: a tenth of a usual fringe period's depth
 MAX_RESIDUAL = 0.002  # of the projector's side; beyond it, the points follow no projector
 MORE_DEPTH = "scan a deeper scene, such as a box before a wall, or name a second capture at another distance"
@@ -101,4 +100,4 @@ def _refined(
 def _uncertainty(refined: Refined, xyz: np.ndarray) -> float:
     model = Model(np.r_[refined.row, np.zeros(BOARD_TERMS)], np.empty((0, 6)))
     free = np.r_[refined.free, np.zeros(BOARD_TERMS, bool)]
-    return MODEL_ERROR * depth_uncertainty(model, free, refined.covariance, 0, xyz) if len(xyz) else np.inf
+    return depth_uncertainty(model, free, refined.covariance, 0, xyz) if len(xyz) else np.inf

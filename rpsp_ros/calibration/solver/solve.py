@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rpsp_ros.calibration.board.folder import plan_path, pose_folders
+from rpsp_ros.calibration.board.folder import calibration_folder, plan_path, pose_folders
 from rpsp_ros.calibration.board.plan import Plan, read_plan
 from rpsp_ros.calibration.board.poses import Pose, cameras_in, drop_odd_sizes, measure_pose, observations
 from rpsp_ros.core import InputError, Rig
@@ -63,9 +63,7 @@ def calibrate(
     progress: Callable[[list[Path]], Iterable[Path]] = iter,
 ) -> Calibration:
     """Solves the cameras and the projector together. `responses` are the cameras' own, where known."""
-    folder = Path(folder).expanduser()
-    if folder.is_file():
-        folder = folder.parent
+    folder = calibration_folder(folder)
     plan, folders = read_plan(plan_path(folder)), pose_folders(folder)
     cameras = cameras_in(folders)
     known = dict(zip(cameras, responses, strict=False))

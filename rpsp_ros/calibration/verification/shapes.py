@@ -7,10 +7,19 @@ from scipy.optimize import least_squares
 
 from rpsp_ros.core import InputError
 
-PLANE_TRIALS = 200
-MIN_POINTS = 100
-MIN_PLANE_SHARE = 0.3  # of the cloud
-MIN_BALL_SHARE = 0.3  # of the pixels that the ball would cover
+PLANE_TRIALS = 200  # of three points each; a plane of MIN_PLANE_SHARE is missed once in 200 times
+PLANE_SAMPLE = 2000  # points that a trial is scored on, which gives its share to a percent
+BALL_SAMPLE = 50_000  # likewise; a ball may be a hundredth of the cloud
+MIN_POINTS = 100  # on the shape; fewer give no useful RMS
+MIN_CELL_POINTS = 20  # in a cube of the ball's radius, for a sphere through them to be worth trying
+MIN_PLANE_SHARE = 0.3  # of the cloud; a smaller plane is not what was meant
+MIN_BALL_SHARE = 0.3  # of the pixels that the ball would cover; its lit and unshadowed part is about half
+PLANE_BAND = 0.006  # of the distance: wider than a poor calibration's bow, narrower than things on the plane
+BALL_BAND = 0.03  # of the radius; likewise
+OUTLIER_RATIO = 7.5  # times the median distance: five standard deviations of Gaussian noise
+RADIUS_RANGE = (0.75, 1.33)  # times the stated one, which keeps a diameter out
+TRIAL_RADIUS_RANGE = (0.7, 1.4)  # a little wider, since one cube of points gives it roughly
+REFITS = 4  # of choosing points and fitting them; the choice settles in two or three
 MIN_INCIDENCE = 0.35  # cosine; a ball's rim is seen and lit too obliquely to judge a calibration by
 
 
@@ -54,20 +63,24 @@ class Sphere:
         return cls(middle + fit[:3], float(np.sqrt(max(fit[3] + fit[:3] @ fit[:3], 0))))
 
 
-def _close(distance: np.ndarray, band: float) -> np.ndarray:
+def _inliers(distance: np.ndarray, band: float) -> np.ndarray:
     """The points within the band that are no outliers among those."""
     near = np.abs(distance) < band
-    return np.abs(distance) < min(band, 7.5 * np.median(np.abs(distance[near]))) if near.any() else near
+    return (
+        np.abs(distance) < min(band, OUTLIER_RATIO * np.median(np.abs(distance[near])))
+        if near.any()
+        else near
+    )
 
 
 def find_plane(points: np.ndarray) -> tuple[Plane, np.ndarray]:
     """The largest plane among points (N, 3), and the mask of those on it."""
     random = np.random.default_rng(0)
-    band, sample = 0.006 * np.median(points[:, 2]), random.choice(points, 2000)
+    band, sample = PLANE_BAND * np.median(points[:, 2]), random.choice(points, PLANE_SAMPLE)
     planes = (Plane.through(random.choice(sample, 3, replace=False)) for _ in range(PLANE_TRIALS))
     plane = max(planes, key=lambda trial: np.sum(np.maximum(band - np.abs(trial.distance(sample)), 0)))
-    for _ in range(4):
-        on = _close(plane.distance(points), band)
+    for _ in range(REFITS):
+        on = _inliers(plane.distance(points), band)
         if on.sum() < max(MIN_PLANE_SHARE * len(points), MIN_POINTS):
             raise InputError(f"no plane was found: the flattest part holds {on.mean():.0%} of the points")
         plane = Plane.through(points[on])
@@ -76,13 +89,13 @@ def find_plane(points: np.ndarray) -> tuple[Plane, np.ndarray]:
 
 def find_ball(points: np.ndarray, radius: float, focal: float) -> tuple[Sphere, np.ndarray]:
     """The ball of about this radius among points (N, 3) seen with this focal length, and its points."""
-    band = 0.03 * radius
+    band = BALL_BAND * radius
     sphere = _best_sphere(points, radius, band)
-    for _ in range(4):
-        if sphere is None or not 0.75 < sphere.radius / radius < 1.33:
+    for _ in range(REFITS):
+        if sphere is None or not RADIUS_RANGE[0] < sphere.radius / radius < RADIUS_RANGE[1]:
             break
         facing = -np.sum(sphere.normals(points) * points, axis=1) / np.linalg.norm(points, axis=1)
-        on = _close(np.where(facing > MIN_INCIDENCE, sphere.distance(points), np.inf), band)
+        on = _inliers(np.where(facing > MIN_INCIDENCE, sphere.distance(points), np.inf), band)
         if on.sum() < max(MIN_BALL_SHARE * np.pi * (focal * radius / sphere.centre[2]) ** 2, MIN_POINTS):
             break
         start = np.r_[sphere.centre, sphere.radius]
@@ -104,13 +117,15 @@ def _best_sphere(points: np.ndarray, radius: float, band: float) -> Sphere | Non
     cells = np.floor(points / radius).astype(np.int64) @ [1, 2**20, 2**40]
     order = np.argsort(cells, kind="stable")
     groups = [
-        group for group in np.split(order, np.flatnonzero(np.diff(cells[order])) + 1) if len(group) >= 20
+        group
+        for group in np.split(order, np.flatnonzero(np.diff(cells[order])) + 1)
+        if len(group) >= MIN_CELL_POINTS
     ]
-    sample = random.choice(points, min(len(points), 50_000), replace=False)
+    sample = random.choice(points, min(len(points), BALL_SAMPLE), replace=False)
     for group in groups:
         sphere = Sphere.through(points[group])
         if (
-            0.7 < sphere.radius / radius < 1.4
+            TRIAL_RADIUS_RANGE[0] < sphere.radius / radius < TRIAL_RADIUS_RANGE[1]
             and (count := np.sum(np.abs(sphere.distance(sample)) < band)) > most
         ):
             best, most = sphere, count
