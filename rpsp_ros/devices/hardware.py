@@ -3,7 +3,6 @@
 import time
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -14,13 +13,12 @@ from rpsp_ros.sync import CycleTracker, Shot
 from rpsp_ros.sync.tracker import CAMERAS
 
 from .cameras import Cameras
+from .equipment import Equipment
 from .errors import DeviceError
 from .exposure import Lighting, Limits, LitSource, Meter
-from .exposure.choice import narrowed
 from .projector import LightCrafter, Program
 
 WATCH = 1.0  # seconds between checks of the devices, and between attempts to reach them
-IN_FLIGHT = 0.05  # seconds from an exposure to its image, at most
 UNCALIBRATED = "no rig_file, so no clouds; the previews and the service capture_pose work without one"
 
 
@@ -40,16 +38,10 @@ class HardwareSource(LitSource):
         latency: float = 0.0,
         exposure: float = 0.0,
     ) -> None:
-        self.cameras, self.projector = cameras, projector
+        self.cameras, self.equipment = cameras, Equipment(cameras, projector, exposure)
         self.latest: dict[int, Shot] = {}  # by camera, for previews
         self.sequence, self.rig, self._latency = sequence, rig, latency
-        self.lighting = (
-            Lighting(projector[1].exposure_us / 1e6, projector[0].level)
-            if projector
-            else Lighting(exposure, 0)
-        )
-        self.started = False
-        self._opening_exposure = self.lighting.exposure
+        self.lighting, self.started = self.equipment.lighting, False
         self._meter = Meter(sequence, len(cameras.names), self.lighting)
         self._tracker = self._new_tracker()
         self._frames: deque[Frame] = deque()
@@ -91,23 +83,14 @@ class HardwareSource(LitSource):
         self._disconnect()
 
     def limits(self, shortest: float, longest: float, max_level: int) -> Limits:
-        fixed = (self.lighting.exposure,) * 2
-        if self.projector:
-            possible = self.projector[1].exposure_range if self.cameras.sets_exposure else fixed
-            return narrowed(possible, shortest, longest, max_level)
-        # Most projectors draw grey by flashing their mirrors, which only a whole exposure adds up rightly.
-        allowed = self.cameras.sets_exposure and shortest and longest
-        return Limits((shortest, longest) if allowed else fixed, (0, 0))
+        return self.equipment.limits(shortest, longest, max_level)
 
     def relight(self, lighting: Lighting) -> None:
-        if self.projector:
-            program = replace(self.projector[1], exposure_us=round(lighting.exposure * 1e6))
-            self.projector = (self.projector[0], program)
-            self.projector[0].level = lighting.level
+        self.equipment.set_lighting(lighting)
         self.lighting = lighting
         if self._connected:
             try:
-                self._interrupt()
+                self.equipment.interrupt()
                 self._begin()
             except DeviceError as error:
                 self._give_up(error)
@@ -116,47 +99,20 @@ class HardwareSource(LitSource):
         """`function(source, *arguments)`, as a SourceProcess would run it."""
         return function(self, *arguments)
 
-    def open_cameras(self) -> None:
-        self.cameras.open()
-        self._expose()
-
-    def _expose(self) -> None:
-        if self.lighting.exposure != self._opening_exposure:
-            self.cameras.set_exposure(self.lighting.exposure)
-
-    def _interrupt(self) -> None:
-        """Leaves the cameras at the new exposure, with no image of the old lighting on its way."""
-        if self.projector is None:
-            self.cameras.close()
-            self.open_cameras()
-            return
-        self.projector[0].stop()
-        if self.cameras.sets_exposure:
-            self.cameras.set_exposure(self.lighting.exposure)
-        deadline = time.monotonic() + self._watch
-        with suppress(InputError):
-            while self.cameras.read(IN_FLIGHT) and time.monotonic() < deadline:
-                pass
-
     def _disconnect(self) -> None:
         self._connected, self.fault = False, ""
         self._frames.clear()
-        try:
-            if self.projector:
-                self.projector[0].close()
-        finally:
-            self.cameras.close()
+        self.equipment.close()
 
     def _new_tracker(self) -> CycleTracker:
         return CycleTracker(self.sequence, len(self.cameras.names), self.cameras.shared_clock)
 
     def _connect(self) -> None:
-        self.open_cameras()
+        self.equipment.open_cameras()
         self._begin()
 
     def _begin(self) -> None:
-        if self.projector:
-            self.projector[0].show(self.projector[1])
+        self.equipment.show_cycle()
         self._meter = Meter(self.sequence, len(self.cameras.names), self.lighting)
         self._tracker, self._connected = self._new_tracker(), True
         self._begin_watch()
@@ -196,8 +152,8 @@ class HardwareSource(LitSource):
         if (overdue := time.monotonic() - self._watch_at) < 0:
             return
         silent = [camera for camera in range(len(self.cameras.names)) if camera not in self._heard]
-        if self.projector and (silent or self._tracker.fault):
-            self.projector[0].check()
+        if (projector := self.equipment.projector) and (silent or self._tracker.fault):
+            projector[0].check()
         if self._delivered or overdue > self._watch / 2:  # after a stall here, silence proves nothing
             pass
         elif self._unreadable:
@@ -207,8 +163,7 @@ class HardwareSource(LitSource):
                 f"{CAMERAS[silent[0]]} camera ({self.cameras.names[silent[0]]}): no images come; "
                 f"check its cable, its driver and its trigger{self.cameras.hint()}"
             )
-            self.cameras.revive()
-            self._expose()
+            self.equipment.revive_cameras()
         else:
             self.fault = UNCALIBRATED if self.rig is None else self._tracker.fault or self.fault
         self._begin_watch()

@@ -28,10 +28,10 @@ SWEEP = np.linspace(0.05, 2.5, 50)  # times the scan's exposure
 
 def capture_pose(source: HardwareSource, folder: Path, plan: Plan) -> Path:
     """Adds a pose to a calibration folder, with a source that is stopped."""
-    with opened(source) as (cameras, projector, scan):
+    with _devices(source) as (cameras, projector, scan):
         if plan != Plan(LIGHTCRAFTER.size, plan.board, default_groups(LIGHTCRAFTER.size)):
             raise InputError(f"{folder}: its poses.yaml describes other fringes than those in a LightCrafter")
-        parts = [record(cameras, projector, part) for part in calibration_programs(plan.frame_count, scan)]
+        parts = [_record(cameras, projector, part) for part in calibration_programs(plan.frame_count, scan)]
     primary, *secondary = (
         [image for part in camera for image in part] for camera in zip(*parts, strict=True)
     )
@@ -42,11 +42,11 @@ def capture_sweep(source: HardwareSource, folder: Path) -> list[Path]:
     """Records the middle of each camera's view under white light at many exposures; returns their folders."""
     check_new(folder)
     steps = []
-    with opened(source) as (cameras, projector, scan):
+    with _devices(source) as (cameras, projector, scan):
         exposures_us = [round(share * scan.exposure_us) for share in SWEEP]
         for exposure_us in exposures_us:
             cameras.set_exposure(exposure_us / 1e6)
-            shots = record(cameras, projector, white_program(2, exposures_us[-1] / 1e6))
+            shots = _record(cameras, projector, white_program(2, exposures_us[-1] / 1e6))
             steps.append([_middle(images[-1]) for images in shots])
     rows = [(f"{number:04d}.png", exposure_us) for number, exposure_us in enumerate(exposures_us)]
     folders = [folder / name for name in CAMERAS[: len(cameras.names)]]
@@ -58,19 +58,19 @@ def capture_sweep(source: HardwareSource, folder: Path) -> list[Path]:
 
 
 @contextmanager
-def opened(source: HardwareSource) -> Iterator[tuple[Cameras, LightCrafter, Program]]:
-    if source.projector is None:
+def _devices(source: HardwareSource) -> Iterator[tuple[Cameras, LightCrafter, Program]]:
+    if source.equipment.projector is None:
         raise InputError("drive_projector is false, so this node cannot choose what the projector shows")
     try:
-        source.open_cameras()
-        yield source.cameras, *source.projector
+        source.equipment.open_cameras()
+        yield source.cameras, *source.equipment.projector
     except DeviceError as error:
         raise InputError(str(error)) from None
     finally:
         source.stop()
 
 
-def record(cameras: Cameras, projector: LightCrafter, program: Program) -> list[list[np.ndarray]]:
+def _record(cameras: Cameras, projector: LightCrafter, program: Program) -> list[list[np.ndarray]]:
     """Each camera's images of the program, all or none."""
     count = len(program.slots)
     for _ in range(TRIES):

@@ -45,9 +45,9 @@ def pip_install(requirements: list[str], options: list[str]) -> bool:
         file.write("\n".join(constraints()))
         file.flush()
         command = [sys.executable, "-m", "pip", "install", "--prefer-binary", f"--constraint={file.name}"]
-        succeeded = subprocess.run([*command, *destination(), *options, *wanted], env=environment).returncode
+        code = subprocess.run([*command, *destination(), *options, *wanted], env=environment).returncode
     invalidate_caches()
-    return succeeded == 0
+    return code == 0
 
 
 def install(extras: list[str], options: list[str]) -> list[str]:
