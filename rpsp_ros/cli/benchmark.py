@@ -3,7 +3,9 @@
 import argparse
 from functools import cache
 
+from rpsp_ros.evaluation.speed.families import pattern_families
 from rpsp_ros.evaluation.speed.kernels import phase_step
+from rpsp_ros.evaluation.speed.live import live_path
 from rpsp_ros.evaluation.speed.pipeline import PipelineBenchmark
 from rpsp_ros.simulation import default_rig
 
@@ -15,6 +17,8 @@ _TITLES = {
     "stages": "Stages and latency",
     "settings": "What the settings change",
     "growth": "Memory, and longer or larger input",
+    "families": "Other families of patterns",
+    "live": "The live path, cameras included",
 }
 
 
@@ -32,6 +36,8 @@ def run(args: argparse.Namespace) -> int:
         "settings": lambda: pipeline().trade_offs(),
         "kernel": lambda: phase_step(default_rig().primary.size, clouds // 4),
         "growth": lambda: pipeline().growth(large_images=not args.quick),
+        "families": lambda: pattern_families(default_rig(), max(clouds // 5, 6)),
+        "live": lambda: live_path(2.0 if args.quick else 10.0),
     }
     names = [name for name in _TITLES if name in (args.only or _TITLES)]
     run_sections(args, "Speed", {name: (_TITLES[name], experiments[name]) for name in names})

@@ -22,9 +22,12 @@ def _rendered(rig: Rig, cycles: int) -> list[FrameSet]:
     return list(Simulator(named_scene("full"), rig, default_sequence()).frame_sets(cycles))
 
 
-def _enlarged(camera: Device, factor: float) -> Device:
+def enlarged(camera: Device, factor: float) -> Device:
     size = (round(camera.size[0] * factor), round(camera.size[1] * factor))
-    return replace(camera, size=size, K=np.diag([factor, factor, 1]) @ camera.K)
+    centre = (factor - 1) / 2
+    return replace(
+        camera, size=size, K=np.array([[factor, 0, centre], [0, factor, centre], [0, 0, 1]]) @ camera.K
+    )
 
 
 class PipelineBenchmark:
@@ -94,7 +97,7 @@ class PipelineBenchmark:
     def growth(self, large_images: bool) -> Section:
         assert self._rig.secondary is not None
         primary, secondary = (
-            _enlarged(camera, 10**0.5) for camera in (self._rig.primary, self._rig.secondary)
+            enlarged(camera, 10**0.5) for camera in (self._rig.primary, self._rig.secondary)
         )
         large, clouds = replace(self._rig, primary=primary, secondary=secondary), max(self._clouds // 3, 4)
         runs = {

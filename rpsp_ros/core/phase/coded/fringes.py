@@ -12,32 +12,37 @@ from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
 from rpsp_ros.core.phase.cell_fit import NOISE_OFFSET
 from rpsp_ros.core.phase.depth_edges import drop_flying_pixels
-from rpsp_ros.core.phase.fringe_model import harmonics
 from rpsp_ros.core.phase.texture_edges import estimate_blur, measure_lever, phase_gradient
 from rpsp_ros.core.phase.tuned_fit import BORDER, MISFIT, MODULATION
 from rpsp_ros.core.settings import Settings
 
-from . import predicted_error, step_model
-from .fit import MEAN_LEVEL, fit_coarse, fit_fine, read_stripes, step_fit, with_harmonics
-from .harmonic import second_harmonic
+from .fit import MEAN_LEVEL
+from .groups import GroupsFit, GroupsFitter
+from .predicted_error import BLUR, NOISE, NOISE_GAIN, VARIANCE, correct_phase
+from .step_model import rate_limits
 
-OUT_OF_STEP = (
+_LIT = 5.0  # grey levels of amplitude; dimmer cells have no say in what holds for the whole image
+_MID_GREY = 64.0  # the level at which the modulation's noise is taken
+_MAX_CURVATURE = 0.06  # radians, on top of the noise; more is a depth edge
+_MAX_CURVATURE_UNALIGNED = 0.4  # radians; ghosts and ripple bend the phase by as much
+_MAX_MISFIT = 0.2  # of the amplitude; a frame in the wrong place leaves about 0.35
+_MAX_MISFIT_UNALIGNED = 0.3  # likewise; motion that is left in leaves 0.2 at a sixth of a step per frame
+_HARMONIC_LEFT = 0.08  # of the second harmonic, as radians, where three steps or a rate are fitted beside it
+_NEAR_LIMIT, _AT_LIMIT = 0.9, 0.99  # of the rate's limit, at which the search stops
+_BACKWARDS = -0.2  # the mean sign of the phase's slope over 3x3 cells; noise in a few does not reach it
+_CENTRES = np.s_[:, BORDER + CELL // 2 : -BORDER : CELL, BORDER + CELL // 2 : -BORDER : CELL]
+
+_OUT_OF_STEP = (
     "the frames do not follow the cycle: one is missing or out of order, or the scene moves too fast"
+)
+_MIRRORED = (
+    "the fringes run the wrong way: the frames are not in the patterns' order, the projector mirrors its "
+    "images, or the scene moves far too fast"
 )
 _GAMMA = (
     "the fringes are not sinusoids, which ripples the depth of three steps; most of it is taken out, and "
     "rpsp gamma and rpsp response measure what the rig needs for the rest"
 )
-_LIT = 5.0  # grey levels of amplitude; dimmer cells have no say in what holds for the whole image
-_MID_GREY = 64.0
-_MAX_CURVATURE = 0.06  # radians, on top of the noise; more is a depth edge
-_MAX_CURVATURE_UNALIGNED = 0.4  # radians; ghosts and ripple bend the phase by as much
-_MAX_USUAL_MISFIT = (
-    0.2**2
-)  # over the squared amplitude; a frame in the wrong place leaves 0.35 squared or more
-_HARMONIC_LEFT = 0.1  # of the second harmonic, as radians, where three steps or a rate are fitted beside it
-_NEAR_LIMIT = 0.9  # of the rate's limit
-_BACKWARDS = -0.2  # the mean sign of the phase's slope over 3x3 cells
 
 
 class FringeReader:
@@ -46,96 +51,62 @@ class FringeReader:
     def __init__(
         self, layout: Layout, settings: Settings, gamma: float, rising: np.ndarray | None, pool: BufferPool
     ) -> None:
-        self._layout, self._settings, self._gamma, self._rising, self._pool = (
-            layout,
-            settings,
-            gamma,
-            rising,
-            pool,
-        )
-        self._fine, self._corrects = layout.groups[0], settings.method == "rpsp"
-        self._rates = step_model.tabulated_rates(self._fine.group)
-        self._fits = [step_fit(steps.group, self._rates) for steps in (self._fine, *layout.coarse_groups)]
-        filters = self._fits[0].table[:, 0, step_model.COSINE :]
-        self._noise_gains = np.square(filters).sum(axis=(1, 2)) / 2
+        self._min_modulation, self._corrects = float(settings.modulation_floor), settings.method == "rpsp"
+        self._fine, self._gamma, self._rising, self._pool = layout.groups[0].group, gamma, rising, pool
+        self._fitter = GroupsFitter(layout, gamma if self._corrects else None, pool)
 
     def read(self, view: View) -> Reading:
-        shape, take, rate = view.frames.shape[1:], self._pool.take, np.ascontiguousarray(view.motion[..., 2])
-        bordered = (shape[0] + 2 * BORDER, shape[1] + 2 * BORDER)
-        rows = np.rint(np.interp(np.nan_to_num(rate), self._rates[[0, -1]], (0, step_model.ROWS - 1))).astype(
-            np.int32
+        rate = np.ascontiguousarray(view.motion[..., 2])
+        fit = self._fitter.fit(read_only(view.frames), rate)
+        lit, gradient = fit.maps[_CENTRES][MODULATION] > _LIT, phase_gradient(fit.maps)
+        backwards = self._backwards(gradient, lit)
+        cells, lever = self._error_model(view, fit, gradient)
+        cells[backwards | self._beyond(rate, _AT_LIMIT), VARIANCE] = math.inf
+        maps = self._corrected(fit.maps, lever, cells, lit)
+        fast = lit & (self._beyond(rate, _NEAR_LIMIT) | (backwards & (rate != 0)))
+        lit_cells = max(int(lit.sum()), 1)
+        problem = self._problem(fit, np.sum(backwards & lit) / lit_cells)
+        unknown_gamma = self._gamma == 1 and fit.harmonic and len(self._fine.places) == 3
+        return Reading(
+            *maps, fit.codes, rate, fast.sum() / lit_cells, problem, _GAMMA if unknown_gamma else ""
         )
-        maps = take("step maps", (4, *bordered), border=np.nan)
-        shares = self._harmonics(view, rows)
-        codes = self._fit(view, rows, shares, maps)
 
-        centres = maps[:, BORDER + CELL // 2 : -BORDER : CELL, BORDER + CELL // 2 : -BORDER : CELL]
-        lit = centres[MODULATION] > _LIT
-        cells = np.zeros((*rate.shape, 4), np.float32)
+    def _error_model(self, view: View, fit: GroupsFit, gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The cells (h, w, 4) of `correct_phase`, and the lever of the texture's edges."""
         resampled = (view.motion[..., 0] != 0) | (view.motion[..., 1] != 0)
-        cells[..., predicted_error.NOISE] = view.noise * np.where(resampled, RESAMPLED_NOISE, 1)
-        cells[..., predicted_error.NOISE_GAIN] = self._noise_gains[rows]
-        usual = _usual_misfit(centres[:, lit], cells[lit, predicted_error.NOISE])
-        gradient, lever = phase_gradient(maps), take("step lever", bordered, border=0)
-        backwards, lost = self._backwards(gradient, lit), self._beyond_limit(rate, 0.99)
-        doubtful = (rate != 0) | (len(self._fine.group.places) == 3)
-        cells[..., predicted_error.VARIANCE] = doubtful * (_HARMONIC_LEFT * shares[0]) ** 2
-        cells[backwards | lost, predicted_error.VARIANCE] = math.inf
+        cells = np.zeros((*resampled.shape, 4), np.float32)
+        cells[..., NOISE] = view.noise * np.where(resampled, RESAMPLED_NOISE, 1)
+        cells[..., NOISE_GAIN] = fit.noise_gain
+        beside_harmonic = (view.motion[..., 2] != 0) | (len(self._fine.places) == 3)
+        cells[..., VARIANCE] = beside_harmonic * (_HARMONIC_LEFT * fit.harmonic) ** 2
+        lever = self._pool.take("step lever", fit.maps.shape[1:], border=0)
         if self._corrects:
-            measure_lever(maps, gradient, lever)
-            noise = cells[..., predicted_error.NOISE] * cells[..., predicted_error.NOISE_GAIN]
-            noise = np.sqrt(noise * (_MID_GREY + NOISE_OFFSET))
-            cells[..., predicted_error.BLUR] = estimate_blur(maps, lever, gradient, noise, resampled)
+            measure_lever(fit.maps, gradient, lever)
+            noise = np.sqrt(cells[..., NOISE] * fit.noise_gain * (_MID_GREY + NOISE_OFFSET))
+            cells[..., BLUR] = estimate_blur(fit.maps, lever, gradient, noise, resampled)
+        return cells, lever
 
-        rough = take("rough step phase", bordered, border=np.nan)
-        phase, sigma, modulation = (take(f"step {name}", shape) for name in ("phase", "sigma", "modulation"))
-        intensity = take("step intensity", shape, np.uint8)
-        limits = (float(self._settings.modulation_floor), usual if self._corrects else math.inf)
-        predicted_error.correct_phase(maps, lever, cells, limits, (rough, sigma, modulation, intensity))
+    def _corrected(
+        self, maps: np.ndarray, lever: np.ndarray, cells: np.ndarray, lit: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The phase without flying pixels, its sigma, the modulation and the intensity."""
+        take, bordered = self._pool.take, maps.shape[1:]
+        shape = (bordered[0] - 2 * BORDER, bordered[1] - 2 * BORDER)
+        rough, intensity = take("rough phase", bordered, border=np.nan), take("intensity", shape, np.uint8)
+        phase, sigma, modulation = (take(name, shape) for name in ("phase", "phase sigma", "modulation"))
+        usual = _usual_misfit(maps[_CENTRES][:, lit], cells[lit, NOISE]) if self._corrects else math.inf
+        correct_phase(
+            maps, lever, cells, (self._min_modulation, usual), (rough, sigma, modulation, intensity)
+        )
         curvature = _MAX_CURVATURE if self._corrects else _MAX_CURVATURE_UNALIGNED
         drop_flying_pixels(
             rough, maps[MODULATION], sigma, curvature, take("steps", bordered, np.uint8, 0), phase
         )
-        fast = lit & (self._beyond_limit(rate, _NEAR_LIMIT) | (backwards & (rate != 0)))
-        problem = self._problem(usual, (backwards & lit).sum() / max(lit.sum(), 1))
-        return Reading(
-            phase,
-            sigma,
-            modulation,
-            intensity,
-            codes,
-            rate,
-            fast.sum() / max(lit.sum(), 1),
-            problem,
-            _GAMMA if self._gamma == 1 and shares[0] and len(self._fine.group.places) == 3 else "",
-        )
+        return phase, sigma, modulation, intensity
 
-    def _harmonics(self, view: View, rows: np.ndarray) -> tuple[float, ...]:
-        """The fringes' harmonics from the second on, as shares of the fundamental."""
-        if not self._corrects:
-            return (0.0,)
-        if self._gamma != 1:
-            return harmonics(self._gamma)
-        return (second_harmonic(view.frames[self._fine.frames], self._fits[0], rows),)
-
-    def _fit(self, view: View, rows: np.ndarray, shares: tuple[float, ...], maps: np.ndarray) -> np.ndarray:
-        """Fills the maps, and gives the codes."""
-        layout, frames, fine = self._layout, read_only(view.frames), self._fine.group
-        fits = [with_harmonics(fit, shares) for fit in self._fits]
-        fit_fine(frames[self._fine.frames], fits[0], rows, maps)
-        coarse, stripes = layout.coarse_groups, layout.stripes
-        codes = self._pool.take("codes", (len(coarse) + len(stripes), *frames.shape[1:]), np.uint8)
-        nearest = min(coarse, key=lambda steps: abs(steps.time), default=None)
-        for steps, fit, code in zip(coarse, fits[1:], codes, strict=False):
-            roles = (steps.group.brightness == fine.brightness, len(fine.places) == 3 and steps is nearest)
-            fit_coarse(frames[steps.frames], fit, rows, maps, roles, code)
-        if stripes:
-            read_stripes(frames[stripes.start : stripes.stop], maps, codes[len(coarse) :])
-        return codes
-
-    def _beyond_limit(self, rate: np.ndarray, share: float) -> np.ndarray:
-        low, high = step_model.rate_limits(self._fine.group)
-        return (rate < share * low) | (rate > share * high)
+    def _beyond(self, rate: np.ndarray, share_of_limit: float) -> np.ndarray:
+        low, high = rate_limits(self._fine)
+        return (rate < share_of_limit * low) | (rate > share_of_limit * high)
 
     def _backwards(self, gradient: np.ndarray, lit: np.ndarray) -> np.ndarray:
         """Cells whose phase falls where it must rise: motion that outruns the steps mirrors it."""
@@ -144,15 +115,10 @@ class FringeReader:
         rise = gradient[..., 0] * self._rising[..., 0] + gradient[..., 1] * self._rising[..., 1]
         return cv2.blur(np.sign(rise) * lit, (3, 3)) < _BACKWARDS
 
-    def _problem(self, usual_misfit: float, backwards_share: float) -> str:
-        if self._corrects and usual_misfit > _MAX_USUAL_MISFIT:
-            return OUT_OF_STEP
-        if backwards_share > 0.5:
-            return (
-                "the fringes run the wrong way: the frames are not in the patterns' order, the projector "
-                "mirrors its images, or the scene moves far too fast"
-            )
-        return ""
+    def _problem(self, fit: GroupsFit, backwards_share: float) -> str:
+        if fit.worst_misfit > (_MAX_MISFIT if self._corrects else _MAX_MISFIT_UNALIGNED):
+            return _OUT_OF_STEP
+        return _MIRRORED if backwards_share > 0.5 else ""
 
 
 def _usual_misfit(samples: np.ndarray, noise: np.ndarray) -> float:

@@ -47,7 +47,7 @@ class CodedPhaseSolver:
     def solve(self, aligned: CodedFrames) -> CodedPhaseMap:
         view = View(aligned.frames, aligned.motion, aligned.noise)
         reading = self._reader.read(self._checked(view, self._camera))
-        secondary, problem = self._read_secondary(aligned)
+        secondary, secondary_motion, problem = self._read_secondary(aligned)
         shift = np.ascontiguousarray(view.motion[..., :2])
         return CodedPhaseMap(
             stamp=aligned.stamp,
@@ -66,7 +66,7 @@ class CodedPhaseSolver:
             problem=aligned.problem or reading.problem or problem,
             warning=reading.warning,
             codes=reading.codes,
-            secondary_motion=aligned.secondary_motion,
+            secondary_motion=secondary_motion,
         )
 
     def _checked(self, view: View, camera: Device) -> View:
@@ -75,10 +75,10 @@ class CodedPhaseSolver:
         check_array("motion", view.motion, (height // CELL, width // CELL, 3), np.float32)
         return view
 
-    def _read_secondary(self, aligned: CodedFrames) -> tuple[np.ndarray, str]:
-        """The phase map's `secondary`, and why it cannot be believed."""
+    def _read_secondary(self, aligned: CodedFrames) -> tuple[np.ndarray, np.ndarray, str]:
+        """The phase map's `secondary` and `secondary_motion`, and why they cannot be believed."""
         if self._secondary is None:
-            return np.empty((0, 0, 0), np.float32), ""
+            return np.empty((0, 0, 0), np.float32), aligned.secondary_motion, ""
         view = View(aligned.secondary_frames, aligned.secondary_motion, aligned.secondary_noise)
         reading, problem = self._secondary_reader.read(self._checked(view, self._secondary)), ""
         if self._route is Route.TWO_CAMERAS:
@@ -91,7 +91,11 @@ class CodedPhaseSolver:
                 planes = _as_the_papers_cycle(aligned.secondary_speckle, reading.intensity, planes)
             planes = np.ascontiguousarray(planes[:, :height, :width])
         problem = reading.problem or problem
-        return planes, problem and f"in the secondary camera, {problem}"
+        return (
+            planes,
+            np.dstack([view.motion[..., :2], reading.rate]),
+            problem and f"in the secondary camera, {problem}",
+        )
 
     def _columns(self, reading: Reading) -> tuple[np.ndarray, str]:
         planes = self._pool.take("secondary columns", (2, *reading.phase.shape))

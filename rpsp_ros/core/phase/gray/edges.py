@@ -19,6 +19,7 @@ from .words import HALF_LIT
 _REGULAR = (0.2, 0.3)  # a stripe's length may differ from a neighbour's by this share plus so many pixels
 _SHORTEST = 1.5  # pixels; the phase of a narrower stripe cannot be followed from pixel to pixel
 _EDGE_SIGMA = 0.05  # pixels; what texture and the pixel grid do to an edge, on top of the noise
+_HIDDEN_RELIEF = 0.008  # of a stripe's length; its edges tell nothing of the shape between them
 _IRREGULARITY_LEAK = 0.2  # of a stripe's difference in length from its neighbours, which shows a bend in it
 
 
@@ -82,7 +83,7 @@ def carrier_phase(
             steepness *= levels[1][y, left] * (2 / CODE_LEVELS)
             pixels = math.sqrt(
                 noise * (levels[0][y, left] + NOISE_OFFSET) / (2 * steepness**2)
-                + _EDGE_SIGMA**2
+                + max(_EDGE_SIGMA, _HIDDEN_RELIEF * (end - start)) ** 2
                 + (_IRREGULARITY_LEAK * irregularity) ** 2
             )
             slope, middle = (

@@ -26,8 +26,12 @@ _RESOLVED = 0.3  # a frame's usual distance from half light, of the full swing; 
 _SHORTEST_CARRIER = 6.0  # pixels in a period; the edges of finer stripes blur into each other
 _LARGEST_STEP = 3.0  # times the usual slope, plus a stripe's width, between neighbours on one surface
 _MAX_CURVATURE = 0.1  # radians of the carrier, on top of the noise; more is a depth edge
+_LEAST_READ = 0.25  # share of the lit pixels; a frame in the wrong place leaves a tenth by chance
 _GRID = np.s_[CELL // 2 :: CELL, CELL // 2 :: CELL]
-_UNREADABLE = "the Gray code cannot be read: the images are dark or blurred, or do not follow the patterns"
+_UNREADABLE = (
+    "the Gray code cannot be read: the images are dark or blurred, "
+    "the scene moves too fast, or a frame is missing"
+)
 _MIRRORED = "the Gray code runs the wrong way: the projector mirrors its images, or shows other patterns"
 
 
@@ -63,6 +67,8 @@ class GrayReader:
             step = float(np.hypot(*slope))
             limits = (_LARGEST_STEP * step + words.width, math.hypot(words.width, step) / math.sqrt(12))
             fill_in(stripes, still, limits, (columns, sigma))
+            if np.isfinite(columns[_GRID]).sum() < _LEAST_READ * np.sum(codes[0][_GRID] != NO_CODE):
+                problem = problem or _UNREADABLE
         per_column = np.float32(math.tau / self._layout.period)
         amplitude = maps[MODULATION, BORDER:-BORDER, BORDER:-BORDER].copy()
         no_codes = np.empty((0, *shape), np.uint8)

@@ -77,7 +77,7 @@ def match(
     scales: tuple[float, ...],
     out: tuple[np.ndarray, ...],
 ) -> None:
-    """Fill the places along the lines, and their sigma, both times the last of the `scales`.
+    """Fill the places along the lines, and their sigma times the last of the `scales`.
 
     `primary` is its columns, its phase's sigma and its lines; `turned` (2, ..) the secondary's columns and
     their sigma. The other `scales` are the table's first column, its bins per column, and columns per radian.
@@ -101,7 +101,7 @@ def match(
                 2 * _SLOPE_SPAN
             )
             own, other = load(phase_sigma, (y, x)) * per_radian, gather(turned, (1, 0, _SLOPE_SPAN), row, at)
-            store(places, (y, x), place * unit)
+            store(places, (y, x), place)
             store(sigma, (y, x), sqrt(own * own + _RESAMPLED_VARIANCE * other * other) * unit / slope)
 
 
@@ -110,7 +110,7 @@ def claims_shape(turned: tuple[int, ...]) -> tuple[int, int, int]:
 
 
 @lean_kernel
-def drop_shared_matches(places: np.ndarray, lines: np.ndarray, per_unit: float, claims: np.ndarray) -> None:
+def drop_shared_matches(places: np.ndarray, lines: np.ndarray, claims: np.ndarray) -> None:
     """Drop matches that two surfaces claim: the secondary camera saw one, which hides the other from it."""
     claims[:] = math.nan
     for dropping in (False, True):
@@ -119,7 +119,7 @@ def drop_shared_matches(places: np.ndarray, lines: np.ndarray, per_unit: float, 
                 if math.isnan(places[y, x]):
                     continue
                 row = np.uintp(lines[y, x] * (1 / _CLAIM) + 0.01)
-                spot = np.uintp(places[y, x] * (per_unit / _CLAIM) + 0.01)
+                spot = np.uintp(places[y, x] * (1 / _CLAIM) + 0.01)
                 if dropping:
                     if claims[row, spot, 0] == math.inf:
                         places[y, x] = math.nan

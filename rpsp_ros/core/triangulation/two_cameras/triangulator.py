@@ -20,10 +20,10 @@ from rpsp_ros.core.rig import Rig
 from rpsp_ros.core.sequence import FRINGES, Sequence
 from rpsp_ros.core.settings import Settings
 from rpsp_ros.core.triangulation.triangulator import Triangulator
-from rpsp_ros.core.unwrapping.codes.absolute import AbsolutePhase
-from rpsp_ros.core.unwrapping.source import OrderSource
+from rpsp_ros.core.unwrapping.source import OrderSource, Unwrapped
 
 from .epipolar import Epipolar
+from .match_rate import match_rate
 from .matching import claims_shape, drop_shared_matches, grow, invert_lines, match
 
 _SAMPLE_STEP = 8  # pixels between the samples that give the columns' range and slope
@@ -31,6 +31,13 @@ _MIN_SAMPLES = 8
 _MIN_CROSSING = 0.35  # tangent of the angle between fringes and epipolar lines; errors grow as its inverse
 _MAX_BINS = 2  # in a line of the table, for each pixel of the turned camera's
 _FEWEST_MATCHED = 0.1  # of the primary's columns; two views of one scene share far more
+
+
+class _Matches:
+    """The source of the turned camera's columns, which come in the phase map's `secondary`."""
+
+    def unwrap(self, phase_map: PhaseMap) -> Unwrapped:
+        return Unwrapped(phase_map.secondary)
 
 
 class TwoCameraTriangulator:
@@ -58,7 +65,7 @@ class TwoCameraTriangulator:
                 stand_in,
                 settings,
                 pool,
-                lambda _: AbsolutePhase(width, pool),
+                lambda _: _Matches(),
             )
         except InputError as error:
             raise InputError(
@@ -84,11 +91,16 @@ class TwoCameraTriangulator:
         self._epipolar.turn(phase_map.secondary[1], cv2.INTER_NEAREST, turned[1])
         places, sigma = self._pool.take("matches", shape), self._pool.take("match sigma", shape)
         problem = self._match(unwrapped.columns, phase_map.sigma, turned, (places, sigma))
+        rate = phase_map.rate
+        if velocity and isinstance(phase_map, CodedPhaseMap):
+            rate = match_rate(self._epipolar, phase_map, rate * self._per_radian, places) * np.float32(
+                self._unit
+            )
         matched = replace(
             phase_map,
-            phase=places,
+            secondary=places,
             sigma=sigma,
-            rate=self._rate(phase_map, places) if velocity else phase_map.rate,
+            rate=rate,
             problem=phase_map.problem or unwrapped.problem or problem,
             warning=join_warnings(phase_map.warning, unwrapped.warning),
         )
@@ -122,9 +134,7 @@ class TwoCameraTriangulator:
             (first, per_column, self._per_radian, self._unit),
             out,
         )
-        drop_shared_matches(
-            out[0], lines, 1 / self._unit, self._pool.take("claims", claims_shape(turned.shape[1:]))
-        )
+        drop_shared_matches(out[0], lines, self._pool.take("claims", claims_shape(turned.shape[1:])))
         if np.isfinite(out[0][::step, ::step]).sum() < _FEWEST_MATCHED * np.isfinite(own).sum():
             return "the cameras agree on nothing; check the rig, and that the cameras are not swapped"
         return ""
@@ -143,41 +153,3 @@ class TwoCameraTriangulator:
                 f"{along * self._disparities:.0f}; add a coarser frequency or Gray frame"
             )
         return ""
-
-    def _rate(self, phase_map: PhaseMap, places: np.ndarray) -> np.ndarray:
-        """(h, w): how fast each cell's match moves along its line, as the phase that stands for it."""
-        assert isinstance(phase_map, CodedPhaseMap)
-        rows, cells = grid_shape(self._secondary), (slice(CELL // 2, None, CELL),) * 2
-        check_array(
-            "secondary_motion", phase_map.secondary_motion, (rows[0] // CELL, rows[1] // CELL, 3), np.float32
-        )
-        pixels = np.stack([places[cells] / self._unit, self._epipolar.lines[cells]], axis=-1)
-        at, ahead = (self._epipolar.to_secondary(np.add(pixels, (step, 0))) for step in (0, 1))
-
-        def columns(pixels: np.ndarray) -> np.ndarray:
-            where = np.nan_to_num(pixels, nan=-2).astype(np.float32)
-            return cv2.remap(phase_map.secondary[0], where, None, cv2.INTER_LINEAR, borderValue=(np.nan,))  # type: ignore[call-overload]
-
-        x, y = np.moveaxis(np.nan_to_num(at).clip(0, np.subtract(rows[::-1], 1)).astype(int) // CELL, -1, 0)
-        motion = phase_map.secondary_motion[y, x]
-        # The point leaves its line too, as the primary's flow says.
-        lines = self._epipolar.lines
-        down, right = np.gradient(lines[cells], CELL)
-        next_line = right * phase_map.flow[..., 0] + down * phase_map.flow[..., 1]
-        beside = self._epipolar.to_secondary(pixels + np.stack([0 * next_line, next_line], axis=-1))
-        span = 2 * (ahead - at)
-        slope = (columns(at + span) - columns(at - span)) / 4
-        change = phase_map.rate * self._per_radian - motion[..., 2]
-        change += (columns(at + motion[..., :2]) - columns(at - motion[..., :2])) / 2
-        change -= (columns(beside) - columns(2 * at - beside)) / 2
-        with np.errstate(all="ignore"):
-            return _filled((change / slope * self._unit).astype(np.float32))
-
-
-def _filled(cells: np.ndarray) -> np.ndarray:
-    """Cells without a number take their neighbours' mean."""
-    known = np.isfinite(cells)
-    sums, counts = (
-        cv2.blur(plane.astype(np.float32), (5, 5)) for plane in (np.where(known, cells, 0), known)
-    )
-    return np.where(known, cells, sums / np.maximum(counts, 1e-6))

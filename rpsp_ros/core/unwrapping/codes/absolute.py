@@ -10,7 +10,7 @@ from rpsp_ros.core.unwrapping.source import Unwrapped
 
 
 class AbsolutePhase:
-    """For a Gray code alone, and for matches between two cameras."""
+    """For a Gray code alone, which the phase stage reads."""
 
     def __init__(self, period: float, pool: BufferPool) -> None:
         self._columns_per_radian, self._pool = np.float32(period / math.tau), pool
