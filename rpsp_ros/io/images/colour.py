@@ -75,4 +75,8 @@ class StoredImage:
         else:
             brightest = cv2.dilate(values, np.ones((3, 3), np.uint8))
         clipped = brightest >= 255 * 256 ** (values.itemsize - 1)
-        return np.where(clipped, brightest, cv2.cvtColor(values, self._conversion))
+        if values.ndim == 3:
+            return np.where(clipped, brightest, cv2.cvtColor(values, self._conversion))
+        # Straight to grey, OpenCV 4.5 rounds some columns down and others not.
+        rgb = cv2.cvtColor(values, _TO_RGB[self._conversion])
+        return np.where(clipped, brightest, cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY))
