@@ -147,7 +147,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _import(args: argparse.Namespace) -> None:
     given = {item.name: getattr(args, item.name) for item in fields(Answers)}
-    answers, questions = Answers(**given | {"units": dict(args.units)}), list[str]()
+    given["units"] = dict(args.units)
+    answers, questions = Answers(**given), list[str]()
     found, roles = (_named if args.keys else _detected)(args, answers, questions)
     files = {device.file for device in found if device.t.any()}
     if unused := set(answers.units) - {"", *files, *(Path(file).name for file in files)}:

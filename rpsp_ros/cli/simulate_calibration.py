@@ -1,5 +1,6 @@
 """Renders all that calibration needs, to try it with no hardware: poses/ for rpsp calibrate, sweeps/ for rpsp
-response, the captures plane/ and ball/ (radius 20 mm) for rpsp gamma and rpsp verify, and true-rig.yaml."""
+response, the captures plane/ and ball/ (radius 20 mm) for rpsp gamma and rpsp verify, true-rig.yaml, and
+knocked-rig.yaml for rpsp correct."""
 
 import argparse
 import shutil
@@ -18,6 +19,7 @@ from rpsp_ros.io import CaptureWriter, read_rig, write_rig
 from rpsp_ros.io.atomic import check_new
 from rpsp_ros.io.captures.pattern_folder import read_patterns
 from rpsp_ros.simulation import Simulator, default_rig
+from rpsp_ros.simulation.miscalibration import knocked
 
 from .options import add_force
 
@@ -28,6 +30,7 @@ BOARDS = {
     ASYMMETRIC_CIRCLES: ((7, 9), 0.015),
     CHARUCO: ((11, 8), 0.018),
 }
+KNOCK = (0.0, 0.05, 0.0)  # degrees by which the projector is turned: over a millimetre in the points
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -67,6 +70,7 @@ def run(args: argparse.Namespace) -> int:
     poses = list(simulated.board_poses(rig, plan.board, args.poses, args.seed))
     _clear_earlier_poses(args.out)
     write_rig(args.out / "true-rig.yaml", rig, args.force)
+    write_rig(args.out / "knocked-rig.yaml", knocked(rig, projector=KNOCK), args.force)
     (args.out / "poses").mkdir()
     write_plan(plan_path(args.out / "poses"), plan)
     plan = read_plan(plan_path(args.out / "poses"))

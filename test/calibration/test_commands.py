@@ -129,9 +129,9 @@ def test_calibrate_names_broken_poses_and_stores_response_and_gamma(practice, sm
     for path in list_images(folder / "pose05" / "primary"):
         cv2.imwrite(str(path), read_image(path)[:-4])
     sweeps = [practice / "sweeps" / camera for camera in ("primary", "secondary")]
-    assert (
-        rpsp("calibrate", folder, "--out", tmp_path / "rig.yaml", "--response", *sweeps, "--store-gamma") == 0
-    )
+    options = ["--response", *sweeps, "--store-gamma", "--picture", tmp_path / "poses.png"]
+    assert rpsp("calibrate", folder, "--out", tmp_path / "rig.yaml", *options) == 0
+    assert read_image(tmp_path / "poses.png").std() > 10
     said = capsys.readouterr().err
     assert "pose02: rejected" in said
     assert "0003.png: is truncated" in said
@@ -161,3 +161,31 @@ def test_results_and_real_poses_are_not_overwritten(practice, tmp_path):
     assert rpsp("simulate-calibration", "--out", tmp_path, "--force") == 1
     assert (tmp_path / "rig.yaml").read_text() == "mine"
     assert (tmp_path / "poses").is_dir()
+
+
+@pytest.mark.skipif(not hasattr(cv2, "aruco"), reason="this OpenCV has no aruco module")
+def test_gray_code_alone_on_a_charuco_board_that_leaves_the_view(tmp_path, capsys):
+    rig = default_rig()
+    rig = replace(rig, projector=rig.projector.windowed((0, 0, 0, 0), 4), secondary=None)
+    write_rig(tmp_path / "true.yaml", rig)
+    options = ["--board", "charuco", "--cycle", "white, gray bits=8 width=2, gray bits=8 width=2 rows"]
+    assert (
+        rpsp(
+            "simulate-calibration",
+            "--out",
+            tmp_path / "a",
+            "--rig",
+            tmp_path / "true.yaml",
+            "--poses",
+            4,
+            *options,
+        )
+        == 0
+    )
+    assert rpsp("calibrate", tmp_path / "a" / "poses", "--out", tmp_path / "rig.yaml", "--store-gamma") == 0
+    said = capsys.readouterr()
+    assert "Used 4 of 4" in said.out
+    assert "no gamma is stored" in said.err
+    found = read_rig(tmp_path / "rig.yaml")
+    assert found.projector.K == pytest.approx(rig.projector.K, abs=1)
+    assert found.projector.position == pytest.approx(rig.projector.position, abs=3e-4)

@@ -331,3 +331,11 @@ def test_named_keys_that_cannot_be_right(rpsp, tmp_path, keys, cause):
     code, text = rpsp("rig", "import", file, "--keys", *keys.split())
     assert code == 1
     assert re.search(cause, text)
+
+
+@pytest.mark.parametrize("text", ["NaN\n0.1\n0\n0\n0.2", "-0.1,,0,0,0.2", "?,0.1,0,0,0.2\n0 0 0 0"])
+def test_a_coefficient_that_is_no_number_is_not_skipped(rpsp, tmp_path, text):
+    (tmp_path / "D.txt").write_text(text)
+    code, said = rpsp("rig", "import", "--keys", f"primary.D={tmp_path / 'D.txt'}")
+    assert code == 1
+    assert "D.txt: line 1" in said

@@ -44,7 +44,7 @@ def _dictionary(name: str) -> Any:
 
 def marker_squares(board: Board, black_first: bool = True) -> np.ndarray:
     """(markers, 2) the column and row of each id's square. Before OpenCV 4.6, a board could begin white."""
-    row, column = np.indices(np.add(board.corners[::-1], 1)).reshape(2, -1)
+    row, column = np.indices((board.corners[1] + 1, board.corners[0] + 1)).reshape(2, -1)
     return np.stack([column, row], axis=-1)[(row + column) % 2 == black_first]
 
 

@@ -46,7 +46,7 @@ def measure_view(frames: np.ndarray, clipped: np.ndarray, plan: Plan) -> View:
     if clipped[on_board].mean() > MAX_SATURATED:
         raise InputError("the board is saturated; shorten the exposure")
     if lighting.ends:
-        _check_still(*lighting.ends, board, rough)
+        _check_still(lighting.ends[0], lighting.ends[-1], board, rough)
     gamma = _gamma(frames, plan, on_board & ~clipped)
     radius = DISC_RADIUS * features.pitch_in_pixels(board, pixels)
     lit_by, slope = projector_pixels(frames, lighting, clipped, plan, gamma or 1.0, pixels, radius)

@@ -33,10 +33,11 @@ def findings(correction: Correction) -> list[str]:
         shifted = f" and shifted by {shift * 1e3:.2f} mm" if f"{shift * 1e3:.2f}" != "0.00" else ""
         moved = "has not moved" if before == after else f"has turned by {turn:.3f} degrees{shifted}"
         lines.append(f"The {name} {moved}.")
-    were = f"were {correction.error_before * 1e3:.2f} mm off, and " if correction.error_before else ""
+    error, uncertainty = correction.error_before * 1e3, correction.uncertainty * 1e3
     lines.append(
-        f"Around {correction.distance:.2f} m, points {were}"
-        f"are right to about {correction.uncertainty * 1e3:.2g} mm."
+        f"Around {correction.distance:.2f} m, "
+        + (f"that put the points {error:.2f} mm off. " if error else "")
+        + f"{'The' if error else 'the'} poses fix the depth to about {uncertainty:.2g} mm."
     )
     return lines
 

@@ -94,12 +94,19 @@ def _parse_matrix(text: str) -> np.ndarray:
     for line_number, line in enumerate(body.splitlines(), start=1):
         words = [word for word in re.split(separators, line) if word]
         values = [parse_number(word, decimal_comma) for word in words]
+        if None not in values and re.search(r"^\s*[,;].*\d|\d\s*[,;]\s*[,;].*\d", line):
+            raise InputError(f"line {line_number}: has an empty cell")
         if None not in values:
             rows += [[value for value in values if value is not None]] if values else []
-        elif rows or values[0] is not None:
+        elif rows or not _is_title(words, values):
             raise InputError(f"line {line_number}: {words[values.index(None)][:40]!r} is not a number")
     flat = np.array([value for row in rows for value in row])
     return flat.reshape(len(rows) if len(set(map(len, rows))) == 1 else 1, -1)
+
+
+def _is_title(words: list[str], values: list[float | None]) -> bool:
+    missing_value = re.fullmatch(r"[-+]?(nan|inf\w*|n/?a|null)", words[0], re.IGNORECASE)
+    return values[0] is None and not missing_value and 2 * values.count(None) >= len(values)
 
 
 def locate(source: str, files: Mapping[str, Entries]) -> tuple[str, np.ndarray]:
