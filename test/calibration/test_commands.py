@@ -187,5 +187,5 @@ def test_gray_code_alone_on_a_charuco_board_that_leaves_the_view(tmp_path, capsy
     assert "Used 4 of 4" in said.out
     assert "no gamma is stored" in said.err
     found = read_rig(tmp_path / "rig.yaml")
-    assert found.projector.K == pytest.approx(rig.projector.K, abs=1)
+    assert np.abs(found.projector.K - rig.projector.K).max() < 1
     assert found.projector.position == pytest.approx(rig.projector.position, abs=3e-4)

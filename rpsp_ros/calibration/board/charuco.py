@@ -18,6 +18,8 @@ MIN_LINES = 3  # rows, and columns; any layout fits two
 MAX_MISPLACEMENT = 0.1  # squares by which a marker's centre, or its side's direction, may miss the layout
 MIN_AGREEING = 0.7  # share of the markers; the wrong one of the two layouts fits half of them
 SEARCH_SIDE = 1400  # pixels; smaller images are enlarged, since a marker's bits need three pixels each
+LENS_BLUR = 1.5  # pixels: a soft lens, under which a marker's single white bits turn grey
+SHARPENING = 1.0  # times the detail finer than that which is added; more would raise the noise to markers
 MARKER_SHARE = 0.75  # of a square, on the boards that are printed here
 _LARGEST = [name for name in DICTIONARIES if name.endswith("1000") or "X" not in name]  # hold the smaller
 
@@ -80,7 +82,8 @@ def find_corners(image: np.ndarray, board: Board) -> tuple[np.ndarray, float]:
 def _detect(image: np.ndarray, name: str) -> tuple[np.ndarray, np.ndarray]:
     """The markers' ids (M,) and their outlines (M, 4, 2)."""
     aruco, scale = _aruco(), max(1, round(SEARCH_SIDE / max(image.shape)))
-    large = cv2.resize(image, None, fx=scale, fy=scale, interpolation=cv2.INTER_CUBIC)
+    sharp = cv2.addWeighted(image, 1 + SHARPENING, cv2.GaussianBlur(image, (0, 0), LENS_BLUR), -SHARPENING, 0)
+    large = cv2.resize(sharp, None, fx=scale, fy=scale, interpolation=cv2.INTER_CUBIC)
     modern = hasattr(aruco, "ArucoDetector")
     options = aruco.DetectorParameters() if modern else aruco.DetectorParameters_create()
     options.minMarkerPerimeterRate = 0.02  # of the image's side; the default misses a board's far end
