@@ -2,6 +2,7 @@
 with their poses.yaml, flash/ both, packed for a LightCrafter 4500, and board.pdf the board to print."""
 
 import argparse
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +13,13 @@ from rpsp_ros.calibration.board.target import KINDS, Board
 from rpsp_ros.core import InputError, Sequence
 from rpsp_ros.core.sequence import PAPER_CYCLE
 from rpsp_ros.devices.patterns import LIGHTCRAFTER, Grid, calibration_images, flash_images, scan_images
+from rpsp_ros.devices.projector.program import scan_program
 from rpsp_ros.io.atomic import check_new
 from rpsp_ros.io.images.files import write_image
 
 from .options import add_cycle, add_force, cycle_from, number_list
+
+_ANY_EXPOSURE = 0.009  # seconds: long enough for eight bits
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -83,9 +87,17 @@ def run(args: argparse.Namespace) -> int:
     print(f"{args.out / 'board.pdf'}: print it at 100%, then measure its spacing")
     if flash:
         print(f"{args.out / 'flash'}: {len(flash)} images to store in the LightCrafter, in this order")
+        _warn_if_too_long(sequence, bits)
     elif sequence.sliding:
         print("Fringes alone do not show where they begin: make every 128th frame black, from the first on.")
     return 0
+
+
+def _warn_if_too_long(sequence: Sequence, bits: int) -> None:
+    try:
+        scan_program(sequence, _ANY_EXPOSURE, bits)
+    except InputError as error:
+        print(f"warning: the LightCrafter cannot show this cycle: {error}", file=sys.stderr)
 
 
 def _write_series(folder: Path, images: list[np.ndarray], suffix: str) -> None:

@@ -105,7 +105,7 @@ def local_planes(typing: Any, count: Any) -> Any:
 
 @intrinsic
 def gather(_: Any, array: Any, index: Any, rows: Any, columns: Any) -> Any:
-    """Each lane's float32 element at `rows` down and `columns` right of array[index]."""
+    """Each lane's float32 or unsigned element at `rows` down and `columns` right of array[index]."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         origin = _address(context, builder, signature, arguments)
@@ -118,6 +118,8 @@ def gather(_: Any, array: Any, index: Any, rows: Any, columns: Any) -> Any:
         gathered = FLOATS(None)
         for lane in map(INT32, range(LANES)):
             element = builder.load(builder.gep(origin, [builder.extract_element(offsets, lane)]))
+            if array.dtype != types.float32:
+                element = builder.sitofp(builder.zext(element, INT32), ir.FloatType())
             gathered = builder.insert_element(gathered, element, lane)
         return gathered
 
