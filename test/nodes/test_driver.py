@@ -9,16 +9,19 @@ from lifecycle_msgs.msg import Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import GetParameters, ListParameters, SetParameters
 from rclpy.parameter import Parameter
-from rpsp_ros.srv import SaveCloud
+from rpsp_ros.srv import Record, SaveCloud
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2, TimeReference
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
-from rpsp_ros.io import CaptureWriter
+from rpsp_ros.core import Scanner
+from rpsp_ros.io import CaptureWriter, open_capture
 from rpsp_ros.nodes.messages.basics import header, seconds_of, transform_message
 from rpsp_ros.nodes.messages.clouds import cloud_fields
 from rpsp_ros.nodes.plumbing.qos import LATCHED
 from rpsp_ros.nodes.trials.graph import FOUR_NODES, ONE_PROCESS
+from rpsp_ros.nodes.trials.truth import judge_clouds
+from rpsp_ros.simulation import named_scene
 
 
 def load(probe, values):
@@ -176,3 +179,35 @@ def test_rectified_depth_colour_crop_and_saving(run_graph, orange_capture, small
     cropped = cloud_fields(one_scan(probe, received)["points"])
     np.testing.assert_array_equal(cropped, np.where(xyz[..., :1] <= 0, xyz, np.nan))
     assert {"flicker", "disagreement", "camera_offset"} <= set(status["triangulation"])
+
+
+@pytest.mark.parametrize(("name", "executables"), [("skull", ONE_PROCESS), ("stereo-cast", FOUR_NODES)])
+def test_other_rigs_give_the_librarys_cloud(name, executables, run_graph, shared_data):
+    capture = open_capture(source := shared_data / "other-rigs" / name)
+    (expected,) = Scanner(capture.rig, capture.sequence).stream(capture.frame_sets())
+    _, probe = run_graph(executables, {"source": source})
+    clouds = probe.collect(PointCloud2, "points_rgb")
+    probe.until(lambda: clouds)
+    assert expected.valid_share > 0.05
+    np.testing.assert_allclose(cloud_fields(clouds[0]), expected.xyz, atol=1e-6)
+    packed = cloud_fields(clouds[0], ("rgb",)).copy().view(np.uint8)
+    np.testing.assert_array_equal(packed[..., :3], np.dstack([expected.intensity] * 3))
+
+
+def test_a_typed_cycle_on_a_rig_without_a_projector_is_simulated_scanned_and_recorded(run_graph, tmp_path):
+    cycle = "white, fringes steps=6 period=32, gray bits=6 width=32, black"
+    parameters = {
+        "simulator.binning": 2,
+        "simulator.scene": "board",
+        "simulator.loop_frames": 1,
+        "speed": 0.1,
+    }
+    _, probe = run_graph(ONE_PROCESS, {**parameters, "cycle": cycle, "projector.size": [0, 0]})
+    assert probe.call(Record, "start_recording", folder=str(tmp_path / "take"), frames=28).success
+    verdicts, status = judge_clouds(probe, named_scene("board")), probe.diagnostics()
+    probe.until(lambda: verdicts and status.get("trigger", {}).get("recorded_frames") == "28")
+    assert not verdicts[0].wrong and verdicts[0].valid_share > 0.2
+
+    recording, shown = open_capture(tmp_path / "take"), dump(probe)
+    assert recording.rig.projector is None and list(recording.sequence.cycle) == shown["cycle"]
+    assert list(recording.frame_sets())

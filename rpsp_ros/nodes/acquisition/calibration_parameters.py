@@ -72,10 +72,8 @@ class CalibrationParameters:
         self._read(new, changes, "rig_file", lambda path: rig_values(read_rig(path)))
         rig = rig_of({**new.values, **changes}, changes)
         sequence = self._sequence(new, changes, projector_size(rig))
-        order = new.order if "order" in changes else min(new.order, sequence.max_order)
-        settings = Settings(
-            **{option.name: new.values[option.name] for option in _SETTINGS} | {"order": order}
-        )
+        new.values["order"] = new.order if "order" in changes else min(new.order, sequence.max_order)
+        settings = Settings(**{option.name: new.values[option.name] for option in _SETTINGS})
         new.calibration = Calibration(rig, sequence, settings)
         new.values |= rig_values(rig) | _sequence_values(sequence) | asdict(new.calibration.settings)
         return new
@@ -90,7 +88,7 @@ class CalibrationParameters:
             kept = [key for key, value in content.items() if changes.get(key, new.values[key]) != value]
             if path and kept and len(changes) == 1:
                 new.warnings.append(
-                    f"{path} is as before, so {_listed(kept)} stay; empty {name} to undo them"
+                    f"{path} is as before, so {', '.join(kept)} stay; empty {name} to undo them"
                 )
             return
         new.values |= {**content, name: path}
@@ -99,7 +97,7 @@ class CalibrationParameters:
             overriding := [key for key, value in content.items() if changes.get(key, value) != value]
         ):
             new.warnings.append(
-                f"{name} {path} is overridden by the parameters {_listed(overriding)}; "
+                f"{name} {path} is overridden by the parameters {', '.join(overriding)}; "
                 "if they come from a dump or a parameter file, take them out of it"
             )
 
@@ -125,7 +123,3 @@ class CalibrationParameters:
         elif "patterns" in changes and new.files["patterns"]:
             new.values |= {key: new.files["sequence_file"][key] for key in new.files["patterns"]}
             new.files["patterns"] = {}
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(names)

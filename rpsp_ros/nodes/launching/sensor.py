@@ -16,11 +16,10 @@ from launch_ros.utilities import make_namespace_absolute, prefix_namespace
 
 from rpsp_ros.core import InputError
 from rpsp_ros.nodes.plumbing.parameters.unused import full_name
-from rpsp_ros.nodes.plumbing.parent import LAUNCH_PID
+from rpsp_ros.nodes.plumbing.parent import LAUNCH_PID, REFUSED
 
 from .values import Default, assigned, params_assignments, parent_assignments
 
-_REFUSED = 1  # the exit code of a node that refuses its input, and would do so again
 _RESPAWN_DELAY = 0.5  # seconds, in which the devices of the dead node are released
 
 
@@ -127,7 +126,12 @@ class Sensor:
         arguments = ["-d", config_file(config), "-f", fixed_frame or f"{self.frame_prefix}link"]
         # rviz2 has a parser of its own, and none of the sensor's parameters.
         clock = {"use_sim_time": self.setting("use_sim_time").lower() == "true"}
-        plain = {"ros_arguments": None, "parameters": [clock], "respawn": False, "on_exit": None}
+        plain: dict[str, Any] = {
+            "ros_arguments": None,
+            "parameters": [clock],
+            "respawn": False,
+            "on_exit": None,
+        }
         return [self.node("rviz2", package="rviz2", arguments=arguments, **plain)]
 
     def _log_overrides(self, executable: str, given: Mapping[str, Any]) -> None:
@@ -155,7 +159,7 @@ def _ending(executable: str, required: bool) -> Callable[[Any, LaunchContext], A
     def on_exit(event: Any, context: LaunchContext) -> Any:
         if context.is_shutdown:
             return None
-        if event.returncode == _REFUSED:  # unlike Shutdown, an exception gives the launch an exit code
+        if event.returncode == REFUSED:  # unlike Shutdown, an exception gives the launch an exit code
             raise InputError(f"{executable} cannot run, for the reason that it gave above")
         return Shutdown(reason=f"{executable} has ended") if required else None
 

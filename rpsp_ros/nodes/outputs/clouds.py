@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import Any
 
-import cv2
 import numpy as np
 from rclpy.node import Node
 from rclpy.qos_overriding_options import QoSOverridingOptions
@@ -25,8 +24,8 @@ _rectifier = lru_cache(maxsize=1)(Rectifier)
 
 def millimetres(depth: np.ndarray) -> np.ndarray:
     """uint16, with 0 where there is no depth or more than 16 bits hold (REP 118)."""
-    rounded = cv2.patchNaNs(depth * np.float32(1000), 0)
-    return cv2.add(cv2.threshold(rounded, 65535, 0, cv2.THRESH_TOZERO_INV)[1], 0, dtype=cv2.CV_16U)
+    rounded = np.rint(depth * np.float32(1000))
+    return np.where(rounded < 2**16, rounded, np.float32(0)).astype(np.uint16)
 
 
 class _Scan:

@@ -48,7 +48,7 @@ def packed_rgb(intensity: np.ndarray, colour: np.ndarray | None) -> np.ndarray:
     if colour is None:
         return (intensity * np.uint32(0x010101)).astype(np.uint32, copy=False).view(np.float32)
     grey = cv2.cvtColor(colour, cv2.COLOR_RGB2GRAY)
-    gain = cv2.divide(intensity, cv2.max(grey, 1), dtype=cv2.CV_32F)
+    gain = cv2.divide(intensity, np.maximum(grey, 1), dtype=cv2.CV_32F)
     red, green, blue = (cv2.multiply(plane, gain, dtype=cv2.CV_8U) for plane in cv2.split(colour))
     return cv2.merge([blue, green, red, np.zeros_like(red)]).view(np.float32)[..., 0]
 

@@ -5,6 +5,8 @@ from pathlib import Path
 
 # The package's launch files name their process, which may be gone before a node has finished its imports.
 LAUNCH_PID = "RPSP_LAUNCH_PID"
+REFUSED = 1  # the exit code after bad input, when a restart is of no use
+CRASHED = os.EX_SOFTWARE
 
 
 def _read(pid: int, name: str) -> str:

@@ -22,10 +22,9 @@ from rpsp_ros.nodes.middleware.profile import large_messages
 from .memory import reuse_large_blocks
 from .parameters.arguments import CommandLine
 from .parameters.unused import check_all_used
-from .parent import launcher_pid
+from .parent import CRASHED, REFUSED, launcher_pid
 from .watch import Verdict, Watch
 
-REFUSED, CRASHED = 1, os.EX_SOFTWARE  # exit codes: a restart is of no use after the first
 _PATIENCE = 10.0  # seconds from a signal to the end of the process
 _POLL = 0.2  # seconds after which a signal is seen at the latest
 

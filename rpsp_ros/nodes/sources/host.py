@@ -43,9 +43,11 @@ class SourceHost(Node):
 
         def apply() -> None:
             try:
-                done.set_result(self.parameters.set(values))
+                self.parameters.set(values)
             except Exception as error:
                 done.set_exception(error)
+            else:
+                done.set_result(None)
 
         assert self.executor is not None
         self.executor.create_task(apply)

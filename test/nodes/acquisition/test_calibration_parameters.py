@@ -10,6 +10,7 @@ from rpsp_ros.nodes.acquisition.calibration_parameters import CalibrationParamet
 from rpsp_ros.nodes.messages.calibration import CalibrationReader
 from rpsp_ros.nodes.outputs.transforms import rig_transforms
 from rpsp_ros.simulation import default_rig, default_sequence
+from rpsp_ros.simulation.defaults import with_known_speckle
 
 RIG = default_rig(binning=8)
 GRAY = ("white, fringes steps=6 period=32, gray bits=6 width=32, black",)
@@ -44,8 +45,13 @@ def files(tmp_path_factory):
         {"depth_range": (0.4, 0.6), "period": 33.0, "primary__D": (-0.1, 0.0, 0.0, 0.0)},
         {"rig_file": "rig.yaml", "primary__D": (-0.1, 0.0, 0.0, 0.0)},
         {"patterns": "patterns"},
+        {"rig_file": "stereo.yaml", "cycle": GRAY},
+        {
+            "secondary__size": (0, 0),
+            "cycle": with_known_speckle(default_sequence(), RIG.projector.size).cycle,
+        },
     ],
-    ids=["single values", "a file and a value", "patterns"],
+    ids=["single values", "a file and a value", "patterns", "no projector", "known speckle"],
 )
 def test_a_dump_loads_to_the_same_calibration(files, given):
     sensor = Sensor(**{name: files.get(value, value) for name, value in given.items()})
