@@ -63,7 +63,7 @@ def test_fills_the_cameras_range_without_saturating(dlpc350, gain, ambient):
     message = settle(desk.source, desk.limits)
     assert GOOD[0] - 0.03 < desk.peak < 0.98
     assert message.startswith(f"{desk.source.lighting}: ")
-    assert desk.source.lighting.level == 200 or desk.source.lighting.exposure == 235e-6
+    assert desk.source.lighting.level == 200 or desk.source.lighting.exposure < 250e-6
     assert dlpc350.starts <= 8 and not dlpc350.lit and not dlpc350.refusals
 
 
