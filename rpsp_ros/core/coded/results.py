@@ -9,6 +9,7 @@ from rpsp_ros.core.results import PhaseMap
 
 NO_CODE = 0
 CODE_LEVELS = 255  # those above NO_CODE: a whole turn of a phase, or from dark to lit for stripes
+HALF_LIT = (CODE_LEVELS + 1) / 2  # at a stripe's edge
 
 
 class View(NamedTuple):

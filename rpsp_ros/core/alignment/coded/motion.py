@@ -30,16 +30,15 @@ class MotionFinder:
             return
         systematic = systematic_errors(levels, self._layout, self._residuals)
         problem = make_problem(levels, self._layout.times, self._residuals, noise, systematic)
-        nodes, equations = search.new_nodes(motion.shape[:2]), np.empty((3, 4), np.float32)
         lit = self._lit(levels)
-        search.try_rest(problem, lit, nodes)
-        search.sweep(problem, nodes, 1, True, equations)
-        search.sweep(problem, nodes, -1, False, equations)
+        nodes, equations = search.new_nodes(lit), np.empty((3, 4), np.float32)
+        search.first_sweep(problem, nodes, equations)
+        search.sweep(problem, nodes, -1, equations)
         unexplained = np.count_nonzero(nodes[..., search.MISFIT] > search.GOOD_ENOUGH)
         if unexplained > _WORTH_THE_FLOW * lit.sum() and (flow := self._propose(problem)) is not None:
             search.try_flow(problem, nodes, flow, equations)
-            search.sweep(problem, nodes, 1, False, equations)
-            search.sweep(problem, nodes, -1, False, equations)
+            search.sweep(problem, nodes, 1, equations)
+            search.sweep(problem, nodes, -1, equations)
         pooled = np.empty((*nodes.shape[:2], 3), np.float32)
         pool_neighbours(nodes, float(self._residuals.rates[-1]), equations, pooled)
         # Shadows and reflections in a still scene can pass for motion here and there, unless fringes deny it.

@@ -20,6 +20,7 @@ MUST_GAIN = 1.2  # of the cost at rest: three times what fitting a motion to noi
 _NEIGHBOUR_MUST_GAIN = 0.2  # likewise, for a neighbour's motion, which was not fitted to this noise
 MAX_SPEED = 12.0  # pixels per frame
 _SAME_MOTION = 0.03  # pixels, and projector columns, per frame
+_CLEAR_SPEED = 0.3  # pixels per frame; a still texture never fits it well
 _STEPS = 4  # of Gauss-Newton, at most
 _MAX_STEP = 1.0  # pixels per frame; the frames are not linear in a longer one
 _LEAST_GAIN = 0.1  # of the cost; a step that gains less is the last
@@ -27,19 +28,11 @@ _DAMPING = 2.0  # per (pixel per frame) squared; holds the motion along an edge,
 _RATE_DAMPING = 20.0  # per squared limit of the rate
 
 
-def new_nodes(cells: tuple[int, int]) -> np.ndarray:
-    return np.zeros((*(-(-side // NODE_STEP) for side in cells), EQUATIONS + 12), np.float32)
-
-
-@lean_kernel
-def try_rest(problem: Problem, lit: np.ndarray, nodes: np.ndarray) -> None:
-    """Start the nodes at rest. Those that are not `lit`, or see too little, get a cost of NaN."""
-    for y in range(nodes.shape[0]):
-        for x in range(nodes.shape[1]):
-            cost = misfit = math.nan
-            if lit[y, x]:
-                cost, misfit = try_motion(problem, y * NODE_STEP, x * NODE_STEP, 0.0, 0.0, 0.0)
-            nodes[y, x, COST], nodes[y, x, MISFIT], nodes[y, x, STILL_COST] = cost, misfit, cost
+def new_nodes(lit: np.ndarray) -> np.ndarray:
+    """At rest and untried. Those that are not `lit` get a cost of NaN, as do those that see too little."""
+    nodes = np.zeros((*lit.shape, EQUATIONS + 12), np.float32)
+    nodes[..., COST : STILL_COST + 1] = np.where(lit, np.inf, np.nan)[..., None]
+    return nodes
 
 
 @inlined
@@ -100,30 +93,68 @@ def _refine(problem: Problem, y: int, x: int, node: np.ndarray, equations: np.nd
             return
 
 
-@lean_kernel
-def sweep(problem: Problem, nodes: np.ndarray, back: int, first: bool, equations: np.ndarray) -> None:
-    """Improve the nodes that fit badly, from the top left (`back` is 1) or from the bottom right (-1).
+@inlined
+def _clearly_moves(node: np.ndarray) -> bool:
+    return moves(node) and node[MISFIT] < GOOD_ENOUGH and abs(node[VX]) + abs(node[VY]) > _CLEAR_SPEED
 
-    In the `first` sweep a node that no neighbour helps takes steps from rest.
-    """
+
+@inlined
+def _follows_neighbours(problem: Problem, nodes: np.ndarray, y: int, x: int) -> bool:
+    """Inside a moving body, the mean of the motions to the left and above spares the trial of rest."""
+    if not (y and x and _clearly_moves(nodes[y, x - 1]) and _clearly_moves(nodes[y - 1, x])):
+        return False
+    left, above = _motion(nodes[y, x - 1]), _motion(nodes[y - 1, x])
+    mean = ((left[0] + above[0]) / 2, (left[1] + above[1]) / 2, (left[2] + above[2]) / 2)
+    return _try(problem, y, x, mean, nodes[y, x]) and nodes[y, x, MISFIT] < GOOD_ENOUGH
+
+
+@lean_kernel
+def _improve(
+    problem: Problem, nodes: np.ndarray, y: int, x: int, back: int, first: bool, equations: np.ndarray
+) -> None:
+    """Try the motions of the two neighbours that came earlier, and refine the best."""
+    node, tried, improved, current = nodes[y, x], _motion(nodes[y, x]), False, first
+    for other_y, other_x in ((y, x - back), (y - back, x)):
+        if 0 <= other_y < nodes.shape[0] and 0 <= other_x < nodes.shape[1] and moves(nodes[other_y, other_x]):
+            motion = _motion(nodes[other_y, other_x])
+            if (node[MISFIT] > GOOD_ENOUGH or not improved) and _differs(motion, tried):
+                current, tried = _try(problem, y, x, motion, node), motion
+                improved |= current
+    if improved and node[COST] < node[STILL_COST] - _NEIGHBOUR_MUST_GAIN:
+        node[STILL_COST] = math.inf
+    if improved or (first and node[MISFIT] > GOOD_ENOUGH):
+        if not current:
+            try_motion(problem, y * NODE_STEP, x * NODE_STEP, *_motion(node))
+        _refine(problem, y, x, node, equations)
+
+
+@lean_kernel
+def first_sweep(problem: Problem, nodes: np.ndarray, equations: np.ndarray) -> None:
+    """From the top left. A node that neither rest nor a neighbour explains takes steps of its own."""
+    for y in range(nodes.shape[0]):
+        for x in range(nodes.shape[1]):
+            node = nodes[y, x]
+            if math.isnan(node[COST]):
+                continue
+            if _follows_neighbours(problem, nodes, y, x):
+                _refine(problem, y, x, node, equations)
+                continue
+            cost, misfit = try_motion(problem, y * NODE_STEP, x * NODE_STEP, 0.0, 0.0, 0.0)
+            node[VX] = node[VY] = node[RATE] = 0
+            node[COST], node[MISFIT], node[STILL_COST] = cost, misfit, cost
+            if not math.isnan(cost):
+                _improve(problem, nodes, y, x, 1, True, equations)
+
+
+@lean_kernel
+def sweep(problem: Problem, nodes: np.ndarray, back: int, equations: np.ndarray) -> None:
+    """Hand motions on once more, from the top left (`back` is 1) or from the bottom right (-1)."""
     height, width = nodes.shape[:2]
     for visit in range(height * width):
         y, x = divmod(visit if back > 0 else height * width - 1 - visit, width)
-        node, tried, improved, current = nodes[y, x], _motion(nodes[y, x]), False, False
-        if math.isnan(node[COST]) or (node[MISFIT] < GOOD_ENOUGH and moves(node)):
-            continue
-        for other_y, other_x in ((y, x - back), (y - back, x)):
-            if 0 <= other_y < height and 0 <= other_x < width and moves(nodes[other_y, other_x]):
-                motion = _motion(nodes[other_y, other_x])
-                if (node[MISFIT] > GOOD_ENOUGH or not improved) and _differs(motion, tried):
-                    current, tried = _try(problem, y, x, motion, node), motion
-                    improved |= current
-        if improved and node[COST] < node[STILL_COST] - _NEIGHBOUR_MUST_GAIN:
-            node[STILL_COST] = math.inf
-        if improved or (first and node[MISFIT] > GOOD_ENOUGH):
-            if not current:
-                try_motion(problem, y * NODE_STEP, x * NODE_STEP, *_motion(node))
-            _refine(problem, y, x, node, equations)
+        node = nodes[y, x]
+        if not math.isnan(node[COST]) and not (node[MISFIT] < GOOD_ENOUGH and moves(node)):
+            _improve(problem, nodes, y, x, back, False, equations)
 
 
 @lean_kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rpsp_ros.core.coded.results import CODE_LEVELS, NO_CODE
+from rpsp_ros.core.coded.results import CODE_LEVELS, HALF_LIT, NO_CODE
 from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_math import TURN, arctan2, wrapped
@@ -52,8 +52,7 @@ def with_harmonics(fit: StepFit, shares: tuple[float, ...]) -> StepFit:
 
 @inlined
 def _level(frames: np.ndarray, n: int, y: int, x: int) -> Lanes:
-    stored = load(frames, (n, y, x))
-    return where(stored < NO_LEVEL, stored * (1 / LEVELS_PER_GREY), math.nan)
+    return load(frames, (n, y, x)) * (1 / LEVELS_PER_GREY)
 
 
 @inlined
@@ -66,8 +65,10 @@ def _harmonics(fit: StepFit, u: Lanes) -> Lanes:
 def _fit(frames: np.ndarray, y: int, x: int, fit: StepFit, row: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """The mean, the cosine's and the sine's amplitude, and the whole amplitude."""
     table, mean, cosine, sine = fit.table, spread(0), spread(0), spread(0)
+    brightest = spread(0)
     for n in range(len(frames)):
         level = _level(frames, n, y, x)
+        brightest = maximum(level, brightest)
         mean += table[row, _FILTERS, MEAN, n] * level
         cosine += table[row, _FILTERS, COSINE, n] * level
         sine += table[row, _FILTERS, SINE, n] * level
@@ -80,6 +81,8 @@ def _fit(frames: np.ndarray, y: int, x: int, fit: StepFit, row: int) -> tuple[La
             mean += table[row, _FILTERS, MEAN, n] * level
             cosine += table[row, _FILTERS, COSINE, n] * level
             sine += table[row, _FILTERS, SINE, n] * level
+    known = brightest < NO_LEVEL / LEVELS_PER_GREY
+    mean, sine = where(known, mean, math.nan), where(known, sine, math.nan)
     return mean, cosine, sine, sqrt(cosine * cosine + sine * sine)
 
 
@@ -144,10 +147,13 @@ def read_stripes(frames: np.ndarray, maps: np.ndarray, codes: np.ndarray) -> Non
         for x in range(0, frames.shape[2], CELL):
             mean = load(maps, (MEAN_LEVEL, BORDER + y, BORDER + x))
             scale = (CODE_LEVELS - 1) / 2 / load(maps, (MODULATION, BORDER + y, BORDER + x))
+            scale, offset = scale * (1 / LEVELS_PER_GREY), HALF_LIT + 0.5 - mean * scale
+            limit = where(offset < math.inf, NO_LEVEL, 0)
             for n in range(len(frames)):
-                level = (_level(frames, n, y, x) - mean) * scale + (CODE_LEVELS + 2) / 2
+                stored = load(frames, (n, y, x))
+                level = minimum(maximum(stored * scale + offset, 1), CODE_LEVELS)
                 store(
                     codes,
                     (n, y, x),
-                    where(level < math.inf, minimum(maximum(level, 1), CODE_LEVELS), NO_CODE),
+                    where(stored < limit, level, NO_CODE),
                 )

@@ -8,15 +8,17 @@ import math
 
 import numpy as np
 
-from rpsp_ros.core.coded.results import CODE_LEVELS, NO_CODE
+from rpsp_ros.core.coded.results import CODE_LEVELS, HALF_LIT, NO_CODE
 from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
-from rpsp_ros.core.kernels.lane_math import TURN
+from rpsp_ros.core.kernels.lane_math import sine, wrapped
+from rpsp_ros.core.kernels.lane_memory import load, store
+from rpsp_ros.core.kernels.simd import LANES, absolute, is_number, lane_numbers, spread, total, where
 from rpsp_ros.core.phase.cell_fit import NOISE_OFFSET
-
-from .words import HALF_LIT
+from rpsp_ros.core.phase.tuned_fit import BORDER
 
 _REGULAR = (0.2, 0.3)  # a stripe's length may differ from a neighbour's by this share plus so many pixels
+_LINE_STEP = 4  # lines between those whose edges give the rate; nearer ones have the same errors
 _SHORTEST = 1.5  # pixels; the phase of a narrower stripe cannot be followed from pixel to pixel
 _EDGE_SIGMA = 0.05  # pixels; what texture and the pixel grid do to an edge, on top of the noise
 _HIDDEN_RELIEF = 0.008  # of a stripe's length; its edges tell nothing of the shape between them
@@ -24,25 +26,23 @@ _IRREGULARITY_LEAK = 0.2  # of a stripe's difference in length from its neighbou
 
 
 @inlined
-def _crossing(line: np.ndarray, x: int) -> float:
-    """Where between pixels x and x + 1 the line passes half light, from 0 to 1; NaN where it does not."""
-    here, after = np.float32(line[np.uintp(x)]), np.float32(line[np.uintp(x + 1)])
-    if (here > HALF_LIT) == (after > HALF_LIT) or here == NO_CODE or after == NO_CODE:
-        return math.nan
-    return (HALF_LIT + 0.5 - here) / (after - here)
+def _find_edges(code: np.ndarray, y: int, edges: np.ndarray) -> int:
+    """List where a line passes half light, from edges[3] on, with a NaN for each gap and three at each end.
 
-
-@inlined
-def _find_edges(line: np.ndarray, edges: np.ndarray) -> int:
-    """List the edges, with a NaN wherever the line is not lit, and three at each end."""
-    count, lit = 3, False
-    edges[:3] = math.nan
-    for x in range(len(line) - 1):
-        if line[np.uintp(x)] == NO_CODE:
-            edges[count], count, lit = math.nan, count + lit, False
-        elif not math.isnan(_crossing(line, x)):
-            edges[count], count, lit = x + _crossing(line, x), count + 1, True
-    edges[count : count + 3] = math.nan
+    Returns where the list ends.
+    """
+    count, line, before = 3, code[y], code[y, 0]
+    for x in range(1, len(line)):  # without branches, which edges would make unpredictable
+        level = line[np.uintp(x)]
+        edges[np.uintp(count)] = x
+        count += ((level > HALF_LIT) != (before > HALF_LIT)) | ((level == NO_CODE) != (before == NO_CODE))
+        before = level
+    for place in range(3, count):
+        x = np.uintp(edges[place])
+        here, after = np.float32(line[x - np.uintp(1)]), np.float32(line[x])
+        edges[place] += (HALF_LIT + 0.5 - after) / (after - here) if here * after else math.nan
+    for place in range(3):
+        edges[place] = edges[count + place] = math.nan
     return count
 
 
@@ -69,20 +69,20 @@ def carrier_phase(
 ) -> None:
     """Fill the phase and its sigma. It rises along the lines where `direction` is 1, and falls at -1.
 
-    `levels` are the middle level and the amplitude, and `edges` is scratch, 8 longer than a line.
+    `levels` are the middle level and the amplitude, with a border; `edges` is scratch, 8 longer than a line.
     """
     phase, sigma = out
     for y in range(len(code)):
         phase[y], sigma[y] = math.nan, math.nan
-        for first in range(3, _find_edges(code[y], edges) - 1):
+        for first in range(3, _find_edges(code, y, edges) - 1):
             start, end, irregularity = edges[first], edges[first + 1], _irregularity(edges, first)
             if not (end - start > _SHORTEST and irregularity < _REGULAR[0] * (end - start) + _REGULAR[1]):
                 continue
             left = int(start)
             steepness = abs(np.float32(code[y, left + 1]) - np.float32(code[y, left]))
-            steepness *= levels[1][y, left] * (2 / CODE_LEVELS)
+            steepness *= levels[1][BORDER + y, BORDER + left] * (2 / CODE_LEVELS)
             pixels = math.sqrt(
-                noise * (levels[0][y, left] + NOISE_OFFSET) / (2 * steepness**2)
+                noise * (levels[0][BORDER + y, BORDER + left] + NOISE_OFFSET) / (2 * steepness**2)
                 + max(_EDGE_SIGMA, _HIDDEN_RELIEF * (end - start)) ** 2
                 + (_IRREGULARITY_LEAK * irregularity) ** 2
             )
@@ -90,24 +90,30 @@ def carrier_phase(
                 direction * math.pi / (end - start),
                 shift + math.pi * (code[y, left + 1] <= HALF_LIT),
             )
-            for x in range(left + 1, int(end) + 1):
-                angle = middle + slope * (x - (start + end) / 2)
-                phase[y, x], sigma[y, x] = angle - TURN * np.rint(angle / TURN), abs(slope) * pixels
+            for x in range(left + 1, int(end) + 1, LANES):
+                at = min(x, code.shape[1] - LANES)
+                places = lane_numbers() + at
+                inside = (places > start) & (places < end + 1e-3)
+                angle = wrapped(middle + slope * (places - (start + end) / 2))
+                store(phase, (y, at), where(inside, angle, load(phase, (y, at))))
+                store(sigma, (y, at), where(inside, abs(slope) * pixels, load(sigma, (y, at))))
 
 
 @lean_kernel
 def sum_edge_phases(code: np.ndarray, phase: np.ndarray, sums: np.ndarray) -> None:
     """For each cell, sum twice the carrier's phase at the edges of `code` as unit vectors, and count them."""
-    for y in range(0, len(code), 2):
-        for x in range(code.shape[1] - 1):
-            at = _crossing(code[y], x)
-            if not math.isnan(at):
-                step = phase[y, x + 1] - phase[y, x]
-                angle = 2 * (phase[y, x] + at * (step - TURN * np.rint(step / TURN)))
-                if not math.isnan(angle):
-                    cell = sums[y // CELL, x // CELL]
-                    cell[0], cell[1], cell[2] = (
-                        cell[0] + math.cos(angle),
-                        cell[1] + math.sin(angle),
-                        cell[2] + 1,
-                    )
+    for row in range(sums.shape[1]):
+        for column in range(sums.shape[2] - 1):
+            cosines, sines, count, x = spread(0), spread(0), spread(0), column * CELL
+            for y in range(row * CELL, (row + 1) * CELL, _LINE_STEP):
+                here, after, start = load(code, (y, x)), load(code, (y, x + 1)), load(phase, (y, x))
+                share = (HALF_LIT + 0.5 - here) / (after - here)
+                angle = 2 * (start + share * wrapped(load(phase, (y, x + 1)) - start))
+                edge = (absolute(share - 0.5) < 0.5) & (here * after > NO_CODE) & is_number(angle)
+                cosines += where(edge, sine(angle + math.pi / 2), 0)
+                sines, count = sines + where(edge, sine(angle), 0), count + where(edge, 1, 0)
+            sums[0, row, column], sums[1, row, column], sums[2, row, column] = (
+                total(cosines),
+                total(sines),
+                total(count),
+            )

@@ -16,7 +16,7 @@ from .edges import sum_edge_phases
 
 _FRAMES = 4  # of the finest; coarser ones have too few edges
 _NEIGHBOURHOOD = (7, 7)  # cells; holds several edges of each, whose errors alternate in sign
-_MIN_EDGES = 6  # in it
+_MIN_EDGES = 4  # in it
 _COHERENT = 0.8  # length of the edges' mean vector; less shows two bodies with different rates
 _NOTABLE_SHIFT = 0.05  # periods of the carrier, between its time and the stamp; still real edges fake less
 _RATE_SIGMA = 0.02  # of the rate, plus as many columns per frame
@@ -34,15 +34,16 @@ def measure_rate(layout: Layout, carrier: int, codes: np.ndarray, phase: np.ndar
     doubt = np.zeros(moment.shape, bool)
     for code in sorted(others[-_FRAMES:], key=lambda code: abs(times[code] - times[carrier])):
         pattern, lag = layout.patterns[layout.stripes[code]], float(times[code] - times[carrier])
-        sums = np.zeros((*moment.shape, 3), np.float32)
+        sums = np.zeros((3, *moment.shape), np.float32)
         sum_edge_phases(codes[code], phase, sums)
-        cosine, sine, count = np.moveaxis(cv2.boxFilter(sums, -1, _NEIGHBOURHOOD, normalize=False), -1, 0)
+        cosine, sine, count = (cv2.boxFilter(plane, -1, _NEIGHBOURHOOD, normalize=False) for plane in sums)
         # An edge is seen where the carrier showed the column that was to reach it `lag` frames later.
         edge = (pattern.shift + math.pi / 2) * pattern.period / math.tau
         per_column, rate = 2 * math.tau / period, moment / np.maximum(weight, 1e-6)
-        off = np.angle((cosine + 1j * sine) * np.exp(-1j * per_column * (edge - rate * lag))) / per_column
+        off = np.arctan2(sine, cosine) / per_column - edge % (period / 2) + rate * lag
+        off -= period / 2 * np.rint(off / (period / 2))
         seen = count >= _MIN_EDGES
-        doubt |= seen & (weight == 0) & (np.hypot(cosine, sine) < _COHERENT * count)
+        doubt |= seen & (weight == 0) & (cosine**2 + sine**2 < (_COHERENT * count) ** 2)
         moment += seen * count * lag * (rate * lag - off)
         weight += seen * count * lag**2
     return np.where((weight > 0) & ~doubt, moment / np.maximum(weight, 1e-6), np.nan).astype(np.float32)

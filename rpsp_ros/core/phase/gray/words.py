@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from rpsp_ros.core.coded.layout import Layout
-from rpsp_ros.core.coded.results import CODE_LEVELS, NO_CODE
+from rpsp_ros.core.coded.results import HALF_LIT, NO_CODE
 from rpsp_ros.core.kernels.compiled import lean_kernel
 from rpsp_ros.core.kernels.lane_memory import gather, load, store
 from rpsp_ros.core.kernels.simd import LANES, absolute, is_number, maximum, minimum, spread, where
+from rpsp_ros.core.phase.coded.fit import MEAN_LEVEL
+from rpsp_ros.core.phase.tuned_fit import BORDER, MODULATION
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 
-HALF_LIT = (CODE_LEVELS + 1) / 2  # a code's level at a stripe's edge
 MAX_BITS = 16  # the table has an entry for every word
 
 
@@ -46,16 +47,25 @@ def make_words(layout: Layout, bits: int, width: float) -> Words:
 
 
 @lean_kernel
-def measure_levels(frames: np.ndarray, mean: np.ndarray, amplitude: np.ndarray, border: int) -> None:
-    """Halfway between each pixel's darkest and brightest frame, and half their difference."""
+def measure_levels(
+    frames: np.ndarray, least: float, maps: np.ndarray, out: tuple[np.ndarray, np.ndarray]
+) -> None:
+    """Halfway between each pixel's darkest and brightest frame, and half their difference.
+
+    `out` gets them as the intensity and the modulation. In the `maps`, amplitudes under `least` have no mean.
+    """
+    intensity, modulation = out
     for y in range(frames.shape[1]):
         for x in range(0, frames.shape[2], LANES):
             low = high = load(frames, (0, y, x))
             for n in range(1, len(frames)):
                 low, high = minimum(load(frames, (n, y, x)), low), maximum(load(frames, (n, y, x)), high)
             high = where(high < NO_LEVEL, high, math.nan)
-            store(mean, (border + y, border + x), (high + low) * (0.5 / LEVELS_PER_GREY))
-            store(amplitude, (border + y, border + x), (high - low) * (0.5 / LEVELS_PER_GREY))
+            mean, amplitude = (high + low) * (0.5 / LEVELS_PER_GREY), (high - low) * (0.5 / LEVELS_PER_GREY)
+            store(maps, (MEAN_LEVEL, BORDER + y, BORDER + x), where(amplitude > least, mean, math.nan))
+            store(maps, (MODULATION, BORDER + y, BORDER + x), amplitude)
+            store(intensity, (y, x), minimum(maximum(mean + 0.5, 0), 255))
+            store(modulation, (y, x), amplitude)
 
 
 @lean_kernel

@@ -114,8 +114,8 @@ class TwoCameraTriangulator:
         here = turned[0, :-1:step, :-1:step]
         slopes = np.abs([turned[0, :-1:step, 1::step] - here, turned[0, 1::step, :-1:step] - here])
         slopes = slopes[:, np.isfinite(slopes).all(axis=0)]
-        for array in out:
-            array.fill(np.nan)
+        out[0].fill(np.nan)
+        out[1].fill(np.nan)
         if not np.isfinite(own).any():
             return ""
         if slopes.shape[1] < _MIN_SAMPLES:

@@ -9,7 +9,8 @@ import numpy as np
 from rpsp_ros.core.coded.layout import Layout
 from rpsp_ros.core.rig import MAX_SIDE
 
-FREQUENCY, SHIFT, TIME = range(3)  # of a code: turns per column, turns, and frames after the stamp
+# Of a code: turns per column, turns, frames after the stamp, and soft edges in its period.
+FREQUENCY, SHIFT, TIME, SHARPNESS = range(4)
 _ALIAS = 0.02  # turns; orders whose phases are closer cannot be told apart through a real projector
 _WIDEST_SPACING = (
     0.25  # turns; a phase that is off by a third of this is wrong, however far the next order is
@@ -22,7 +23,7 @@ _PLACES = 4  # in a period, at which two orders' stripes are compared
 class CodeBook(NamedTuple):
     """The codes are the coarse groups' phases, then the stripes."""
 
-    codes: np.ndarray  # (J, 3) float64
+    codes: np.ndarray  # (J, 4) float32
     phases: int  # how many are phases
     spacing: float  # turns between the phases of the two most alike orders
     soft_edge: float  # projector columns
@@ -62,15 +63,18 @@ def unique_span(layout: Layout, width: float) -> float:
 
 def coverage(layout: Layout) -> float:
     """How many columns, from the first on, all have codes of their own."""
-    if not layout.groups:
+    repeats = [MAX_SIDE]
+    if layout.groups:
+        repeats += [columns[0] for _, columns in _repeats(layout, MAX_SIDE) if len(columns)]
+    if layout.stripes and not layout.coarse_groups:  # beyond its end a Gray code repeats as its mirror image
         words = _words(layout, np.arange(MAX_SIDE))
         starts = np.flatnonzero(np.diff(words, prepend=-1))
-        return float(np.delete(starts, np.unique(words[starts], return_index=True)[1]).min(initial=MAX_SIDE))
-    return min((columns[0] for _, columns in _repeats(layout, MAX_SIDE) if len(columns)), default=MAX_SIDE)
+        repeats += list(np.delete(starts, np.unique(words[starts], return_index=True)[1]))
+    return float(min(repeats))
 
 
 def make_code_book(layout: Layout, width: float | None) -> CodeBook:
-    width = width or coverage(layout)
+    width, soft_edge = width or coverage(layout), _SOFT_EDGE * layout.period
     rows = [(1 / steps.group.period, 0.0, steps.time) for steps in layout.coarse_groups]
     for frame in layout.stripes:
         pattern = layout.patterns[frame]
@@ -79,12 +83,12 @@ def make_code_book(layout: Layout, width: float | None) -> CodeBook:
     spacing = (
         _WIDEST_SPACING if layout.stripes else distances[distances >= _ALIAS].min(initial=_WIDEST_SPACING)
     )
-    codes = np.array(rows, float).reshape(-1, 3)
+    codes = np.array([(*row, 1 / (row[FREQUENCY] * soft_edge)) for row in rows], np.float32).reshape(-1, 4)
     return CodeBook(
         codes,
         len(layout.coarse_groups),
         float(spacing),
-        _SOFT_EDGE * layout.period,
+        soft_edge,
         layout.period,
         float(width),
     )

@@ -13,6 +13,7 @@ from rpsp_ros.core.coded.results import CodedPhaseMap
 from rpsp_ros.core.errors import InputError
 from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
+from rpsp_ros.core.kernels.simd import LANES
 from rpsp_ros.core.results import PhaseMap, check_array
 from rpsp_ros.core.unwrapping.columns import to_columns
 from rpsp_ros.core.unwrapping.patch_graph import UNDECIDED, carry, hypotheses
@@ -20,7 +21,8 @@ from rpsp_ros.core.unwrapping.patches import Patches, find_patches
 from rpsp_ros.core.unwrapping.source import Unwrapped
 
 from .code_book import CodeBook, make_code_book, unique_span
-from .costs import FIRST_CODE, HOPELESS, SAMPLES, check_pixels, rate_orders
+from .costs import check_pixels
+from .patch_costs import FIRST_CODE, SAMPLES, rate_orders
 
 _SPARE_ORDERS = 5  # each side of the projector's; a patch counts its periods from its own first pixel
 _CLEAR = 0.13  # cost; a phase is then about a third of the way to the next order
@@ -45,7 +47,7 @@ class TemporalCodes:
         self, layout: Layout, width: int | None, bounds: np.ndarray | None, pool: BufferPool
     ) -> None:
         self._book, self._pool = make_code_book(layout, width), pool
-        self._places = math.ceil(self._book.width / layout.period) + 2 * _SPARE_ORDERS
+        self._places = LANES * math.ceil((self._book.width / layout.period + 2 * _SPARE_ORDERS) / LANES)
         span = unique_span(layout, self._book.width)
         self._bounds, self._warning = bounds if span < math.inf else None, ""
         if self._bounds is not None and span < _SAFE_SPAN * layout.period * np.nanmax(
@@ -68,7 +70,7 @@ class TemporalCodes:
         book, maps = self._book, (read_only(codes), read_only(rate), read_only(sigma))
         patches = find_patches(phase, self._pool)
         costs, noise = np.empty((len(patches.sizes), self._places), np.float32), np.empty(len(patches.sizes))
-        scratch = np.empty((FIRST_CODE + len(codes), SAMPLES), np.float32)
+        scratch = np.empty((FIRST_CODE + len(codes), SAMPLES), np.float32), np.empty(self._places, np.float32)
         rate_orders(book, patches, maps, -_SPARE_ORDERS, scratch, (costs, noise))
         if self._bounds is not None:
             costs += np.float32(_BEYOND_RANGE) * self._beyond_range(self._bounds, patches)
@@ -93,9 +95,9 @@ def _choose(book: CodeBook, costs: np.ndarray, noise: np.ndarray, links: np.ndar
     patches, plausible = np.arange(len(costs)), costs < _PLAUSIBLE
     places = costs.argmin(axis=1)
     best = costs[patches, places]
-    costs[patches, places] = HOPELESS
+    costs[patches, places] = math.inf
     needed = _MIN_MARGIN + _NOISE_MARGIN * noise / book.spacing
-    places[~((best < _CLEAR) & (costs.min(axis=1) - best > needed))] = UNDECIDED
+    places[~((best < _CLEAR) & (costs[patches, costs.argmin(axis=1)] - best > needed))] = UNDECIDED
     places[_islands(places, links)] = UNDECIDED
     own = places.copy()
     carry(links, plausible, places)
