@@ -8,34 +8,34 @@ from pathlib import Path
 import numpy as np
 
 from rpsp_ros.core import Device, InputError, Rig
-from rpsp_ros.core.geometry.lens import EQUIDISTANT, PINHOLE
 from rpsp_ros.io import read_rig, write_rig
 from rpsp_ros.io.atomic import check_new
 from rpsp_ros.io.reading import naming
 from rpsp_ros.io.rigs.foreign.camera_info import camera_infos
-from rpsp_ros.io.rigs.foreign.combine import METRES, Answers, combine
+from rpsp_ros.io.rigs.foreign.combine import Answers, combine
 from rpsp_ros.io.rigs.foreign.detect import find_devices
 from rpsp_ros.io.rigs.foreign.found import Found
-from rpsp_ros.io.rigs.foreign.named import DIRECTIONS, PARTS, named_devices
+from rpsp_ros.io.rigs.foreign.named import named_devices
 from rpsp_ros.io.rigs.foreign.placement import doubts, whereabouts
 from rpsp_ros.io.rigs.foreign.roles import assign_roles
 from rpsp_ros.io.rigs.rig_file import DEVICES
 from rpsp_ros.io.text.yaml_files import write_yaml
 
-from .options import add_force, number_list
+from .options import add_force
+from .rig_options import add_import_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(title="actions", metavar="ACTION", required=True)
-    _add_import(
-        actions.add_parser(
-            "import",
-            help="combine other tools' calibration files into a rig file",
-            description="Make a rig file from calibrations: ROS camera_info, Kalibr, OpenCV, SLStudio, "
-            "procam-calibration, sl_sensor, MATLAB and rig files, and with --keys any other OpenCV, MATLAB "
-            "or text files. Start with the files alone: the command says which options they need.",
-        )
+    importer = actions.add_parser(
+        "import",
+        help="combine other tools' calibration files into a rig file",
+        description="Make a rig file from calibrations: ROS camera_info, Kalibr, OpenCV, SLStudio, "
+        "procam-calibration, sl_sensor, MATLAB and rig files, and with --keys any other OpenCV, MATLAB "
+        "or text files. Start with the files alone: the command says which options they need.",
     )
+    add_import_options(importer)
+    importer.set_defaults(action=_import)
     export = actions.add_parser(
         "export",
         help="write the cameras as ROS camera_info YAML",
@@ -45,99 +45,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     export.add_argument("--out", metavar="DIR", required=True, help="the folder to write to")
     add_force(export)
     export.set_defaults(action=_export)
-
-
-def _add_import(parser: argparse.ArgumentParser) -> None:
-    parser.set_defaults(action=_import)
-    parser.add_argument("files", metavar="FILE", nargs="*", help="the first camera found is the primary")
-    parser.add_argument(
-        "--out", metavar="RIG", help="the rig file to write; without it, only show what is read"
-    )
-    add_force(parser)
-    _add_roles(parser)
-    _add_keys(parser)
-    _add_gaps(parser)
-
-
-def _add_roles(parser: argparse.ArgumentParser) -> None:
-    roles = parser.add_argument_group(
-        "roles", "DEVICE is any part of FILE:NAME that fits one device, such as cam1."
-    )
-    roles.add_argument("--primary", metavar="DEVICE", help="the camera whose frame the clouds are in")
-    roles.add_argument("--secondary", metavar="DEVICE", help="the other camera, or none")
-    roles.add_argument("--projector", metavar="DEVICE", help="it may have been calibrated as a camera")
-
-
-def _add_keys(parser: argparse.ArgumentParser) -> None:
-    keys = parser.add_argument_group(
-        "files under other names",
-        f"ROLE is {', '.join(DEVICES)}. PART is K (or focal and centre), D (or radial and tangential), "
-        "R and t (or a 4x4 pose), a 3x4 projection P, and size (width first) or shape (height first). "
-        "SOURCE is a key of the files, FILE:KEY, or a text file with one matrix.",
-    )
-    keys.add_argument(
-        "--keys",
-        metavar="ROLE.PART=SOURCE",
-        type=_key,
-        nargs="+",
-        action="extend",
-        default=[],
-        help="which numbers are what, such as primary.K=KL or projector.t=T.txt",
-    )
-    keys.add_argument(
-        "--direction",
-        choices=DIRECTIONS,
-        help="whether a named R and t lead to their device (x_device = R x + t) or from it",
-    )
-    keys.add_argument(
-        "--transposed", choices=("K", "K,R"), metavar="K|K,R", help="which are stored for row vectors"
-    )
-
-
-def _add_gaps(parser: argparse.ArgumentParser) -> None:
-    gaps = parser.add_argument_group("what files leave open")
-    gaps.add_argument(
-        "--units",
-        metavar="[FILE=]UNIT",
-        type=_units,
-        action="append",
-        default=[],
-        help=f"{', '.join(METRES)}: the unit of length of files that state none, or of one file",
-    )
-    size = number_list(2, int)
-    gaps.add_argument("--camera-size", metavar="WxH", type=size, help="the cameras' image size")
-    gaps.add_argument("--secondary-size", metavar="WxH", type=size, help="the secondary's, if it differs")
-    gaps.add_argument("--projector-size", metavar="WxH", type=size, help="the projector's size in pixels")
-    gaps.add_argument(
-        "--one-based", choices=("none", "cameras", "all"), help="whose pixels MATLAB matrices count from 1"
-    )
-    gaps.add_argument(
-        "--lens", choices=(PINHOLE, EQUIDISTANT), help="the model of four unnamed distortion coefficients"
-    )
-    gaps.add_argument(
-        "--projector-camera",
-        choices=("primary", "secondary"),
-        help="the camera that the projector was calibrated with, when they come from different files",
-    )
-
-
-def _units(text: str) -> tuple[str, str]:
-    file, _, unit = text.rpartition("=")
-    if unit.lower() not in METRES:
-        raise argparse.ArgumentTypeError(f"{unit!r} must be one of {', '.join(METRES)}")
-    return file, unit.lower()
-
-
-def _key(text: str) -> tuple[tuple[str, str], str]:
-    name, _, source = text.partition("=")
-    role, _, part = name.lower().replace("center", "centre").partition(".")
-    parts = {known.lower(): known for known in PARTS}
-    if role not in DEVICES or part not in parts or not source:
-        raise argparse.ArgumentTypeError(
-            f"{text!r} must be ROLE.PART=SOURCE, with ROLE one of {', '.join(DEVICES)} and PART one of "
-            f"{', '.join(PARTS)}; the files come before --keys"
-        )
-    return (role, parts[part]), source
 
 
 def run(args: argparse.Namespace) -> int:

@@ -57,7 +57,8 @@ def device_row(matrix: np.ndarray, rotation: np.ndarray, translation: np.ndarray
     """The row of a device with this K, R and t, and without skew or distortion."""
     row = np.zeros(DEVICE_TERMS)
     row[[FOCAL, ASPECT, CX, CY]] = matrix[0, 0], matrix[1, 1] / matrix[0, 0], *matrix[:2, 2]
-    row[ROTATION], row[POSITION] = Rotation.from_matrix(rotation).as_rotvec(), -rotation.T @ translation
+    row[ROTATION] = Rotation.from_matrix(rotation.copy()).as_rotvec()  # SciPy 1.8 refuses read-only arrays
+    row[POSITION] = -rotation.T @ translation
     return row
 
 
