@@ -1,21 +1,26 @@
-"""Finds the sensor's pose on a robot from two CSV files with the header stamp,x,y,z,qx,qy,qz,qw: the flange's
-poses in the robot's base, and a part's poses as `rpsp localize` writes them. Rows are paired by their stamps.
-Take 15 poses or so, tilted by 15 degrees or more about different axes."""
+"""Finds the sensor's pose on a robot from two CSV files: the flange's poses in the robot's base, as its
+controller shows them, and a part's poses as `rpsp localize` writes them. Rows are paired by their stamps, or
+in order if the robot's have none. Take 15 poses or so, tilted by 15 degrees or more about different axes."""
 
 import argparse
 import sys
 
 import numpy as np
 
-from rpsp_ros.calibration.hand_eye.solve import EYE_IN_HAND, MOUNTINGS, solve_hand_eye
+from rpsp_ros.calibration.hand_eye.conventions import CONVENTIONS
+from rpsp_ros.calibration.hand_eye.robot_file import Reading, RobotTable, read_robot_table
+from rpsp_ros.calibration.hand_eye.solve import EYE_IN_HAND, MOUNTINGS, fits, solve_hand_eye
 from rpsp_ros.calibration.hand_eye.transform_file import MAX_REACH, write_hand_eye
 from rpsp_ros.core import InputError
 from rpsp_ros.core.poses import pose_at_stamp
 from rpsp_ros.io.atomic import check_new
 from rpsp_ros.io.reading import naming
-from rpsp_ros.io.text.pose_table import read_poses
+from rpsp_ros.io.text.measurements import ANGLES, LENGTHS
+from rpsp_ros.io.text.pose_table import by_stamp, read_poses
 
 from .options import add_force
+
+_TRIED_POSES = 30  # enough to tell whether a convention fits
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,7 +35,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--out", metavar="FILE", required=True, help="the YAML file to write")
     parser.add_argument(
-        "--robot-units", choices=("m", "mm"), default="m", help="of the robot's positions (default: m)"
+        "--robot-convention",
+        choices=CONVENTIONS,
+        help="of the robot's orientations (default: as the columns' names tell). "
+        + "; ".join(f"{name} is {convention.meaning}" for name, convention in CONVENTIONS.items()),
+    )
+    parser.add_argument(
+        "--robot-units",
+        choices=LENGTHS,
+        help="of the robot's positions (default: as stated, else m with qx,qy,qz,qw, else by their size)",
+    )
+    parser.add_argument(
+        "--robot-angles",
+        choices=ANGLES,
+        help="of its angles (default: as the file states, else by their size)",
     )
     parser.add_argument(
         "--parent-frame",
@@ -42,27 +60,80 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     check_new(args.out, args.force)
-    (robot_stamps, flanges), (stamps, parts) = read_poses(args.robot), read_poses(args.part)
-    flanges[:, :3, 3] /= 1000 if args.robot_units == "mm" else 1
-    for path, poses, cure in (
-        (args.robot, flanges, "use --robot-units mm"),
-        (args.part, parts, "use metres"),
-    ):
-        if (reach := np.abs(poses[:, :3, 3]).max()) > MAX_REACH:
-            raise InputError(f"{path}: a position is {reach:.0f} m from the origin; {cure}")
-    times, known = robot_stamps.tolist(), list(flanges)
-    matches = [pose_at_stamp(times, known, stamp) for stamp in stamps]
-    paired = [index for index, match in enumerate(matches) if match is not None]
+    table, (stamps, parts) = read_robot_table(args.robot), read_poses(args.part)
+    if (reach := np.abs(parts[:, :3, 3]).max()) > MAX_REACH:
+        raise InputError(f"{args.part}: a position is {reach:.0f} m from the origin; use metres")
+    with naming(args.robot):
+        reading = _reading(args, table, stamps, parts)
+        flanges, paired = _paired(table, reading, stamps)
     if len(paired) < len(stamps):
         print(
             f"{args.part}: {len(stamps) - len(paired)} rows have no robot pose at their stamp",
             file=sys.stderr,
         )
     with naming(f"{args.robot} and {args.part}"):
-        result = solve_hand_eye(np.array([matches[i] for i in paired]), parts[paired], args.mounting)
+        try:
+            result = solve_hand_eye(flanges, parts[paired], args.mounting)
+        except InputError as error:
+            if "they fit" in str(error) or not (advice := _advice(args, table, stamps, parts)):
+                raise
+            raise InputError(
+                f"read with {_options(reading)}, {str(error).partition(';')[0]}; {advice}"
+            ) from None
     for index in result.rejected:
         print(f"left out the pose at {stamps[paired[index]]}, which disagrees with the rest", file=sys.stderr)
     parent = args.parent_frame or ("tool0" if args.mounting == EYE_IN_HAND else "base_link")
     write_hand_eye(args.out, result, parent, args.force)
     print(f"{result}\nThe optical frame's pose in {parent}: {args.out}")
     return 0
+
+
+def _reading(args: argparse.Namespace, table: RobotTable, stamps: np.ndarray, parts: np.ndarray) -> Reading:
+    reading = table.reading(
+        Reading(args.robot_convention or "", args.robot_units or "", args.robot_angles or "")
+    )
+    if not reading.convention:
+        choices = (f"{name} ({each.meaning})" for name, each in CONVENTIONS.items() if each.count == 3)
+        advice = _advice(args, table, stamps, parts) or f"it is one of {', '.join(choices)}"
+        raise InputError(
+            f"makers differ in what {' '.join(table.columns)} mean, so give --robot-convention; {advice}"
+        )
+    if (reach := np.abs(table.positions).max() * LENGTHS[reading.lengths]) > MAX_REACH:
+        raise InputError(f"a position is {reach:.0f} m from the origin; use --robot-units mm")
+    return reading
+
+
+def _paired(table: RobotTable, reading: Reading, stamps: np.ndarray) -> tuple[np.ndarray, list[int]]:
+    """The flange's poses at the part's stamps, and the indices of the stamps that have one."""
+    poses = table.poses(reading)
+    if table.stamps is None:
+        if len(poses) != len(stamps):
+            raise InputError(
+                f"has {len(poses)} poses for the part's {len(stamps)}, and no column stamp to pair them by"
+            )
+        return poses, list(range(len(stamps)))
+    known = by_stamp(table.stamps, poses)
+    times, flanges = list(known), list(known.values())
+    matches = [pose_at_stamp(times, flanges, stamp) for stamp in stamps]
+    paired = [index for index, match in enumerate(matches) if match is not None]
+    return np.array([matches[index] for index in paired]), paired
+
+
+def _advice(args: argparse.Namespace, table: RobotTable, stamps: np.ndarray, parts: np.ndarray) -> str:
+    """The options with which the poses would agree, if there are any."""
+    for mounting in sorted(MOUNTINGS, key=lambda mounting: mounting != args.mounting):
+        fitting = []
+        for reading in table.readings():
+            flanges, paired = _paired(table, reading, stamps)
+            few = slice(None, None, len(paired) // _TRIED_POSES + 1)
+            if fits(flanges[few], parts[paired][few], mounting):
+                other = "" if mounting == args.mounting else f" --mounting {mounting}"
+                fitting.append(f"{_options(reading)}{other} ({CONVENTIONS[reading.convention].meaning})")
+        if fitting:
+            return f"they fit {' or '.join(fitting)}"
+    return ""
+
+
+def _options(reading: Reading) -> str:
+    names = ("--robot-convention", "--robot-units", "--robot-angles")
+    return " ".join(f"{name} {value}" for name, value in zip(names, reading, strict=True) if value)

@@ -13,6 +13,7 @@ EYE_IN_HAND, EYE_TO_HAND = MOUNTINGS = ("eye-in-hand", "eye-to-hand")
 MIN_POSES = 5
 MIN_TILT = np.radians(2.0)  # RMS, of the direction that the robot's turns move least
 MAX_SHIFT, MAX_TURN = 0.003, np.radians(1.0)  # RMS residuals of poses that belong together
+_ROUGH = 5.0  # times those limits, which the closed form alone stays within
 _FINE = np.repeat([2e-5, 2e-4], 3)  # residuals that no robot or part gets below, in metres and radians
 
 
@@ -57,6 +58,20 @@ def solve_hand_eye(flanges: np.ndarray, parts: np.ndarray, mounting: str) -> Han
     raise InputError(
         f"the poses disagree by {1000 * shift:.1f} mm and {np.degrees(turn):.2f} degrees; {cause}"
     )
+
+
+def fits(flanges: np.ndarray, parts: np.ndarray, mounting: str) -> bool:
+    """Whether `solve_hand_eye` would accept the poses. It is quick to refuse those that are far off."""
+    if len(flanges) < MIN_POSES:
+        return False
+    arms = flanges if mounting == EYE_IN_HAND else np.linalg.inv(flanges)
+    try:
+        keep = _consistent(arms, parts)
+        misses = _lengths(_misses(arms[keep], parts[keep], *_closed_form(arms[keep], parts[keep])))
+        near = (np.median(misses, axis=0) < _ROUGH * np.array([MAX_SHIFT, MAX_TURN])).all()
+        return bool(near) and _agrees(_solve(arms, parts, mounting))
+    except InputError:
+        return False
 
 
 def _agrees(result: HandEye) -> bool:

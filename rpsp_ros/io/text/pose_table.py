@@ -8,25 +8,54 @@ from rpsp_ros.core import InputError
 from rpsp_ros.core.poses import pose_from_values, pose_values
 from rpsp_ros.io.reading import PathLike, naming
 
-from .tables import read_csv, write_csv
+from .measurements import LENGTHS, TIMES, read_measurements
+from .tables import write_csv
 
 COLUMNS = ("stamp", "x", "y", "z", "qx", "qy", "qz", "qw")
 
 
 def read_poses(path: PathLike) -> tuple[np.ndarray, np.ndarray]:
     """Stamps (N,) in seconds, rising, and poses (N, 4, 4)."""
-    poses: dict[float, np.ndarray] = {}
-    for row in read_csv(path, COLUMNS):
-        with naming(f"{path}: the row with stamp {row['stamp']}"):
-            pose = pose_from_values([row[name] for name in COLUMNS[1:]])
-            if not np.allclose(poses.setdefault(row["stamp"], pose), pose):
-                raise InputError("another row gives a different pose at that stamp")
-    if not poses:
-        raise InputError(f"{path}: has no poses")
-    return np.array(sorted(poses)), np.array([poses[stamp] for stamp in sorted(poses)])
+    values, units = read_measurements(path, [COLUMNS])
+    factors = {name: (TIMES if name == "stamp" else LENGTHS if name in "xyz" else {}) for name in COLUMNS}
+    with naming(path):
+        for name, unit in units.items():
+            if unit and unit not in factors[name]:
+                raise InputError(f"{name} cannot be in {unit}")
+        stamps, *columns = (values[name] * factors[name].get(units[name], 1.0) for name in COLUMNS)
+        poses = []
+        for stamp, row in zip(stamps, np.column_stack(columns), strict=True):
+            with naming(f"the row with stamp {stamp}"):
+                poses.append(pose_from_values(row))
+        known = by_stamp(stamps, poses)
+    return np.array(list(known)), np.array(list(known.values()))
+
+
+def by_stamp(stamps: np.ndarray, poses: Iterable[np.ndarray]) -> dict[float, np.ndarray]:
+    """In order of time, without repeated rows."""
+    known: dict[float, np.ndarray] = {}
+    for stamp, pose in zip(stamps.tolist(), poses, strict=True):
+        if not np.allclose(known.setdefault(stamp, pose), pose):
+            raise InputError(f"the row with stamp {stamp}: another row gives a different pose at that stamp")
+    return {stamp: known[stamp] for stamp in sorted(known)}
+
+
+def write_copies(
+    path: PathLike,
+    copies: Iterable[tuple[float, np.ndarray, int, str]],
+    models: bool,
+    overwrite: bool = False,
+) -> None:
+    """Writes a stamp, a pose (4, 4), an id and, with `models`, the model's name."""
+    header = (*COLUMNS, "id", "model")[: len(COLUMNS) + 1 + models]
+    rows = ([*_cells(stamp, pose), id, model][: len(header)] for stamp, pose, id, model in copies)
+    write_csv(path, header, rows, overwrite)
+
+
+def _cells(stamp: float, pose: np.ndarray) -> list[str]:
+    return [f"{value:.9f}" for value in (stamp, *pose_values(pose))]
 
 
 def write_poses(path: PathLike, poses: Iterable[tuple[float, np.ndarray]], overwrite: bool = False) -> None:
     """Writes pairs of a stamp and a pose (4, 4)."""
-    rows = ([f"{value:.9f}" for value in (stamp, *pose_values(pose))] for stamp, pose in poses)
-    write_csv(path, COLUMNS, rows, overwrite)
+    write_csv(path, COLUMNS, (_cells(stamp, pose) for stamp, pose in poses), overwrite)

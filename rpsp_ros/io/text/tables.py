@@ -16,6 +16,7 @@ from rpsp_ros.io.values import number, parse_number, plain_key
 MAX_CSV_BYTES = 2**24
 BYTES_PER_LINE = 64  # of the limit: a row in memory is far larger than its text
 MAX_TITLE_LINES = 50
+DELIMITERS = ",;\t| "
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A or #DIV/0!
 
 
@@ -33,19 +34,24 @@ def read_csv(
     title above the header, empty rows and rows that begin with #. In a file that was `growing`, a last row
     without a line end may have been cut short, and is dropped if it is not a whole row.
     """
+    lines = csv_lines(path, limit)
+    if growing:
+        with suppress(InputError), naming(path):
+            return parse_table(lines, numbers, texts)
+        lines.pop()
+    with naming(path):
+        return parse_table(lines, numbers, texts)
+
+
+def csv_lines(path: PathLike, limit: int = MAX_CSV_BYTES) -> list[str]:
     text = read_text(path, limit)
     if text.count("\n") > limit // BYTES_PER_LINE:
         raise InputError(f"{path}: has more than the limit of {limit // BYTES_PER_LINE} lines")
-    lines = text.split("\n")
-    if growing:
-        with suppress(InputError), naming(path):
-            return _table(lines, numbers, texts)
-        lines.pop()
-    with naming(path):
-        return _table(lines, numbers, texts)
+    return text.split("\n")
 
 
-def _table(lines: list[str], numbers: Sequence[str], texts: Sequence[str]) -> list[dict[str, Any]]:
+def parse_table(lines: list[str], numbers: Sequence[str], texts: Sequence[str]) -> list[dict[str, Any]]:
+    """`read_csv`, of a file's lines."""
     try:
         rows = list(_rows(lines, [*numbers, *texts]))
     except csv.Error as error:
@@ -81,7 +87,7 @@ def _names(cells: list[str]) -> list[str]:
 
 def _find_header(lines: list[str], columns: list[str]) -> tuple[int, str, list[str]]:
     missing = columns
-    for (start, line), delimiter in itertools.product(enumerate(lines[:MAX_TITLE_LINES]), ",;\t| "):
+    for (start, line), delimiter in itertools.product(enumerate(lines[:MAX_TITLE_LINES]), DELIMITERS):
         header = _names(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
         absent = [name for name in columns if plain_key(name) not in header]
         if not absent:
