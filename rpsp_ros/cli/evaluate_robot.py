@@ -1,5 +1,6 @@
-"""Measures what a robot gets, on rendered frames: tracking a part, finding it with no guess, hand-eye
-calibration, and a drive's clouds in odom. With --model, it tells how well your own part can be located."""
+"""Measures what a robot gets, on rendered frames: tracking a part, finding it with no guess, finding every
+copy in heaps, tracking parts on a belt, hand-eye calibration, and a drive's clouds in odom. With --model, it
+tells how well your own part can be located."""
 
 import argparse
 from typing import TYPE_CHECKING
@@ -12,26 +13,39 @@ from rpsp_ros.core.poses import mount_pose
 from rpsp_ros.io.extras import require
 from rpsp_ros.simulation import default_rig
 from rpsp_ros.simulation.drive import DEFAULT_MOUNT
+from rpsp_ros.simulation.parts import flange, plate, shaft
+
+from .localize import add_units
 
 if TYPE_CHECKING:
+    from rpsp_ros.evaluation.belt import Belt
+    from rpsp_ros.evaluation.heaps import Tally
     from rpsp_ros.evaluation.robots import Tracking
 
-EXPERIMENTS = ("tracking", "search", "hand-eye", "drive")
+EXPERIMENTS = ("tracking", "search", "heaps", "belt", "hand-eye", "drive")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--only", nargs="+", choices=EXPERIMENTS, default=EXPERIMENTS, help="default: all")
     parser.add_argument(
-        "--model", metavar="MESH", default="sample", help="STL, PLY or OBJ (default: the sample part)"
+        "--model",
+        metavar="MESH",
+        help="STL, PLY, OBJ or STEP (default: the sample part, and in heaps and on the belt three more)",
     )
+    add_units(parser)
+    parser.add_argument("--heaps", type=int, default=20, metavar="N", help="how many (default: %(default)s)")
 
 
 def run(args: argparse.Namespace) -> int:
     require("open3d", "localization")
-    from rpsp_ros.evaluation import robots
-    from rpsp_ros.localization import read_mesh
+    from rpsp_ros.evaluation import belt, heaps, robots
+    from rpsp_ros.localization import Model, read_mesh
 
-    model, rig = read_mesh(args.model), default_rig()
+    if args.heaps < 1:
+        raise InputError(f"--heaps is {args.heaps}, and must be at least 1")
+    model, rig = read_mesh(args.model or "sample", args.units), default_rig()
+    others = [] if args.model else [shaft(), plate(), flange()]
+    models = [model, *(Model(mesh.vertices, mesh.triangles) for mesh in others)]
     if "tracking" in args.only:
         print(f"tracking: {_tracking_summary(robots.tracking(model, rig, range(12)))}", flush=True)
     if "search" in args.only:
@@ -40,6 +54,11 @@ def run(args: argparse.Namespace) -> int:
             f"; its surface is off by {np.median(found):.3f} mm, at most {max(found):.3f}" if found else ""
         )
         print(f"search: found in {len(found)} of 20 random poses{strays}", flush=True)
+    if "heaps" in args.only:
+        for method, tally in heaps.heaps(models, rig, args.heaps).items():
+            print(f"{args.heaps} heaps, {method}: {_heap_summary(tally)}", flush=True)
+    if "belt" in args.only:
+        print(f"belt: {_belt_summary(belt.on_a_belt(models, rig))}", flush=True)
     if "hand-eye" in args.only:
         try:
             for mounting, miss in robots.hand_eye(model, rig, 15).items():
@@ -52,6 +71,25 @@ def run(args: argparse.Namespace) -> int:
         between, to_truth = robots.drive(mount_pose(DEFAULT_MOUNT) @ OPTICAL_IN_LINK, rig, range(0, 40, 5))
         print(f"drive: {between:.3f} mm RMS between clouds in odom, {to_truth:.3f} mm RMS to the true scene")
     return 0
+
+
+def _heap_summary(tally: "Tally") -> str:
+    return (
+        f"{tally.good} of the {tally.wanted} copies that are at least 70% visible "
+        f"({tally.good / max(tally.wanted, 1):.1%}) within 0.3 mm and 0.5 degrees; "
+        f"{tally.false} of {tally.poses} poses false; "
+        f"{np.median(tally.seconds):.2f} s of CPU a search, at most {max(tally.seconds):.2f}"
+    )
+
+
+def _belt_summary(result: "Belt") -> str:
+    if not result.predicted_misses:
+        return "no part was tracked"
+    return (
+        f"{result.kept} of 5 parts keep their id at 0.5 m/s, with {result.ids} ids in all; off by at most "
+        f"{max(result.misses):.3f} mm, and {max(result.predicted_misses):.3f} mm predicted 200 ms ahead; "
+        f"{1000 * np.mean(result.cpu_seconds[1:]):.1f} ms of CPU a cloud for each part, after the first"
+    )
 
 
 def _tracking_summary(result: "Tracking") -> str:

@@ -1,7 +1,9 @@
-"""Clouds in, the poses of a known part out. Needs Open3D. The names below are the public ones."""
+"""Clouds in, the poses of known parts out. Needs Open3D. The names below are the public ones."""
 
-from .localizer import Localizer, Location
-from .mesh import read_mesh
-from .model import Model
+from .copies import CopyTracker
+from .localizer import Localizer
+from .models.files import read_mesh
+from .models.model import Model
+from .tracking.location import Copy, Location
 
-__all__ = ["Localizer", "Location", "Model", "read_mesh"]
+__all__ = ["Copy", "CopyTracker", "Localizer", "Location", "Model", "read_mesh"]

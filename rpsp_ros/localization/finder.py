@@ -1,138 +1,154 @@
-"""One cloud in, at most one verified pose out."""
+"""One cloud in, verified copies out: near a guess, or anywhere."""
 
-from collections.abc import Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator, Sequence
 
+import cv2
 import numpy as np
-from scipy.spatial.transform import Rotation
 
-from rpsp_ros.core import Cloud
-from rpsp_ros.core.poses import carried, make_pose
+from rpsp_ros.core import Cloud, InputError
 
-from .fitting import Fit, fit, settled
-from .model import Model
-from .overlay import Overlay
-from .search import NARROW, WIDE, Search
+from .fitting.checks import promising
+from .fitting.fitter import COARSE, Fitter
+from .fitting.overlay import Overlay
+from .fitting.surface import Fit
+from .models.model import Model
+from .models.units import scale_doubt
+from .search.background import foreground
+from .search.patches import flat_patches
+from .search.proposals import WIDE, Proposal, Proposer
+from .search.rivals import Sighting, best_of_rivals
 from .view import Sensor, View
 
-GLANCE, CLOSE_LOOK = 3_000, 14_000  # cells in a view
-CANDIDATES, PLACES, RIVALS = 20, 4, 70
-NEAR, FAR = 7, 16  # pixels within which the edges are sought
-MAX_PLAY = 6.0  # pixels each way that the outline may leave open
+MIN_TOLERANCE, MAX_TOLERANCE = 0.0001, 0.02  # metres
+MAX_CELLS = 120_000  # in the view of the whole image
+CELLS_PER_SPACING = 2.5  # so that thinning finds a point in each voxel
+MAX_ROUNDS = 3  # each votes among the points that the copies so far leave unexplained
+MIN_PLAUSIBILITY = 0.25  # a copy that is half covered has about 0.6, and one that is also shiny less
+MAX_FAILURES, MAX_REJECTIONS = 5, 25  # in a row: exact fits that fail, and proposals that fail at a glance
+MAX_TRIES = 2  # of one model on the same points
+MAX_SHARED = 0.2  # of a copy's points: more cannot also belong to others
+NOTHING = "nothing in view has its shape"
 
 
 class Finder:
-    """Each method returns a fit of the model's centre, or the reason why there is none."""
+    """`reason` says why the latest search found no more."""
 
-    def __init__(self, model: Model, sensor: Sensor, tolerance: float) -> None:
-        self._model, self._sensor, self._tolerance = model, sensor, tolerance
-        self._search = Search(model, sensor, tolerance)
-        self.free_axes = model.free_axes(tolerance / 2)
+    def __init__(self, models: Sequence[Model], sensor: Sensor, tolerance: float, max_sigma: float) -> None:
+        check_tolerance(tolerance)
+        self._models, self._sensor, self._tolerance = models, sensor, tolerance
+        self.fitters = [Fitter(model, sensor, tolerance, max_sigma) for model in models]
+        self._proposers = [Proposer(fitter) for fitter in self.fitters]
+        self.reason = ""
 
-    def follow(self, cloud: Cloud, guess: np.ndarray, leniency: float) -> Fit | str:
+    def follow(self, cloud: Cloud, kind: int, guess: np.ndarray, leniency: float) -> Fit | str:
         """The part near a guess. Of a symmetric part's equal poses, this keeps the guessed one."""
-        result: Fit | str = "it has left the image"
-        for reaches, reach in ((NARROW[2:], NEAR), (WIDE, FAR)):
-            if (view := self._view(cloud, guess, GLANCE, reaches[0] * self._model.diameter)) is not None:
-                pose = self._unspun(self._search.near(view, guess[None], reaches)[0], guess)
-                if isinstance(result := self._verified(cloud, pose, leniency, reach), Fit):
-                    break
+        fitter = self.fitters[kind]
+        result = fitter.verified(cloud, guess, leniency)
+        for reaches in (WIDE[5:], WIDE):
+            if isinstance(result, Fit):
+                break
+            margin = reaches[0] * fitter.model.diameter
+            if (view := fitter.view(cloud, guess, fitter.stride(guess, COARSE), margin)) is None:
+                return "it has left the image"
+            free = np.isfinite(view.normals[..., 0])
+            pose = fitter.symmetry.unspun(self._proposers[kind].near(view, free, guess, reaches), guess)
+            if (rough := fitter.on_surface(fitter.overlay(cloud, pose, view.stride))) is not None:
+                result = fitter.verified(cloud, fitter.slid_into_place(rough), leniency)
         return result
 
-    def find(self, cloud: Cloud, hint: np.ndarray | None = None) -> Fit | str:
-        """The part anywhere in the cloud. Of several, the one nearest to the hint, else the clearest."""
-        reason = "nothing in view has its shape"
-        for rank, pose in enumerate(islice(self._candidates(cloud, hint), PLACES)):
-            best = self._best_of_rivals(cloud, pose)
-            if best is None:
-                continue
-            result = self._verified(cloud, best[0], 1.0, FAR)
-            if isinstance(result, Fit) and not best[1]:
-                return result
-            if isinstance(result, Fit):
-                reason = "what is in view fits more than one pose"
-            elif rank == 0:
-                reason = f"the best match fails, as {result}"
-        return reason
+    def search(
+        self, cloud: Cloud, known: Iterable[Fit] = (), hint: np.ndarray | None = None
+    ) -> Iterator[Sighting]:
+        """The copies besides the known ones: those near the hint first, then the clearest."""
+        self.reason = self._scale_doubt(cloud) or NOTHING
+        view = self._sensor.whole(cloud, self._stride(cloud))
+        claimed = claimed_cells(view, known)
+        free, tries = self.foreground(view), np.zeros((len(self._models), claimed.size), np.uint8)
+        patches = list(flat_patches(view, free, self._tolerance))
+        # The largest first, since a small model fits a piece of a large one more readily than the reverse.
+        kinds = sorted(range(len(self._models)), key=lambda kind: -self._models[kind].diameter)
+        for attempt in range(MAX_ROUNDS):
+            for kind in list(kinds):
+                before = np.count_nonzero(claimed)
+                proposals = self._proposers[kind].anywhere(view, free & ~claimed, patches, attempt)
+                yield from self._round(
+                    view, kind, self._in_order(proposals, kind, hint), claimed, tries[kind]
+                )
+                if np.count_nonzero(claimed) == before:
+                    kinds.remove(kind)
 
-    def _candidates(self, cloud: Cloud, hint: np.ndarray | None) -> Iterator[np.ndarray]:
-        """Hypotheses that survive a glance, one for each place: the rivals cover the other ways to face."""
-        poses, radius = self._search.anywhere(cloud), self._model.radius
-        apart = np.linalg.norm(poses[:, None, :3, 3] - poses[:, :3, 3], axis=-1)
-        poses = poses[np.tril(apart < 0.2 * radius).sum(axis=1) <= 3][:CANDIDATES]
-        if hint is not None:
-            poses = poses[
-                np.argsort(np.linalg.norm(poses[:, :3, 3] - hint[:3, 3], axis=1) > radius, kind="stable")
-            ]
-        places: list[np.ndarray] = []
-        for pose in poses:
-            if any(np.linalg.norm(pose[:3, 3] - place) < 0.1 * radius for place in places):
-                continue
-            view = self._view(cloud, pose, GLANCE)
-            if view is not None and (rough := self._fit(view, pose, 3)) is not None:
-                overlay = rough.overlay
-                if overlay.score > 0.5 * np.isfinite(overlay.height).sum() and overlay.overrun() < 0.15:
-                    places.append(overlay.pose[:3, 3])
-                    yield overlay.pose
+    def foreground(self, view: View) -> np.ndarray:
+        """The cells that could lie on any of the models."""
+        return foreground(view, max(model.diameter for model in self._models), self._tolerance)
 
-    def _best_of_rivals(self, cloud: Cloud, pose: np.ndarray) -> tuple[np.ndarray, bool] | None:
-        """The best pose for the points that this one matches, and whether a different one is as good."""
-        view = self._view(cloud, pose, CLOSE_LOOK, 0.1 * self._model.diameter)
-        glance = self._view(cloud, pose, GLANCE, 0.1 * self._model.diameter)
-        if view is None or glance is None or (first := self._fit(view, pose, 2)) is None:
+    def _scale_doubt(self, cloud: Cloud) -> str:
+        depth = self._sensor.footprint(cloud) / self._sensor.pixel
+        doubts = (scale_doubt(model, self._sensor.camera, depth) for model in self._models if depth < np.inf)
+        return next(filter(None, doubts), "")
+
+    def _stride(self, cloud: Cloud) -> int:
+        fitting = min(model.spacing for model in self._models) / (
+            CELLS_PER_SPACING * self._sensor.footprint(cloud)
+        )
+        return max(int(fitting), int(np.sqrt(cloud.intensity.size / MAX_CELLS)), 1)
+
+    def _in_order(self, proposals: list[Proposal], kind: int, hint: np.ndarray | None) -> list[Proposal]:
+        plausible = [proposal for proposal in proposals if proposal.plausibility > MIN_PLAUSIBILITY]
+        if hint is None:
+            return plausible
+        radius = self._models[kind].radius
+        return sorted(
+            plausible, key=lambda each: bool(np.linalg.norm(each.pose[:3, 3] - hint[:3, 3]) > radius)
+        )
+
+    def _round(
+        self, view: View, kind: int, proposals: list[Proposal], claimed: np.ndarray, tries: np.ndarray
+    ) -> Iterator[Sighting]:
+        """Looks at the proposals in turn. It adds to the `claimed` cells, and to the failed `tries`."""
+        failures = rejections = 0
+        for pose, _, cells in proposals:
+            if failures == MAX_FAILURES or rejections == MAX_REJECTIONS:
+                break
+            if claimed.ravel()[cells].mean() > MAX_SHARED or np.median(tries[cells]) >= MAX_TRIES:
+                continue
+            if (rough := self._at_a_glance(view.cloud, kind, pose)) is None:
+                rejections += 1
+                continue
+            result = best_of_rivals(self._proposers, kind, rough)
+            if isinstance(result, Sighting) and not shares_points(result.fit, view, claimed):
+                claimed |= claimed_cells(view, [result.fit])
+                failures = rejections = 0
+                yield result
+                continue
+            if isinstance(result, str) and self.reason == NOTHING:
+                self.reason = result if "more than one" in result else f"the best match fails, as {result}"
+            tries += claimed_cells(view, [rough]).ravel()
+            failures += 1
+
+    def _at_a_glance(self, cloud: Cloud, kind: int, pose: np.ndarray) -> Fit | None:
+        fitter = self.fitters[kind]
+        if (rough := fitter.on_surface(fitter.overlay(cloud, pose, fitter.stride(pose, COARSE)), 3)) is None:
             return None
-        pose = first.overlay.pose
-        if len(self.free_axes) == 3:
-            return pose, False
-        rivals = [
-            self._unspun(rival, pose) for rival in self._search.rivals(view, pose, first.overlay.matched)
-        ]
-        rivals = [rival for rival in rivals if not np.allclose(rival, pose, atol=0.01)][:RIVALS]
-        scores = np.array([Overlay(self._model, glance, rival, self._tolerance).score for rival in rivals])
-        bar = Overlay(self._model, glance, pose, self._tolerance).score
-        close = (rivals[index] for index in np.argsort(-scores)[:30] if scores[index] > 0.8 * bar)
-        fits = [first]
-        for rival in close:
-            if len(fits) <= 5 and not any(self.same(each.overlay.pose, rival) for each in fits):
-                fits += filter(None, [self._fit(view, rival, 3)])
-        if len(fits) == 1:
-            return pose, False
-        top = max(each.overlay.score for each in fits)
-        overlays = [settled(each, FAR)[0].overlay for each in fits if each.overlay.score > 0.8 * top] or [
-            first.overlay
-        ]
-        best, *others = sorted(overlays, key=lambda overlay: -overlay.score)
-        tied = (other for other in others if best.score - other.score < 10 + 0.005 * best.score)
-        return best.pose, not all(self.same(best.pose, other.pose) for other in tied)
+        return rough if promising(rough.overlay) else None
 
-    def same(self, first: np.ndarray, second: np.ndarray) -> bool:
-        """Whether two rough poses put the same shape in the same place."""
-        near = np.linalg.norm(first[:3, 3] - second[:3, 3]) < MAX_PLAY * self._sensor.pixel * first[2, 3]
-        turn = make_pose(first[:3, :3].T @ second[:3, :3], np.zeros(3))
-        return bool(near) and self._model.is_symmetry(turn, 1.5 * self._tolerance)
 
-    def _verified(self, cloud: Cloud, pose: np.ndarray, leniency: float, reach: int) -> Fit | str:
-        view = self._view(cloud, pose, CLOSE_LOOK)
-        if view is None or (result := self._fit(view, pose)) is None:
-            return "too little of it is in view"
-        result, play = settled(result, reach)
-        doubt = result.overlay.doubt(self._sensor, leniency)
-        return doubt or ("what is in view leaves its pose open" if play > MAX_PLAY else result)
+def check_tolerance(tolerance: float) -> None:
+    if not MIN_TOLERANCE <= tolerance <= MAX_TOLERANCE:
+        raise InputError(
+            f"tolerance is {tolerance:g}, and must be from {MIN_TOLERANCE} to {MAX_TOLERANCE} metres"
+        )
 
-    def _fit(self, view: View, pose: np.ndarray, iterations: int = 8) -> Fit | None:
-        return fit(Overlay(self._model, view, pose, self._tolerance), self.free_axes, iterations)
 
-    def _view(self, cloud: Cloud, pose: np.ndarray, cells: int, margin: float = 0.0) -> View | None:
-        margin = max(margin, 5 * self._tolerance + 0.03 * self._model.diameter)
-        return self._sensor.around(cloud, carried(pose, self._model.points), margin, cells)
+def claimed_cells(view: View, fits: Iterable[Fit]) -> np.ndarray:
+    """The mask of the cells whose points lie on these copies, or right beside them."""
+    claimed = np.zeros(view.points.shape[:2], np.uint8)
+    for fit in fits:
+        window, part = view.within(fit.overlay.view)
+        claimed[window] |= Overlay(fit.overlay.model, part, fit.pose, fit.overlay.tolerance).matched
+    return cv2.dilate(claimed, np.ones((3, 3), np.uint8)) > 0
 
-    def _unspun(self, pose: np.ndarray, like: np.ndarray) -> np.ndarray:
-        """The pose, turned about the axes of symmetry to be as near as it can be to another."""
-        if len(self.free_axes) == 0:
-            return pose
-        if len(self.free_axes) > 1:
-            return make_pose(like[:3, :3], pose[:3, 3])
-        axis, relative = self.free_axes[0], pose[:3, :3].T @ like[:3, :3]
-        sine = axis @ (relative - relative.T)[[2, 0, 1], [1, 2, 0]]
-        spin = Rotation.from_rotvec(axis * np.arctan2(sine, np.trace(relative) - axis @ relative @ axis))
-        return make_pose(pose[:3, :3] @ spin.as_matrix(), pose[:3, 3])
+
+def shares_points(fit: Fit, view: View, claimed: np.ndarray) -> bool:
+    """Whether too much of the copy lies in the view's claimed cells to be another one."""
+    own = claimed_cells(view, [fit])
+    return bool(np.count_nonzero(own & claimed) > MAX_SHARED * np.count_nonzero(own))

@@ -1,11 +1,14 @@
 """A part of the organized cloud, sampled on a coarser grid, with normals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rpsp_ros.core import Cloud, Device, InputError, Rig
 from rpsp_ros.core.kernels.compiled import kernel
+
+MAX_SLOPE = 1.5  # of a ray against the optical axis: further out, lens models fold back into the image
+MIN_SIDE = 8  # pixels: a narrower view holds too few normals
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,21 +16,44 @@ class View:
     """Every `stride`-th pixel of a region. Arrays are (h, w, 3), in the optical frame."""
 
     cloud: Cloud
-    camera: Device
+    sensor: "Sensor"
+    region: tuple[slice, slice]  # of the cloud's rows and columns
     rays: np.ndarray  # with z = 1
     points: np.ndarray  # NaN where the cloud has none
     normals: np.ndarray  # toward the camera; NaN where too few neighbours give one
-    intensity: np.ndarray  # (h, w)
     stride: int
     cell: float  # the distance between neighbouring rays, at a depth of 1 m
 
+    def cells_of(self, points: np.ndarray) -> np.ndarray:
+        """The flat index of the cell in which each point (..., 3) is seen, or -1 outside the view."""
+        height, width = self.points.shape[:2]
+        pixels = self.sensor.camera.project(points)
+        columns = np.rint((pixels[..., 0] - self.region[1].start) / self.stride)
+        rows = np.rint((pixels[..., 1] - self.region[0].start) / self.stride)
+        inside = (columns >= 0) & (columns < width) & (rows >= 0) & (rows < height)
+        return np.where(inside, rows * width + columns, -1).astype(np.int64)
+
+    def within(self, other: "View") -> tuple[tuple[slice, ...], "View"]:
+        """The window of this view's cells that covers another view, and the view of those cells."""
+        window, region = [], []
+        for own, wanted in zip(self.region, other.region, strict=True):
+            first = max(wanted.start - own.start, 0) // self.stride
+            window.append(slice(first, max(-(-(wanted.stop - own.start) // self.stride), first + 1)))
+            region.append(slice(own.start + first * self.stride, min(own.stop, wanted.stop), self.stride))
+        rays, points, normals = (
+            each[tuple(window)].copy() for each in (self.rays, self.points, self.normals)
+        )
+        return tuple(window), replace(
+            self, region=(region[0], region[1]), rays=rays, points=points, normals=normals
+        )
+
 
 class Sensor:
-    """The camera of the clouds' grid, and the other places from which a point must be visible."""
+    """The camera of the clouds' grid, and the other devices from which a point must be visible."""
 
     def __init__(self, camera: Device, rig: Rig) -> None:
         self.camera, self.pixel = camera, 1 / float(camera.K[0, 0])
-        self.viewpoints = [device.position for device in (rig.projector, rig.secondary) if device is not None]
+        self.devices = [device for device in (rig.projector, rig.secondary) if device is not None]
         self._rays = np.nan_to_num(camera.rays()).astype(np.float32)
 
     def check(self, cloud: Cloud) -> None:
@@ -41,29 +67,35 @@ class Sensor:
         width, height = self.camera.size
         raise InputError(f"the cloud's points do not lie on the rays of the camera's {width}x{height} pixels")
 
+    def footprint(self, cloud: Cloud) -> float:
+        """The width in metres of a pixel at the cloud's median depth; infinite without points."""
+        depths = cloud.xyz[::8, ::8, 2]
+        return self.pixel * float(np.nanmedian(depths)) if np.isfinite(depths).any() else np.inf
+
     def whole(self, cloud: Cloud, stride: int) -> View:
         """All of the image."""
         return self._view(cloud, (0, 0), self.camera.size, stride)
 
-    def around(self, cloud: Cloud, points: np.ndarray, margin: float, cells: int) -> View | None:
-        """About `cells` pixels that cover the points and a margin in metres; None outside the image."""
-        points = points[(np.abs(points[:, :2]).max(axis=1) < 1.5 * points[:, 2])]
+    def around(self, cloud: Cloud, points: np.ndarray, margin: float, stride: int) -> View | None:
+        """The pixels that cover the points and a margin in metres; None outside the image.
+
+        Views of one stride share their grid, so that their scores can be compared.
+        """
+        points = points[(np.abs(points[:, :2]).max(axis=1) < MAX_SLOPE * points[:, 2])]
         if not len(points):
             return None
         pixels, pad = self.camera.project(points), margin / (self.pixel * points[:, 2].mean())
-        low = np.maximum(pixels.min(axis=0) - pad, 0).astype(int)
+        low = np.maximum(pixels.min(axis=0) - pad, 0).astype(int) // stride * stride
         high = np.minimum(pixels.max(axis=0) + pad + 1, self.camera.size).astype(int)
-        if (high - low).min() < 8:
-            return None
-        return self._view(cloud, tuple(low), tuple(high), max(1, round(np.sqrt((high - low).prod() / cells))))
+        return self._view(cloud, tuple(low), tuple(high), stride) if (high - low).min() >= MIN_SIDE else None
 
     def _view(self, cloud: Cloud, low: tuple[int, ...], high: tuple[int, ...], stride: int) -> View:
         rows, columns = np.arange(low[1], high[1], stride), np.arange(low[0], high[0], stride)
         region = np.s_[low[1] : high[1] : stride, low[0] : high[0] : stride]
         xyz = np.require(cloud.xyz, np.float32, ["C", "W"])
         normals = fitted_normals(xyz, rows, columns, self.pixel)
-        sampled = self._rays[region].copy(), xyz[region].copy(), normals, cloud.intensity[region]
-        return View(cloud, self.camera, *sampled, stride, stride * self.pixel)
+        sampled = self._rays[region].copy(), xyz[region].copy(), normals
+        return View(cloud, self, region, *sampled, stride, stride * self.pixel)
 
 
 @kernel

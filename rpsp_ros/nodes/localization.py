@@ -1,47 +1,44 @@
-"""The localization node: clouds in, a known part's pose and velocity out."""
+"""The localization node: clouds in, the poses and velocities of known parts out."""
 
 import math
+import os
 import time
 from collections import deque
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from rclpy.node import Node
 from sensor_msgs.msg import PointCloud2
+from std_msgs.msg import Header
 
 import rpsp_ros.msg as msg
 from rpsp_ros.core import Cloud, InputError
 from rpsp_ros.io.extras import require
 
-from .messages.basics import seconds_of
+from .messages.basics import header, seconds_of
 from .messages.calibration import Calibration, CalibrationReader
 from .messages.clouds import cloud_fields
 from .plumbing.backlog import Backlog
+from .plumbing.clocks import now
 from .plumbing.demand import OnDemand
 from .plumbing.health import Health
 from .plumbing.parameters import Option, Parameters
 from .plumbing.process import run
 from .plumbing.qos import LATCHED, NAMESPACE
 from .plumbing.worker import Worker
-
-if TYPE_CHECKING:
-    from rpsp_ros.localization import Localizer
+from .sources.workcell import UNITS, model_paths
 
 _OPTIONS = (
-    Option("model", "sample", "the part's mesh as STL, PLY or OBJ; sample is the simulator's own part"),
-    Option(
-        "units",
-        "auto",
-        "of the mesh; auto takes one that measures more than 4 for mm",
-        choices=("auto", "m", "mm"),
-    ),
+    Option("model", "sample", "the part as STL, PLY, OBJ or STEP, or several with commas between them"),
+    Option("units", "auto", "of the meshes; auto takes one that measures more than 4 for mm", choices=UNITS),
     Option("tolerance", 0.001, "metres that the measured surface may lie from the mesh", (0.0001, 0.02)),
     Option("part_frame", "rpsp_part", "the TF frame of the mesh's own coordinates", fixed=True),
+    Option("all", False, "track every copy all the time, and not only while a parts/ topic is read"),
 )
 _POLL = 0.1  # seconds
 _MAX_LAG = 0.5  # seconds behind the sensor, on top of what a search has just cost
-_SILENCE = 3.0  # seconds without a cloud, after which the part counts as lost
+_SILENCE = 3.0  # seconds without a cloud, after which the parts count as lost
 
 
 class LocalizationNode(Node):
@@ -50,30 +47,31 @@ class LocalizationNode(Node):
         self._worker = Worker("localization", self._step, self._refuse)
         require("open3d", "localization")
         self._library = import_module("rpsp_ros.localization")
-        from .outputs.parts import PartOutputs
+        from .outputs.locating import Locating
 
         self.health = Health(self, ("published", "dropped_clouds", "refused_messages"))
         self.parameters = Parameters(self, _OPTIONS, self._reconfigure)
-        self._model = self._library.read_mesh(self.parameters["model"], self.parameters["units"])
+        self._models = self._read_models(self.parameters["model"], self.parameters["units"])
         self._read_calibration = CalibrationReader()
         self._calibration: Calibration | None = None
-        self._built: tuple[tuple[Any, ...], Localizer] | None = None
-        self._outputs, self._backlog = PartOutputs(self), Backlog[PointCloud2]()
+        self._locating, self._backlog = Locating(self, self.parameters, self.health), Backlog[PointCloud2]()
         self._work: deque[float] = deque(maxlen=16)  # seconds that the latest poses took
-        self._until, self._last_cloud = math.inf, time.monotonic()
-        self._outputs.say("absent", "no cloud has come yet", self.parameters["part_frame"])
+        self._until, self._last_cloud, self._frame = math.inf, time.monotonic(), ""
         self.create_subscription(msg.Calibration, "calibration", self._on_calibration, LATCHED)
-        self._clouds = OnDemand(self, PointCloud2, "points", self._on_cloud, self._outputs.publishers)
+        self._clouds = OnDemand(self, PointCloud2, "points", self._on_cloud, [self._locating])
         self._worker.start()
 
     def destroy_node(self) -> None:
         self._worker.close()
         super().destroy_node()
 
+    def _read_models(self, paths: str, units: str) -> list[tuple[str, Any]]:
+        return [(os.path.basename(path), self._library.read_mesh(path, units)) for path in model_paths(paths)]
+
     def _reconfigure(self, changes: dict[str, Any]) -> None:
         if {"model", "units"} & set(changes):
             values = {**self.parameters, **changes}
-            self._model = self._library.read_mesh(values["model"], values["units"])
+            self._models = self._read_models(values["model"], values["units"])
 
     def _on_calibration(self, message: msg.Calibration) -> None:
         try:
@@ -89,26 +87,27 @@ class LocalizationNode(Node):
         self.health.warn(f"refused a message of {topic}: {cause}")
 
     def _step(self) -> None:
-        model, calibration, frame = self._model, self._calibration, self.parameters["part_frame"]
-        if calibration is None:
+        if self._calibration is None:
             self.health.idle = "waiting for calibration"
             time.sleep(_POLL)
             return
-        localizer = self._localizer(model, calibration)
-        max_lag = _MAX_LAG + max(self._work, default=0)
-        if (message := self._backlog.take(self._until, _POLL, max_lag)) is None:
-            if time.monotonic() - self._last_cloud > _SILENCE:
-                self.health.idle = "waiting for points" if self._clouds.active else "nobody reads the output"
-                if self._until < math.inf:
-                    self._until, self.health.values["state"] = math.inf, "lost"
-                    self._outputs.say("lost", "no clouds come", frame)
-            return
-        started, stamp = time.monotonic(), seconds_of(message.header.stamp)
-        fields = cloud_fields(message, ("x", "y", "z", "intensity"))
-        location = localizer.locate(
-            Cloud(stamp, np.ascontiguousarray(fields[..., :3]), fields[..., 3], np.empty(0))
-        )
-        self._outputs.publish(location, message.header, frame, model)
+        if self._locating.prepare(self._models, self._calibration):
+            self._until = math.inf
+        if (
+            message := self._backlog.take(self._until, _POLL, _MAX_LAG + max(self._work, default=0))
+        ) is not None:
+            fields = cloud_fields(message, ("x", "y", "z", "intensity"))
+            xyz, grey = np.ascontiguousarray(fields[..., :3]), np.ascontiguousarray(fields[..., 3])
+            self._locate(Cloud(seconds_of(message.header.stamp), xyz, grey, np.empty(0)), message.header)
+        elif time.monotonic() - self._last_cloud > _SILENCE:
+            self.health.idle = "waiting for points" if self._clouds.active else "nobody reads the output"
+            if self._until < math.inf:
+                self._until, self.health.values["state"] = math.inf, "lost"
+                self._locating.give_up("no clouds come", header(now(self), self._frame))
+
+    def _locate(self, cloud: Cloud, stamped: Header) -> None:
+        started, self._frame = time.monotonic(), stamped.frame_id
+        location = self._locating.publish(cloud, stamped)
         self._last_cloud = time.monotonic()
         self.health.values.update(state=location.state, dropped_clouds=self._backlog.dropped)
         if location.pose is None:
@@ -118,15 +117,8 @@ class LocalizationNode(Node):
             # The next cloud gives the velocity. Then strides of twice the work catch up with the sensor.
             # One slow pose must not lengthen the stride: the part would be lost, and a search is slower yet.
             self._work.append(self._last_cloud - started)
-            self._until = stamp + (0 if location.velocity is None else 2 * min(self._work))
-            self.health.done(stamp)
-
-    def _localizer(self, model: Any, calibration: Calibration) -> "Localizer":
-        inputs = (model, calibration.rig, calibration.scanner.camera, self.parameters["tolerance"])
-        if self._built is None or self._built[0] != inputs:
-            self._built = (inputs, self._library.Localizer(*inputs[:3], tolerance=inputs[3]))
-            self._until = math.inf
-        return self._built[1]
+            self._until = cloud.stamp + (0 if location.velocity is None else 2 * min(self._work))
+            self.health.done(cloud.stamp)
 
 
 def main() -> int:

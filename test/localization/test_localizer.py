@@ -82,6 +82,7 @@ def test_tracks_loses_and_finds_again():
     assert (lost.state, lost.pose, lost.velocity) == ("lost", None, None)
     elsewhere = Motion((-0.1, 0.05, 0.52), (2.3, 0.9, 0.6))(0)
     again = localizer.locate(cast_cloud([*WALL, placed(mesh, elsewhere)], 0.15))
+    assert again.state == "tracking", again.reason
     assert max(miss(again.pose, elsewhere)) < 0.1
     assert again.velocity is None
 

@@ -1,9 +1,9 @@
-"""What the localization node publishes."""
+"""What the localization node publishes of a single part."""
 
 import time
 
 import numpy as np
-from geometry_msgs.msg import Point, PoseWithCovarianceStamped, TwistWithCovarianceStamped, Vector3
+from geometry_msgs.msg import Point, PoseWithCovarianceStamped, TwistWithCovarianceStamped
 from rclpy.node import Node
 from std_msgs.msg import ColorRGBA, Header, String
 from tf2_msgs.msg import TFMessage
@@ -11,9 +11,10 @@ from visualization_msgs.msg import Marker
 
 from rpsp_ros.localization import Location, Model
 from rpsp_ros.nodes.messages.basics import transform_message
-from rpsp_ros.nodes.messages.poses import pose_message, twist_message
+from rpsp_ros.nodes.messages.poses import mesh_marker, mesh_points, pose_message, twist_message
 from rpsp_ros.nodes.plumbing.qos import LATCHED
 
+PART_COLOUR = ColorRGBA(r=1.0, g=0.55, b=0.1, a=0.7)
 _MARKER_TRIANGLES = 2000
 _MARKER_INTERVAL = 1.0  # seconds
 
@@ -24,8 +25,8 @@ class PartOutputs:
         self._velocity = node.create_publisher(TwistWithCovarianceStamped, "part/velocity", 10)
         self._marker = node.create_publisher(Marker, "part/marker", 10)
         self._status = node.create_publisher(String, "part/status", LATCHED)
-        self._transforms = node.create_publisher(TFMessage, "/tf", 100)
-        self.publishers = [self._pose, self._velocity, self._marker, self._status, self._transforms]
+        self.transforms = node.create_publisher(TFMessage, "/tf", 100)
+        self.publishers = [self._pose, self._velocity, self._marker, self._status, self.transforms]
         self._said, self._marked_at = "", -np.inf
         self._shape: tuple[Model | None, list[Point]] = (None, [])
 
@@ -34,7 +35,7 @@ class PartOutputs:
             pose = PoseWithCovarianceStamped(header=stamped)
             pose.pose.pose, pose.pose.covariance = pose_message(location.pose), np.ravel(location.covariance)  # type: ignore[arg-type]
             self._pose.publish(pose)
-            self._transforms.publish(TFMessage(transforms=[transform_message(location.pose, stamped, frame)]))
+            self.transforms.publish(TFMessage(transforms=[transform_message(location.pose, stamped, frame)]))
             self._mark(Header(stamp=stamped.stamp, frame_id=frame), model)
         if location.velocity is not None:
             velocity = TwistWithCovarianceStamped(header=stamped)
@@ -57,10 +58,6 @@ class PartOutputs:
         if not self._marker.get_subscription_count() or time.monotonic() - self._marked_at < _MARKER_INTERVAL:
             return
         if self._shape[0] is not model:
-            corners = model.simplified(_MARKER_TRIANGLES).reshape(-1, 3).tolist()
-            self._shape = (model, [Point(x=x, y=y, z=z) for x, y, z in corners])
-        marker = Marker(header=stamped, ns="part", type=Marker.TRIANGLE_LIST, frame_locked=True)
-        marker.points, marker.pose.orientation.w = self._shape[1], 1.0
-        marker.scale, marker.color = Vector3(x=1.0, y=1.0, z=1.0), ColorRGBA(r=1.0, g=0.55, b=0.1, a=0.7)
-        self._marker.publish(marker)
+            self._shape = (model, mesh_points(model, _MARKER_TRIANGLES))
+        self._marker.publish(mesh_marker(stamped, "part", self._shape[1], PART_COLOUR))
         self._marked_at = time.monotonic()

@@ -1,4 +1,4 @@
-"""Meshes as CAD programs export them: STL, PLY and OBJ, in metres or millimetres."""
+"""Meshes as CAD programs export them: STL, PLY, OBJ and STEP. Each reader gives vertices and triangles."""
 
 import re
 import tempfile
@@ -8,56 +8,17 @@ import numpy as np
 import open3d as o3d
 
 from rpsp_ros.core import InputError
-from rpsp_ros.core.geometry.sample_part import sample_triangles
-from rpsp_ros.io.reading import PathLike, naming, read_bytes, read_text
+from rpsp_ros.io.extras import require
+from rpsp_ros.io.reading import PathLike, read_bytes, read_text
 
-from .model import Model
-
-SAMPLE = "sample"
-UNITS = ("auto", "m", "mm")
-MAX_BYTES, MAX_TRIANGLES = 2**28, 2_000_000
-MIN_SIZE, MAX_SIZE = 0.004, 4.0  # metres; a factor of 1000 apart, so that the size settles the units
+MAX_BYTES = 2**28
+STEP_SAG, STEP_ANGLE = 0.02, 0.2  # millimetres and radians by which triangles may depart from a curved face
 
 Mesh = tuple[np.ndarray, np.ndarray]
 
 
-def read_mesh(path: PathLike, units: str = "auto") -> Model:
-    """The part in a mesh file. With `auto`, a part that measures more than 4 is in millimetres.
-
-    The name `sample` stands for the simulator's own part.
-    """
-    if path == SAMPLE:
-        return Model(*sample_triangles())
-    readers = {".stl": _read_stl, ".ply": _read_ply, ".obj": _read_obj}
-    if units not in UNITS:
-        raise InputError(f"units is {units!r}, and must be one of {', '.join(UNITS)}")
-    if (reader := readers.get(Path(path).suffix.lower())) is None:
-        raise InputError(f"{path}: the mesh must be an STL, PLY or OBJ file")
-    try:
-        vertices, triangles = reader(path)
-    except InputError:
-        raise
-    except (ValueError, OverflowError) as error:
-        raise InputError(f"{path}: is damaged: {str(error)[:100]}") from None
-    with naming(path):
-        if not 0 < len(triangles) <= MAX_TRIANGLES:
-            raise InputError(f"has {len(triangles)} triangles, and a mesh needs from 1 to {MAX_TRIANGLES}")
-        if triangles.min() < 0 or triangles.max() >= len(vertices):
-            raise InputError("a face names a vertex that does not exist")
-        used, triangles = np.unique(triangles, return_inverse=True)
-        if not np.isfinite(vertices := vertices[used].astype(np.float64)).all():
-            raise InputError("a vertex holds NaN or infinity")
-        size = float(np.ptp(vertices, axis=0).max())
-        scale = 0.001 if units == "mm" or (units == "auto" and size > MAX_SIZE) else 1.0
-        if not MIN_SIZE <= size * scale <= MAX_SIZE:
-            raise InputError(
-                f"the part would be {size * scale:.3g} m long, and must be from {MIN_SIZE} to {MAX_SIZE:g}; "
-                "check its units (m or mm)"
-            )
-        return Model(vertices * scale, triangles.reshape(-1, 3))
-
-
-def _read_stl(path: PathLike) -> Mesh:
+def read_stl(path: PathLike) -> Mesh:
+    """Open3D and trimesh take a file that is cut short for a smaller part, and fail on UTF-16."""
     data = read_bytes(path, MAX_BYTES)
     count = int.from_bytes(data[80:84], "little")
     if count and 0 <= len(data) - 84 - 50 * count < 50:
@@ -75,7 +36,7 @@ def _read_stl(path: PathLike) -> Mesh:
     return vertices, np.arange(len(vertices)).reshape(-1, 3)
 
 
-def _read_obj(path: PathLike) -> Mesh:
+def read_obj(path: PathLike) -> Mesh:
     """Vertices and faces only. Open3D's reader would also open the material files that the text names."""
     vertices: list[list[float]] = []
     faces: list[list[int]] = []
@@ -102,7 +63,7 @@ def _read_obj(path: PathLike) -> Mesh:
     return np.array(vertices), np.array(triangles, np.int64)
 
 
-def _read_ply(path: PathLike) -> Mesh:
+def read_ply(path: PathLike) -> Mesh:
     data = read_bytes(path, MAX_BYTES)
     if b"format binary" not in data[:4096]:
         data = re.sub(r"(?m)^\s+|[ \t]+$", "", read_text(path, MAX_BYTES).lower().replace(",", ".")).encode()
@@ -114,6 +75,24 @@ def _read_ply(path: PathLike) -> Mesh:
     if 3 * sum(map(int, counts.values())) > len(data):
         raise InputError(f"{path}: is cut short")
     return _parse_ply(path, data, int(counts[b"face"]))
+
+
+def read_step(path: PathLike) -> Mesh:
+    """In metres, whatever the file's own units. All the solids of an assembly make one part."""
+    text = read_text(path, MAX_BYTES).strip()
+    if not text.upper().startswith("ISO-10303-21"):
+        raise InputError(f"{path}: is not a STEP file; give an STL, PLY or OBJ file its own suffix")
+    if "END-ISO-10303-21" not in text.upper():
+        raise InputError(f"{path}: is cut short: it does not end with END-ISO-10303-21")
+    cascadio = require("cascadio", "step")
+    with tempfile.TemporaryDirectory() as folder:
+        plain, converted = Path(folder, "part.step"), Path(folder, "part.obj")
+        plain.write_bytes(text.encode("ascii", "replace") + b"\n")
+        failed = cascadio.step_to_obj(str(plain), str(converted), STEP_SAG, STEP_ANGLE, use_parallel=False)
+        if failed or not converted.exists():
+            raise InputError(f"{path}: is damaged, or holds no surfaces")
+        vertices, triangles = read_obj(converted)
+    return vertices / 1000, triangles
 
 
 def _parse_ply(path: PathLike, data: bytes, faces: int) -> Mesh:

@@ -5,14 +5,14 @@ from functools import cached_property
 import numpy as np
 import open3d as o3d
 from scipy.spatial.distance import pdist
-from scipy.spatial.transform import Rotation
 
 from rpsp_ros.core import InputError
-from rpsp_ros.core.poses import carried, make_pose
 
-from .sampling import sharp_edges, sphere_directions, thin
+from .sampling import Edges, edge_samples, sphere_directions, thin
 
 SAMPLES = 600  # about this many oriented points stand for the part in the search
+EDGE_SAMPLES = 1000  # about one for every two pixels along the edges of a part that is 200 pixels long
+_DIRECTIONS = sphere_directions(60)  # from which the outer surface is sampled, about 25 degrees apart
 
 
 class Model:
@@ -34,7 +34,8 @@ class Model:
             o3d.core.Tensor.from_numpy((self.vertices - self.centre).astype(np.float32)),
             o3d.core.Tensor.from_numpy(self.triangles.astype(np.uint32)),
         )
-        self.surface, self.surface_normals = self._outer_surface()
+        self.surface, self.surface_normals, self._silhouettes = self._outer_surface()
+        self.mean_silhouette_area = float(self._silhouettes.mean())
         self.diameter = float(pdist(self.surface[:: len(self.surface) // 1500 + 1]).max())
         self.spacing = self.diameter / 20
         for _ in range(3):
@@ -47,16 +48,24 @@ class Model:
         """How many lengths of each ray reach the surface (infinity if none), and the normal facing it."""
         rays = np.empty((len(directions), 6), np.float32)
         rays[:, :3], rays[:, 3:] = origins, directions
+        reach, normals = self.cast_rays(rays)
+        return reach, normals * -np.sign(np.einsum("ij,ij->i", normals, rays[:, 3:]))[:, None]
+
+    def cast_rays(self, rays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The same for origins and directions in one float32 array (..., 6). Normals face either way."""
         hits = self._scene.cast_rays(o3d.core.Tensor.from_numpy(rays), nthreads=1)
-        normals = hits["primitive_normals"].numpy()
-        facing = -np.sign(np.einsum("ij,ij->i", normals, rays[:, 3:]))
-        return hits["t_hit"].numpy(), normals * facing[:, None]
+        # Copies, since Open3D fails the process if one of its tensors is still alive at exit.
+        return hits["t_hit"].numpy().copy(), hits["primitive_normals"].numpy().copy()
 
     def distance(self, points: np.ndarray) -> np.ndarray:
         """From each point to the nearest triangle."""
         return self._scene.compute_distance(
             o3d.core.Tensor.from_numpy(points.astype(np.float32)), nthreads=1
         ).numpy()
+
+    def silhouette_area(self, direction: np.ndarray) -> float:
+        """Roughly, in square metres, as seen along a direction."""
+        return float(self._silhouettes[np.abs(_DIRECTIONS @ direction).argmax()])
 
     def simplified(self, count: int) -> np.ndarray:
         """The corners (N, 3, 3) of about `count` triangles at most, in the mesh's own frame, for display."""
@@ -69,40 +78,21 @@ class Model:
             mesh = mesh.remove_duplicated_vertices().simplify_quadric_decimation(count)
         return np.asarray(mesh.vertices)[np.asarray(mesh.triangles)]
 
-    def is_symmetry(self, motion: np.ndarray, tolerance: float) -> bool:
-        """Whether the motion carries the surface onto itself."""
-        for points in (self.points[::8], self.surface[:: len(self.surface) // 4000 + 1]):
-            if np.count_nonzero(self.distance(carried(motion, points)) > tolerance) > 1:
-                return False
-        return True
-
     @cached_property
-    def edges(self) -> tuple[np.ndarray, np.ndarray]:
-        """Points along the sharp edges, and their directions."""
-        return sharp_edges(self.vertices - self.centre, self.triangles, 2 * SAMPLES)
+    def edges(self) -> Edges:
+        """Where the outline can run."""
+        return edge_samples(self.vertices - self.centre, self.triangles, EDGE_SAMPLES)
 
-    @cached_property
-    def axes(self) -> np.ndarray:
-        """Orthonormal rows; the first is the axis about which turning changes the surface least."""
-        moments = np.cross(self.surface, self.surface_normals)
-        return np.linalg.eigh(moments.T @ moments)[1].T
+    def _outer_surface(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Points and normals where rays from outside land, and the areas of the part's silhouettes.
 
-    def free_axes(self, tolerance: float) -> np.ndarray:
-        """Rows: the axes about which any turn is a symmetry. A shaft has one, and a ball three."""
-        free = []
-        for axis in self.axes:
-            turns = Rotation.from_rotvec(np.outer((0.37, 1.0, 2.3), axis)).as_matrix()
-            if all(self.is_symmetry(make_pose(turn, np.zeros(3)), tolerance) for turn in turns):
-                free.append(axis)
-        return np.reshape(free, (-1, 3))
-
-    def _outer_surface(self) -> tuple[np.ndarray, np.ndarray]:
-        """Points and normals where rays from outside land: no inner faces, and no trust in the winding."""
+        So there are no inner faces, and no trust in the winding.
+        """
         random = np.random.default_rng(0)
         vertices = self.vertices[np.unique(self.triangles)] - self.centre
         vertices = vertices[:: len(vertices) // 20_000 + 1]
-        points, normals = [], []
-        for direction in sphere_directions(60):
+        points, normals, areas = [], [], []
+        for direction in _DIRECTIONS:
             flat = vertices - np.outer(vertices @ direction, direction)
             longest = np.linalg.eigh(flat.T @ flat)[1][:, 2]
             basis = np.array([longest, np.cross(direction, longest)])
@@ -113,7 +103,12 @@ class Model:
             hit = np.isfinite(reach)
             points.append(origins[hit] + np.outer(reach[hit], direction))
             normals.append(normal[hit])
+            areas.append(hit.mean() * np.ptp(outline, axis=0).prod())
         order = random.permutation(sum(map(len, points)))
         if len(order) < 500:
             raise InputError("the mesh is too sparse to locate: it has stray triangles far from the part")
-        return np.concatenate(points)[order], np.concatenate(normals).astype(np.float64)[order]
+        return (
+            np.concatenate(points)[order],
+            np.concatenate(normals).astype(np.float64)[order],
+            np.array(areas),
+        )

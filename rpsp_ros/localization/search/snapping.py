@@ -4,8 +4,7 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from rpsp_ros.core.kernels.compiled import kernel
-
-from .model import Model
+from rpsp_ros.localization.models.model import Model
 
 MAX_POINTS = 160  # of the scene, for each hypothesis
 
@@ -30,10 +29,11 @@ class SurfaceGrid:
 
     def snap(
         self, poses: np.ndarray, points: np.ndarray, normals: np.ndarray, reaches: tuple[float, ...]
-    ) -> tuple[np.ndarray, np.ndarray]:
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Poses (N, 4, 4) drawn to the points, one step for each reach (a share of the part's diameter).
 
-        Also, for each, how many points continue its faces beyond their edges, per point that lies on it.
+        Also, for each, how many points continue its faces beyond their edges, per point that lies on it;
+        and the share of all the points that lie on it.
         """
         model = self._model
         return _snap(
@@ -46,8 +46,8 @@ class SurfaceGrid:
 def _snap(
     poses: np.ndarray, points: np.ndarray, normals: np.ndarray, reaches: np.ndarray, radius: float,
     nearest: np.ndarray, low: np.ndarray, cell: float, surface: np.ndarray, surface_normals: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
-    near, overrun = np.empty(len(points), np.int64), np.empty(len(poses))
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
+    near, overrun, explained = np.empty(len(points), np.int64), np.empty(len(poses)), np.empty(len(poses))
     p, n, gap, system = np.empty(3), np.empty(3), np.empty(3), np.empty((6, 7))
     for index, pose in enumerate(poses):
         count = 0
@@ -60,8 +60,9 @@ def _snap(
                 count += 1
         for reach in reaches:
             system[:] = 0
-            used = beyond = 0
+            used = beyond = tried = 0
             for j in near[:count]:
+                tried += 1
                 side, inside = 0, True
                 for a in range(3):
                     p[a] = n[a] = 0.0
@@ -104,7 +105,8 @@ def _snap(
                     break
             _move(pose, system, radius)
         overrun[index] = beyond / max(used, 1)
-    return poses, overrun
+        explained[index] = used / max(tried, 1) * count / max(len(points), 1)
+    return poses, overrun, explained
 
 
 @kernel

@@ -7,8 +7,7 @@ faces of a machined part apart, although each of them is flat.
 import numpy as np
 
 from rpsp_ros.core.kernels.compiled import kernel
-
-from .model import Model
+from rpsp_ros.localization.models.model import Model
 
 ANGLES, TURNS = 13, 30  # bins over half a turn and a whole one
 CROWDED = 150  # pairs of one description; more, as on flat faces, and only some scene pairs vote
@@ -18,7 +17,7 @@ class PairTable:
     """All pairs of the model's points, sorted by their description."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self._frames = model, _frames(model.normals)
+        self._model, self._frames = model, normal_frames(model.normals)
         self._lengths = int(model.diameter / model.spacing) + 2
         keys, turns = _describe(
             model.points,
@@ -38,7 +37,7 @@ class PairTable:
         self, points: np.ndarray, normals: np.ndarray, references: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """For each reference point, the likeliest pose (4, 4) if it lies on the part, and its votes."""
-        model, frames = self._model, _frames(normals[references])
+        model, frames = self._model, normal_frames(normals[references])
         keys, turns = _describe(points, normals, frames, references, model.spacing, self._lengths)
         first, turn, votes = _count(keys, turns, self._starts, self._firsts, self._turns, len(model.points))
         spin = np.zeros((len(references), 3, 3))
@@ -50,7 +49,7 @@ class PairTable:
         return poses, votes
 
 
-def _frames(normals: np.ndarray) -> np.ndarray:
+def normal_frames(normals: np.ndarray) -> np.ndarray:
     """Rotations (N, 3, 3) that take each normal to z."""
     across = np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)])
     across /= np.linalg.norm(across, axis=1, keepdims=True)

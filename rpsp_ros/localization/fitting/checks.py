@@ -1,0 +1,173 @@
+"""Whether the mesh, drawn at a pose, agrees with the cloud. A false pose is worse than none."""
+
+import cv2
+import numpy as np
+
+from rpsp_ros.core.kernels.compiled import kernel
+
+from .overlay import Overlay
+from .shadows import shaded
+
+MIN_STEADY_PIXELS = 100  # a patch of 10 x 10 fits too many things
+MAX_THROUGH = 0.012  # of the matched cells: leaves room for burrs and ghost points
+MAX_ROUGHNESS = 0.3  # RMS, of the tolerance: heights that filled the tolerance evenly would have 0.58
+MIN_UNCOVERED = 0.45  # of the silhouette's cells that have a point
+MIN_MEASURED = 0.2  # of all the silhouette's cells
+MAX_OVERRUN = 0.06  # of the outline: a neighbour may touch the part here and there
+MAX_ROUGH_OVERRUN = 0.15  # the same for a pose that has yet to slide into place
+ROUGH_SHARE = 0.85  # of the points that an exact pose needs
+MAX_OVERHANG = 0.05  # cells for each cell of the outline
+MAX_MISSING = 0.045  # of the matched cells
+BRIGHT_WEIGHT = (
+    0.12  # of a missing point where the image is bright: something is there, perhaps shiny or fast
+)
+DARK_SHARE = 0.15  # of the part's median grey level: below it, nothing lit is there
+DIM_SHARE = (
+    0.2  # of the grey level of the part's highlights: below it, mirrored fringes rival the direct ones
+)
+MAX_GHOST = 0.015  # of the depth: about half a period, by which mirrored fringes can shift a point
+DROPPED_PIXELS = 3  # that the scanner may drop at any edge
+MEASURABLE_FACING, SURE_FACING = 0.35, 0.5  # cosines at which a surface may, and should, give points
+LIT_FACING = 0.4  # the same toward the projector and the second camera
+COPLANAR = 0.97  # cosine between the normals of one face
+TOO_LITTLE = "too little of it is in view"
+_SQUARE = np.ones((3, 3), np.uint8)
+
+
+def doubt(overlay: Overlay, leniency: float = 1.0) -> str:
+    """Why the part cannot be at this pose; empty if it can. Tracking, which knows more, is lenient."""
+    matched = np.count_nonzero(overlay.matched)
+    if np.count_nonzero(overlay.steady) < MIN_STEADY_PIXELS:
+        return TOO_LITTLE
+    trusted = ~mirrored(overlay)
+    if seen_through(overlay, trusted) > MAX_THROUGH * leniency * matched:
+        return "the sensor sees through where it would be"
+    heights = overlay.height[overlay.steady & trusted]
+    if heights @ heights >= len(heights) * (MAX_ROUGHNESS * overlay.tolerance) ** 2:
+        return "the surface differs from the mesh"
+    area, empty = silhouette(overlay), np.count_nonzero(overlay.empty)
+    if matched * leniency < max(MIN_UNCOVERED * (area - empty), MIN_MEASURED * area):
+        return TOO_LITTLE
+    if overrun(overlay) > MAX_OVERRUN * leniency or _overhang(overlay) > MAX_OVERHANG * leniency:
+        return "the surface goes on beyond the mesh's edge"
+    if _missing(overlay, MAX_MISSING * leniency**2 * matched):
+        return "there are no points where it would be"
+    return ""
+
+
+def promising(overlay: Overlay) -> bool:
+    """Whether a rough pose might pass the checks once it is exact."""
+    matched = np.count_nonzero(overlay.matched) - 2 * seen_through(overlay, ~mirrored(overlay))
+    area, empty = np.count_nonzero(overlay.facing > MEASURABLE_FACING), np.count_nonzero(overlay.empty)
+    enough = matched > ROUGH_SHARE * max(MIN_UNCOVERED * (area - empty), MIN_MEASURED * area)
+    return bool(enough) and overrun(overlay) < MAX_ROUGH_OVERRUN
+
+
+def exposure(overlay: Overlay) -> tuple[float, float]:
+    """The shares of the silhouette that have points on the part, and that lie behind something else."""
+    area = max(silhouette(overlay), np.count_nonzero(overlay.hit))
+    covered = cv2.morphologyEx(overlay.covered.astype(np.uint8), cv2.MORPH_OPEN, _SQUARE[:2, :2])
+    return np.count_nonzero(overlay.matched) / area, np.count_nonzero(covered) / area
+
+
+def mirrored(overlay: Overlay) -> np.ndarray:
+    """Cells whose points may be off because a shiny part's dim flank mirrors its surroundings."""
+    grey = overlay.view.cloud.intensity[overlay.view.region]
+    levels = grey[overlay.matched | overlay.empty]
+    highlights = np.sort(levels, kind="stable")[int(0.95 * len(levels))] if len(levels) else 0
+    dim = grey < DIM_SHARE * highlights
+    return dim & (np.abs(overlay.height) < MAX_GHOST * overlay.pose[2, 3])
+
+
+def seen_through(overlay: Overlay, trusted: np.ndarray) -> int:
+    """Cells in which the sensor saw past the mesh, but for thin lines: chamfers, burrs and the outline."""
+    through = cv2.erode((overlay.through & trusted).astype(np.uint8), _SQUARE[:2, :2])
+    return int(np.count_nonzero(through & cv2.erode(overlay.hit.astype(np.uint8), _SQUARE)))
+
+
+def silhouette(overlay: Overlay) -> float:
+    """The cells that the part would fill squarely enough to be measured, were the image boundless."""
+    inside = int(np.count_nonzero(overlay.facing > MEASURABLE_FACING))
+    if not (overlay.hit[[0, -1]].any() or overlay.hit[:, [0, -1]].any()):
+        return inside
+    rotation, centre = overlay.pose[:3, :3], overlay.pose[:3, 3]
+    side = np.linspace(-1.2, 1.2, 50) * overlay.model.radius
+    rays = (
+        centre + np.stack([*np.meshgrid(side, side), np.zeros((50, 50))], axis=-1).reshape(-1, 3)
+    ) @ rotation
+    reach, normals = overlay.model.cast(-centre @ rotation, rays)
+    square = np.isfinite(reach) & (-np.einsum("ij,ij->i", rays, normals) > MEASURABLE_FACING * centre[2])
+    return max(inside, square.sum() * ((side[1] - side[0]) / (overlay.view.cell * centre[2])) ** 2)
+
+
+def overrun(overlay: Overlay) -> float:
+    """The share of the outline at which the surface just carries on, as a larger object's does."""
+    cells = max(1, round(overlay.tolerance / (overlay.view.cell * overlay.pose[2, 3])))
+    near = cv2.dilate(overlay.matched.astype(np.uint8), _SQUARE, iterations=cells)
+    _, continuing, tried = _continuations(overlay, cv2.dilate(near, _SQUARE) > near, cells + 2, cells + 2)
+    return continuing / max(tried, 1)
+
+
+def _overhang(overlay: Overlay) -> float:
+    """The same for an exact pose, in cells per cell of the outline. It sees a few millimetres."""
+    beyond, continuing, _ = _continuations(overlay, ~overlay.hit, 1, 4)
+    if not continuing:
+        return 0.0
+    points = (overlay.view.points[beyond] - overlay.pose[:3, 3]) @ overlay.pose[:3, :3]
+    outline = int(np.count_nonzero(cv2.dilate(overlay.hit.astype(np.uint8), _SQUARE) > overlay.hit))
+    return int(np.count_nonzero(overlay.model.distance(points) > overlay.tolerance)) / max(outline, 1)
+
+
+def _continuations(
+    overlay: Overlay, among: np.ndarray, nearest: int, farthest: int
+) -> tuple[np.ndarray, int, int]:
+    view, flatness = overlay.view, 0.5 * overlay.tolerance
+    return _coplanar(
+        overlay.steady, among, overlay.normals, view.points, view.normals, nearest, farthest, flatness
+    )
+
+
+@kernel
+def _coplanar(
+    steady: np.ndarray, among: np.ndarray, faces: np.ndarray, points: np.ndarray, normals: np.ndarray,
+    nearest: int, farthest: int, flatness: float,
+) -> tuple[np.ndarray, int, int]:  # fmt: skip
+    """The cells of `among` whose points lie in the face of a steady cell along their row or column.
+
+    Also how many such pairs of cells there are, and how many were tried.
+    """
+    mask, found, tried = np.zeros(among.shape, np.bool_), 0, 0
+    for i, j in np.ndindex(steady.shape):
+        for reach in range(nearest, farthest + 1 if steady[i, j] else 0):
+            for row, column in ((i - reach, j), (i + reach, j), (i, j - reach), (i, j + reach)):
+                if 0 <= row < among.shape[0] and 0 <= column < among.shape[1] and among[row, column]:
+                    height = agreement = 0.0
+                    for a in range(3):
+                        height += faces[i, j, a] * (points[row, column, a] - points[i, j, a])
+                        agreement += faces[i, j, a] * normals[row, column, a]
+                    tried += 1
+                    if abs(height) < flatness and agreement > COPLANAR:
+                        mask[row, column], found = True, found + 1
+    return mask, found, tried
+
+
+def _missing(overlay: Overlay, limit: float) -> bool:
+    """Whether more cells than `limit` lack a point, although nothing would shade them or hide them."""
+    view, (rotation, position) = overlay.view, (overlay.pose[:3, :3], overlay.pose[:3, 3])
+    strip = np.ones((2 * -(-DROPPED_PIXELS // view.stride) + 1,) * 2, np.uint8)
+    empty = cv2.erode((overlay.empty & (overlay.facing > SURE_FACING)).astype(np.uint8), strip) > 0
+    if np.count_nonzero(empty) <= limit:
+        return False
+    empty = overlay.empty & (overlay.facing > SURE_FACING)
+    points, normals = view.rays[empty] * overlay.depth[empty][:, None], overlay.normals[empty]
+    lit = ~shaded(view, points)
+    for device in view.sensor.devices:
+        rays = points - device.position
+        lit &= overlay.model.cast((device.position - position) @ rotation, rays @ rotation)[0] > 0.999
+        lit &= -np.einsum("ij,ij->i", rays, normals) > LIT_FACING * np.linalg.norm(rays, axis=1)
+    empty[empty] = lit
+    grey = view.cloud.intensity[view.region]
+    bright = grey[cv2.erode(empty.astype(np.uint8), strip) > 0] > DARK_SHARE * np.median(
+        grey[overlay.matched]
+    )
+    return bool(np.where(bright, BRIGHT_WEIGHT, 1).sum() > limit)

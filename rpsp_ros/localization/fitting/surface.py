@@ -1,0 +1,71 @@
+"""The exact pose: robust point-to-plane ICP against the mesh's own triangles, and how well it is known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .overlay import Overlay
+
+MIN_CELLS = 30  # five for each unknown
+MIN_STRENGTH = 4.0  # cells' worth of surface that must face a direction for ICP to move in it
+WEAK_SHARE = 0.01  # of the greatest strength: less comes from slivers of faces, which lens blur bends
+SLIVER_SIGMA = 5e-4  # metres: the error of a direction that has just MIN_STRENGTH
+CAUCHY_SCALE = 2.5  # sigmas: the usual width, which keeps 95% of the efficiency of least squares
+CORRELATED_PIXELS = 12.0  # lens blur and optical flow give neighbouring pixels the same error
+SYSTEMATIC = 2e-5  # metres: the error that averaging does not remove
+MIN_SIGMA = 1e-5  # metres: keeps the weights finite on a perfect cloud
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A pose, with the covariance of its step (see `stepped`), leaving out the part's symmetries."""
+
+    overlay: Overlay
+    covariance: np.ndarray
+    loose: np.ndarray  # (N, 6): steps of 1 m at the part's rim that slide the visible surface within itself
+    loose_information: np.ndarray  # (N,), 1 / m^2: the little that the surface says of them
+
+    @property
+    def pose(self) -> np.ndarray:
+        return self.overlay.pose
+
+
+def fit_surface(overlay: Overlay, free_axes: np.ndarray, iterations: int) -> Fit | None:
+    """Refine a pose that is right to about the tolerance. None if too few points match it."""
+    scale = np.repeat([1, 1 / overlay.model.radius], 3)
+    for _ in range(iterations):
+        if np.count_nonzero(overlay.steady) < MIN_CELLS:
+            return None
+        directions = _movable(overlay.pose, free_axes) * scale
+        hessian, gradient, sigma = _normal_equations(overlay)
+        strengths, mixes = np.linalg.eigh(directions @ hessian @ directions.T)
+        moving, directions = strengths > MIN_STRENGTH, mixes.T @ directions
+        step = (directions[moving] @ gradient / strengths[moving]) @ directions[moving]
+        overlay = overlay.moved(step)
+        if np.linalg.norm(step / scale) < sigma:  # the next step would be far smaller than the pose's error
+            break
+    firm = moving & (strengths > WEAK_SHARE * strengths.max())
+    noise = sigma**2 * max(CORRELATED_PIXELS / overlay.view.stride**2, 1) / strengths[firm]
+    variances = noise + SYSTEMATIC**2 * np.sqrt(strengths.max() / strengths[firm])
+    information = (moving * strengths / (MIN_STRENGTH * SLIVER_SIGMA**2))[~firm]
+    return Fit(overlay, directions[firm].T * variances @ directions[firm], directions[~firm], information)
+
+
+def _normal_equations(overlay: Overlay) -> tuple[np.ndarray, np.ndarray, float]:
+    """J'WJ and J'Wr for the heights of the points over the mesh, and the heights' robust sigma."""
+    cells = np.flatnonzero(overlay.steady)
+    normals, heights = overlay.normals.reshape(-1, 3)[cells], overlay.height.ravel()[cells]
+    levers = overlay.view.points.reshape(-1, 3)[cells] - overlay.pose[:3, 3]
+    jacobian = np.hstack([normals, np.cross(levers, normals)])
+    sigma = max(1.48 * float(np.median(np.abs(heights))), MIN_SIGMA)
+    weighted = jacobian.T / (1 + (heights / (CAUCHY_SCALE * sigma)) ** 2)
+    return weighted @ jacobian, weighted @ heights, sigma
+
+
+def _movable(pose: np.ndarray, free_axes: np.ndarray) -> np.ndarray:
+    """Orthonormal steps (N, 6) that span all but turns about the axes of symmetry."""
+    if not len(free_axes):
+        return np.eye(6)
+    free = free_axes @ pose[:3, :3].T
+    turns = np.linalg.eigh(free.T @ free)[1].T[: 3 - len(free)]
+    return np.block([[np.eye(3), np.zeros((3, 3))], [np.zeros((len(turns), 3)), turns]])

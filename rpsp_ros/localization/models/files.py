@@ -1,0 +1,72 @@
+"""The part in a file."""
+
+from pathlib import Path
+
+import numpy as np
+import open3d as o3d
+
+from rpsp_ros.core import InputError
+from rpsp_ros.core.geometry.sample_part import sample_triangles
+from rpsp_ros.io.atomic import atomic_path
+from rpsp_ros.io.reading import PathLike, naming
+
+from .formats import Mesh, read_obj, read_ply, read_step, read_stl
+from .model import Model
+from .units import UNITS, scale_of
+
+SAMPLE = "sample"
+MAX_TRIANGLES = 2_000_000
+WRITABLE = (".ply", ".stl", ".obj")
+_READERS = {".stl": read_stl, ".ply": read_ply, ".obj": read_obj, ".step": read_step, ".stp": read_step}
+
+
+def read_mesh(path: PathLike, units: str = "auto") -> Model:
+    """The part in an STL, PLY, OBJ or STEP file. The name `sample` stands for the simulator's own part.
+
+    `units` is m, mm, cm or in. With `auto`, a part that measures more than 4 is in millimetres, and any other
+    in metres. A STEP file states its own.
+    """
+    if path == SAMPLE:
+        return Model(*sample_triangles())
+    if units not in UNITS:
+        raise InputError(f"units is {units!r}, and must be one of {', '.join(UNITS)}")
+    vertices, triangles = _read(path)
+    with naming(path):
+        return Model(vertices * scale_of(vertices, units if lacks_units(path) else "m"), triangles)
+
+
+def lacks_units(path: PathLike) -> bool:
+    return Path(path).suffix.lower() in WRITABLE
+
+
+def write_mesh(path: PathLike, vertices: np.ndarray, triangles: np.ndarray, overwrite: bool = False) -> None:
+    """In the format that the suffix names."""
+    mesh = o3d.geometry.TriangleMesh(
+        o3d.utility.Vector3dVector(vertices), o3d.utility.Vector3iVector(triangles)
+    )
+    quiet = o3d.utility.VerbosityContextManager(o3d.utility.VerbosityLevel.Error)
+    with atomic_path(path, overwrite) as partial, quiet:
+        partial.touch()  # Open3D would not say why it cannot
+        if not o3d.io.write_triangle_mesh(str(partial), mesh.compute_triangle_normals()):  # type: ignore[arg-type]
+            raise InputError(f"{path}: cannot be written")
+
+
+def _read(path: PathLike) -> Mesh:
+    """The file's triangles, checked, and only the vertices that they use."""
+    if (reader := _READERS.get(Path(path).suffix.lower())) is None:
+        raise InputError(f"{path}: the mesh must be an STL, PLY or OBJ file, or a STEP file")
+    try:
+        vertices, triangles = reader(path)
+    except InputError:
+        raise
+    except (ValueError, OverflowError) as error:
+        raise InputError(f"{path}: is damaged: {str(error)[:100]}") from None
+    with naming(path):
+        if not 0 < len(triangles) <= MAX_TRIANGLES:
+            raise InputError(f"has {len(triangles)} triangles, and a mesh needs from 1 to {MAX_TRIANGLES}")
+        if triangles.min() < 0 or triangles.max() >= len(vertices):
+            raise InputError("a face names a vertex that does not exist")
+        used, triangles = np.unique(triangles, return_inverse=True)
+        if not np.isfinite(vertices := vertices[used].astype(np.float64)).all():
+            raise InputError("a vertex holds NaN or infinity")
+    return vertices, triangles.reshape(-1, 3)

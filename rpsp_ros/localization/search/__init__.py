@@ -1,0 +1,1 @@
+"""From a cloud to rough poses that are worth an exact look."""

@@ -1,0 +1,1 @@
+"""From cloud to cloud: which copy is which, and how it moves."""
