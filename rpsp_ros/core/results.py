@@ -15,6 +15,11 @@ NO_LEVEL = 65535
 HALF_CONFIDENCE_SIGMA = 1e-4
 
 
+def empty() -> np.ndarray:
+    """For a field that a set does not need."""
+    return np.empty(0, np.float32)
+
+
 @dataclass(frozen=True, eq=False)
 class AlignedFrames:
     """The primary camera's fringes as they would look had the texture stood still at `stamp`."""
@@ -31,7 +36,11 @@ class AlignedFrames:
     problem: str  # why these frames cannot give a cloud; empty when they can
     flicker: float = 0.0  # as in Cloud; it has been taken out of the fringes
     # (h, w) float32, the amplitude of what may be left of it, as a share of the mean; empty in steady light
-    flicker_left: np.ndarray = field(default_factory=lambda: np.empty((0, 0), np.float32))
+    flicker_left: np.ndarray = field(default_factory=empty)
+    # These three are empty unless something crosses the fringes fast.
+    tracked: np.ndarray = field(default_factory=empty)  # (h, w) bool, where the uniform frames gave `shift`
+    uniforms: np.ndarray = field(default_factory=empty)  # (2, H, W) those frames, aligned as the fringes
+    uniform_lags: np.ndarray = field(default_factory=empty)  # (2,) float32, frames from the stamp to them
 
 
 @dataclass(frozen=True, eq=False)

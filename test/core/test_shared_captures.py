@@ -2,6 +2,7 @@
 
 import shutil
 from dataclasses import replace
+from functools import cache
 
 import cv2
 import numpy as np
@@ -10,14 +11,10 @@ import yaml
 
 from rpsp_ros.core import Scanner, Settings
 from rpsp_ros.evaluation import accuracy
+from rpsp_ros.evaluation.rigid_misfit import rigid_misfit
 from rpsp_ros.io import open_capture
 
 REAL = pytest.mark.parametrize("name", ["statue", "hand"])
-
-
-def depths(capture, method):
-    scanner = Scanner(capture.rig, capture.sequence, Settings(method=method))
-    return np.stack([cloud.xyz[..., 2] for cloud in scanner.stream(capture.frame_sets())])
 
 
 @REAL
@@ -33,15 +30,33 @@ def test_ibsc_agrees_with_the_authors_code(shared_data, name):
     assert np.isfinite(difference).mean() >= 0.9
 
 
-@REAL
-def test_alignment_keeps_real_clouds_steady_and_whole(shared_data, name):
-    capture = open_capture(shared_data / "captures" / name)
-    ours, plain = depths(capture, "rpsp"), depths(capture, "ibsc")
-    assert len(ours) == 17
-    flicker = [np.nanmedian(np.abs(np.diff(depth, 2, axis=0))) for depth in (ours, plain)]
-    assert flicker[0] <= 1.25 * flicker[1]
-    assert (np.isfinite(ours).sum(axis=(1, 2)) >= 0.9 * np.isfinite(plain).sum(axis=(1, 2))).all()
+@cache
+def clouds(folder, method):
+    capture = open_capture(folder)
+    return list(Scanner(capture.rig, capture.sequence, Settings(method=method)).stream(capture.frame_sets()))
+
+
+def points(folder):
+    """Every cloud's points by rpsp and by ibsc, (2, clouds, H, W, 3)."""
+    return np.array([[cloud.xyz for cloud in clouds(folder, method)] for method in ("rpsp", "ibsc")])
+
+
+@pytest.mark.parametrize(("name", "count"), [("statue", 17), ("hand", 17), ("tissue", 7)])
+def test_real_clouds_are_whole_and_blame_nothing(shared_data, name, count):
+    ours, plain = points(shared_data / "captures" / name)[..., 2]
+    assert len(ours) == count
+    assert (np.isfinite(ours + plain).sum(axis=(1, 2)) >= 0.95 * np.isfinite(plain).sum(axis=(1, 2))).all()
     assert np.mean(np.abs(np.diff(ours, axis=0)) > 0.02) < 1e-4  # no fringe order jumps
+    for cloud in clouds(shared_data / "captures" / name, "rpsp"):
+        assert "speed" not in cloud.warning
+        assert cloud.flicker == 0
+
+
+@REAL
+def test_real_clouds_fit_one_another_better_than_ibscs(shared_data, name):
+    both = points(shared_data / "captures" / name)[:, [4, 12]]
+    ours, plain = (rigid_misfit(*pair) for pair in np.where(np.isfinite(both).all(axis=0), both, np.nan))
+    assert ours <= 0.9 * plain
 
 
 def test_the_board_is_where_it_was_at_the_stamp(shared_data):

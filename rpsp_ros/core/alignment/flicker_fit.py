@@ -10,10 +10,12 @@ from rpsp_ros.core.geometry.cells import CELL
 from .flicker import Flicker
 from .flicker_tiles import TILE, Tiles, lit_tiles, regress, waveform
 
-_PROBED_TILES = 32  # enough to tell flicker from texture, and cheap enough for every set
+# Tiles, and the standard errors by which they must agree: texture and bounced light swing the amplitude too,
+# but not in step. The first probe is cheap enough for every set, and the second makes sure.
+_PROBES = ((24, 2.5), (160, 5.0))
 _MIN_TILES = 3  # fewer give no standard error
 _LEAST_FLICKER = 0.012  # share of the fringes' amplitude; it moves points about as far as noise does
-_SIGNIFICANT = 3.5  # standard errors; texture and bounced light swing the amplitude too, but not in step
+_LEAST_WHEN_FAST = 0.08  # the same where something moves fast, as changing shading swings the amplitude too
 _ALL_ROOM_LIGHT = 1e-3  # a mean per amplitude that takes all of the mean for room light: enough to detect
 _USUAL = np.array([1.05, 0.0])  # mean per amplitude of a projector in focus, and a camera's black level
 _USUAL_SPREAD = np.array([0.1, 3.0])  # their deviations from rig to rig
@@ -45,15 +47,19 @@ def _common_centre(found: Tiles) -> tuple[np.ndarray, float]:
     return centre, float(np.linalg.norm((gradient - normal @ centre) @ inverse))
 
 
-def flickers(fringes: np.ndarray) -> bool:
+def flickers(fringes: np.ndarray, fast: bool = False) -> bool:
     """Whether the tiles agree on a shift of the circle's centre that is worth taking out."""
-    tiles = lit_tiles(fringes, _PROBED_TILES)
+    least = _LEAST_WHEN_FAST if fast else _LEAST_FLICKER
+    return all(_shifts_centre(fringes, lit_tiles(fringes, most), least, errors) for most, errors in _PROBES)
+
+
+def _shifts_centre(fringes: np.ndarray, tiles: np.ndarray, least: float, errors: float) -> bool:
     if len(tiles) < _MIN_TILES:
         return False
     found = regress(fringes, _no_flicker(fringes, _ALL_ROOM_LIGHT), tiles)
     centre, error = _common_centre(found)
     size = np.linalg.norm(centre)
-    return bool(size * np.median(found.room_per_amplitude) > _LEAST_FLICKER and size > _SIGNIFICANT * error)
+    return bool(size * np.median(found.room_per_amplitude) > least and size > errors * error)
 
 
 def _pooled(values: np.ndarray, tiles: np.ndarray, cells: tuple[int, ...]) -> np.ndarray:

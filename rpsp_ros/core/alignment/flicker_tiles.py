@@ -14,13 +14,23 @@ from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_memory import load, local_planes, store
 from rpsp_ros.core.kernels.simd import is_number, spread, sqrt, total, where
 from rpsp_ros.core.phase.cell_fit import filtered, step_row
-from rpsp_ros.core.phase.fringe_model import COSINE, MEAN, SINE, WAVE_COSINE, WAVE_SINE, fringe_table
+from rpsp_ros.core.phase.fringe_model import (
+    COSINE,
+    MEAN,
+    ROWS_PER_COSINE,
+    SINE,
+    STEPS,
+    WAVE_COSINE,
+    WAVE_SINE,
+    fringe_table,
+)
 from rpsp_ros.core.results import LEVELS_PER_GREY
 
 from .flicker import Flicker, response, steady_cell
 
 TILE = 4  # cells each way, of which the diagonal is read: about a period of fringes in either direction
 _LIT = 5.0  # grey levels from a pixel's darkest frame to its brightest; more than noise in the dark
+_MAX_COSINE = 0.8  # of the step; nearer to the speed limit, motion alone swings the amplitude
 _CORRELATED = 8.0  # pixels that count as one, since resampling and texture tie their errors together
 _LEAST_VARIANCE = 0.02  # grey levels squared, of an amplitude: from rounding to 8 bits
 # A pixel's features: what the amplitude follows anyway, what flicker adds to it, and the amplitude.
@@ -50,6 +60,9 @@ def _describe_cell(
 ) -> None:
     """Writes its pixels' features from `at` on, and adds its waveforms times the squared room light."""
     row, power = step_row(cell, None), spread(0)
+    if abs(row - STEPS / 2) > _MAX_COSINE * ROWS_PER_COSINE:
+        features[:, at : at + CELL**2] = 0
+        return
     wave_c, wave_s = response(wave, table, row, COSINE), response(wave, table, row, SINE)
     for y in range(CELL):
         cosine, sine = filtered(cell, y, table, row, COSINE), filtered(cell, y, table, row, SINE)

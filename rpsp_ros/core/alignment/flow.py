@@ -96,6 +96,15 @@ class FlowEstimator:
         x, y = cells[1] - flow[..., 0] / (2 * CELL), cells[0] - flow[..., 1] / (2 * CELL)
         return cv2.remap(flow, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
 
+    def residual(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """(h, w, 2) pixels between two uint8 images that are nearly aligned."""
+        size = (first.shape[1] // CELL, first.shape[0] // CELL)
+        small = [
+            cv2.resize(image, None, fx=1 / _DIS_SHRINK, fy=1 / _DIS_SHRINK, interpolation=cv2.INTER_AREA)
+            for image in (first, second)
+        ]
+        return np.nan_to_num(cv2.resize(self._dis(*small), size, interpolation=cv2.INTER_AREA)) * _DIS_SHRINK
+
     def _dis(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         if not hasattr(self._threads, "dis"):
             dis = self._threads.dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_ULTRAFAST)

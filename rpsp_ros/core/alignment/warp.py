@@ -75,6 +75,26 @@ def warp(levels: np.ndarray, shift: np.ndarray, fringes: np.ndarray) -> None:
 
 
 @lean_kernel
+def warp_at(levels: np.ndarray, shift: np.ndarray, lags: np.ndarray, out: np.ndarray) -> None:
+    """The same for frames that were taken `lags` frames after the instant that they are aligned to."""
+    cell = local_planes(len(levels))
+    for row in range(shift.shape[0]):
+        for column in range(shift.shape[1]):
+            for n in range(len(cell)):
+                at_x, at_y = MARGIN + column * CELL, MARGIN + row * CELL
+                sample_frame(
+                    levels,
+                    n,
+                    at_x + shift[row, column, 0] * lags[n],
+                    at_y + shift[row, column, 1] * lags[n],
+                    cell,
+                )
+                for y in range(CELL):
+                    level = load(cell, (n, y, 0)) * LEVELS_PER_GREY + 0.5
+                    store(out, (n, row * CELL + y, column * CELL), minimum(level, NO_LEVEL))
+
+
+@lean_kernel
 def count_usable(levels: np.ndarray, line_step: int) -> float:
     """How many pixels, on every `line_step`-th line, are saturated in no frame."""
     count, height, width = levels.shape

@@ -28,7 +28,7 @@ def load_cell(fringes: np.ndarray, row: int, column: int, cell: np.ndarray) -> N
 
 @inlined
 def step_row(cell: np.ndarray, weights: np.ndarray | None) -> int:
-    """The table row of the cell's step, from pixels with (1, 8, 8) weights, or else from every other line.
+    """The table row of the cell's step, from pixels weighted by weights[0], or else from every other line.
 
     The differences d of any sinusoid obey d[n-1] + d[n+1] = 2 cos(step) d[n].
     """
@@ -58,6 +58,16 @@ def filtered(cell: np.ndarray, y: int, table: np.ndarray, row: int, part: int) -
     result = spread(0)
     for n in range(len(cell)):
         result += table[row, part, n] * load(cell, (n, y, 0))
+    return result
+
+
+@inlined
+def overtones(first: Lanes, shares: tuple[float, ...]) -> Lanes:
+    """The sum of harmonics 2 and up with these `shares`, where the fundamental's cosine is `first`."""
+    lower, harmonic, result = spread(1), first, spread(0)
+    for share in shares:
+        lower, harmonic = harmonic, 2 * first * harmonic - lower
+        result += share * harmonic
     return result
 
 

@@ -17,17 +17,18 @@ from .bsc import frame_weights
 
 STEPS = 2048  # table rows, evenly spaced in cos(step)
 MAX_RATE = 1.1  # radians per frame; at pi/2 the motion cancels the phase shift altogether
-_RATE_MARGIN = 0.15  # radians per frame that the table reaches further, so that too fast can be told
-_TABLE_LIMIT = math.sin(MAX_RATE + _RATE_MARGIN)
+_TABLE_LIMIT = math.cos(0.06)  # of the step; nearer to 0 or to pi, the model is singular
 ROWS_PER_COSINE = (STEPS - 1) / (2 * _TABLE_LIMIT)
 
 # What each row of a table holds, one number per frame.
-COSINE, SINE, MEAN = 0, 1, 2  # filters for C, S and A
-DRIFT = 3  # the filter for A's change per frame
-COSINE_BIAS, SINE_BIAS = 4, 5  # filters for the bias of C and S
-UNIT_COSINE, UNIT_SINE = 6, 7  # with the constant, an orthonormal basis of the model
-WAVE_COSINE, WAVE_SINE = 8, 9  # cos(step t) and sin(step t)
-NULL, OTHER_NULL = 10, 11  # unit filters that see neither the model nor its drifts, only noise and ghosts
+COSINE, SINE = 0, 1  # filters for C and S
+COSINE_BIAS, SINE_BIAS = 2, 3  # filters for their bias
+FLAT = 4  # added to those four: the same for a cell without drifts, with the least noise
+MEAN, DRIFT = 8, 9  # filters for A, and for its change per frame
+UNIT_COSINE, UNIT_SINE = 10, 11  # with the constant, an orthonormal basis of the model
+WAVE_COSINE, WAVE_SINE = 12, 13  # cos(step t) and sin(step t)
+NULL, OTHER_NULL = 14, 15  # unit filters that see neither the model nor its drifts, only noise and ghosts
+DRIFT_TERMS = 6  # of the model and its drifts; a window no longer than this has no such filters
 
 # The usual size of each disturbance, in units of the noise. Larger buys immunity at the price of noise.
 _DRIFT = 1.0  # of the mean, per frame: texture that slides by a fraction of a pixel
@@ -75,7 +76,7 @@ def _unit(rows: np.ndarray) -> np.ndarray:
 
 @cache
 def fringe_table(count: int) -> np.ndarray:
-    """(STEPS, 12, count) float32, for a window of `count` fringes."""
+    """(STEPS, 16, count) float32, for a window of `count` fringes."""
     t = np.arange(count) - (count - 1) / 2
     angle = steps()[:, None] * t
     cosine, sine = np.cos(angle), np.sin(angle)
@@ -95,10 +96,12 @@ def fringe_table(count: int) -> np.ndarray:
     # Acceleration, and what is left of the amplitude's drift, bias that fit. A fit that is blind to them is
     # too noisy for one pixel, but over a neighbourhood its difference from the first one is the bias.
     smooth_changes = [_SMOOTH_CHANGE * t**power * wave for power in (1, 2) for wave in (cosine, sine)]
-    bias = fit[:, :2] - _WANTED * _filters([*model, _DRIFT * t, *smooth_changes], np.ones(count))[:, :2]
+    blind = _WANTED * _filters([*model, _DRIFT * t, *smooth_changes], np.ones(count))[:, :2]
+    flat = _WANTED * _filters([*model, *disturbances[-2:]], np.ones(count))[:, :2]
+    filters = np.concatenate([fit[:, :2], fit[:, :2] - blind, flat, flat - blind], axis=1).swapaxes(0, 1)
 
     basis = [_unit(cosine - cosine.mean(axis=1, keepdims=True)), _unit(sine)]
-    rows = [fit[:, 0], fit[:, 1], fit[:, 2], drift, bias[:, 0], bias[:, 1], *basis, cosine, sine]
+    rows = [*filters, fit[:, 2], drift, *basis, cosine, sine]
     explained = np.stack(np.broadcast_arrays(*model, t, t * cosine, t * sine), axis=2)
     unexplained = np.linalg.svd(explained)[0]
     rows += [unexplained[..., -1], unexplained[..., -2 if count >= 8 else -1]]  # six terms leave count - 6

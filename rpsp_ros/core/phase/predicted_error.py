@@ -1,6 +1,7 @@
 """From the raw fit to the corrected phase, and a prediction of the error that is left."""
 
 import math
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -13,7 +14,6 @@ from rpsp_ros.core.kernels.lane_memory import load, store
 from rpsp_ros.core.kernels.simd import Lanes, largest, maximum, spread, sqrt, where
 
 from .cell_fit import NOISE_OFFSET, QUANTISATION_NOISE
-from .fringe_model import MAX_RATE
 from .tuned_fit import BORDER, GAP_GAIN, MISFIT, MODULATION, PHASE, FringeFit
 
 _NEIGHBOURHOOD = (5, 5)  # cells that share a motion, and enough to average the bias's noise away
@@ -23,23 +23,34 @@ _SCATTER_RANGE = (0.5, 6.0)  # times the noise; beyond it a cell's scatter is ch
 _MISFIT_RANGE = (0.5, 16.0)  # times the noise; beyond it a whole cell fails the model
 _CLEAN_FIT = 2.0  # times the noise; cells that fit worse count less towards the bias
 _POWER_PRIOR = 100.0  # grey levels squared; pulls the bias of nearly dark cells to zero
-_OUTLIER_MISFIT = (
-    3.0  # times the cell's misfit, which noise passes once in 100; beyond it the model does not hold
-)
+_OUTLIER_MISFIT = 3.0  # times the cell's misfit, which noise passes once in 100; beyond it the model fails
 _EXCESS_LEAK = 1.5  # how much of an excess misfit ends up in the phase, against the same amount of noise
 _LEAK_AT_LIMIT = 1.0  # the same for a whole cell, at the limit
 _BLUR_LEFT = 0.12  # the share of the texture correction that may be wrong
 _FLICKER_LEFT = 0.35  # RMS share of the last correction to the flicker that may still be wrong
 _MAX_PHASE_SIGMA = (0.25, 0.04)  # radians, at rest and at the limit, where errors outgrow the prediction
 _MAX_MODEL_SIGMA = 0.05  # radians; where the model fails by more, the error cannot be predicted
-_SPECK = (
-    4.0  # times a pixel's misfit, summed over the ring of 16 around it; a line a few pixels wide has more
-)
-_FAST_FLOW = 5.0  # pixels per frame; texture this fast can pass for a fringe, so it must fit cleanly
-_FAST_SHIFT = 2.8  # pixels per frame; with less, the fringes did not bear such a flow out
-_CLEAN_MISFIT = 0.05  # variance per grey level, as from a noisy camera
-_MAX_FAILING = 0.38  # share of the neighbourhood: two of its five rows, more than an edge spoils
+_SPECK = 4.0  # times a pixel's misfit, summed over the ring of 16 around it; a line through it has more
+_SURELY_LIT = 5.0  # grey levels of modulation; a ghost may hide the noise, but noise never reaches this
+_LIT_ABOVE_NOISE = 3.0  # times the power that noise alone gives a cell
+_LEAST_SCATTER = 0.02  # variance per grey level; in the dark, rounding can hide all of the noise
 _NOISE, _OUTLIER, _GAIN, _BIAS, _BLUR, _BIAS_LEFT, _MAX_SIGMA, _FILLED, _FLICKER = range(9)
+
+
+class CellErrors(NamedTuple):
+    """What is known of each cell (h, w) beside its fit."""
+
+    noise: np.ndarray  # variance per grey level
+    blur: np.ndarray  # pixels squared
+    flicker: np.ndarray  # what may be left of it, as a share of the mean
+    nearness: np.ndarray  # to the speed limit, from 0 to 1
+    trusted: np.ndarray  # the others get no phase
+
+
+def lit_cells(fit: FringeFit) -> np.ndarray:
+    """The cells (h, w) that show fringes."""
+    of_noise = 2 * fit.noise_gain * np.maximum(fit.scatter, _LEAST_SCATTER) * fit.level
+    return fit.power > CELL**2 * np.minimum(_LIT_ABOVE_NOISE * of_noise, _SURELY_LIT**2 / 2)
 
 
 def expected_noise(fit: FringeFit, lit: np.ndarray, resampled: np.ndarray) -> np.ndarray:
@@ -48,20 +59,6 @@ def expected_noise(fit: FringeFit, lit: np.ndarray, resampled: np.ndarray) -> np
     misfits = np.sort((fit.scatter / kept)[lit])
     quiet = _QUANTILE_TO_MEAN * float(misfits[int(len(misfits) * _NOISE_QUANTILE)]) if len(misfits) else 0.0
     return kept * max(quiet, QUANTISATION_NOISE)
-
-
-def too_fast(
-    fit: FringeFit, lit: np.ndarray, backwards: np.ndarray, flow: np.ndarray, shift: np.ndarray
-) -> np.ndarray:
-    """The cells (h, w) that moved beyond the method's limit.
-
-    There a rate can alias to a harmless one, and fast texture can pass for a fringe. Their neighbours
-    give them away.
-    """
-    beyond = (np.abs(fit.rate) > MAX_RATE) | backwards
-    fast = (np.hypot(*flow.T) > _FAST_FLOW).T & (np.hypot(*shift.T) > _FAST_SHIFT).T
-    failing = lit & (beyond | (fast & (fit.misfit > _CLEAN_MISFIT * RESAMPLED_NOISE)))
-    return beyond | (cv2.blur(failing.astype(np.float32), _NEIGHBOURHOOD) > _MAX_FAILING)
 
 
 @inlined
@@ -85,7 +82,7 @@ def _correct(
     corrected, sigma, modulation = out
     for y in range(intensity.shape[0]):
         for x in range(0, intensity.shape[1], CELL):
-            cell, at = cells[y // CELL, x // CELL], (BORDER + y, BORDER + x)
+            cell, at = cells[:, y // CELL, x // CELL], (BORDER + y, BORDER + x)
             amplitude = load(maps, (MODULATION, at[0], at[1]))
             texture_error = cell[_BLUR] * load(lever, at)
             scale = (load(intensity, (y, x)) + NOISE_OFFSET) * cell[_GAIN] / (amplitude * amplitude)
@@ -94,7 +91,7 @@ def _correct(
             excess = maximum(load(maps, (MISFIT, at[0], at[1])) - cell[_OUTLIER], 0)
             from_model = _EXCESS_LEAK * excess * scale
             from_corrections = cell[_BIAS_LEFT] ** 2 + _BLUR_LEFT**2 * texture_error * texture_error
-            flicker_error = cell[_FLICKER] * load(intensity, (y, x)) / amplitude
+            flicker_error = _FLICKER_LEFT * cell[_FLICKER] * load(intensity, (y, x)) / amplitude
             from_model += flicker_error * flicker_error
             error = sqrt(cell[_NOISE] * scale + from_model + from_corrections)
             explained = from_model < _MAX_MODEL_SIGMA**2
@@ -110,39 +107,23 @@ def _correct(
 def correct_phase(
     fit: FringeFit,
     lever: np.ndarray,
-    blur: np.ndarray,
-    intensity: np.ndarray,
-    noise: np.ndarray,
-    flicker: np.ndarray,
-    trusted: np.ndarray,
+    errors: CellErrors,
     min_modulation: float,
-    out: tuple[np.ndarray, ...],
+    pixels: tuple[np.ndarray, ...],
 ) -> None:
-    """Fill `out`: the phase (with a border), its predicted error, and the modulation.
+    """Fill the first three `pixels`: the phase (with a border), its predicted error, and the modulation.
 
-    Cells that are not `trusted` get no phase. `flicker` is what may be left of it, as a share of the mean.
+    The fourth is the intensity.
     """
+    noise, blur, flicker, nearness, trusted = errors
     weight = trusted * np.minimum(_CLEAN_FIT * noise / np.maximum(fit.misfit, noise), 1) ** 2
     sums = cv2.blur(np.dstack([fit.bias * weight, fit.power * weight]), _NEIGHBOURHOOD)
     bias = np.where(trusted, sums[..., 0] / (sums[..., 1] + _POWER_PRIOR), np.nan)
     # A misfit that a whole cell shares is mostly smooth motion. Little of it reaches the phase, until the
     # rate nears the limit and the fit can hardly tell a drift from a fringe.
-    nearness = (fit.rate / MAX_RATE) ** 2
     variance = np.sqrt(np.clip(fit.scatter, _SCATTER_RANGE[0] * noise, _SCATTER_RANGE[1] * noise) * noise)
     variance += _LEAK_AT_LIMIT * nearness * np.maximum(fit.misfit - noise, 0)
     outlier = _OUTLIER_MISFIT * np.clip(fit.misfit, _MISFIT_RANGE[0] * noise, _MISFIT_RANGE[1] * noise)
     max_sigma = _MAX_PHASE_SIGMA[1] + (_MAX_PHASE_SIGMA[0] - _MAX_PHASE_SIGMA[1]) * (1 - nearness) ** 2
-    cells = np.dstack(
-        [
-            variance,
-            outlier,
-            fit.noise_gain,
-            bias,
-            blur,
-            nearness * bias,
-            max_sigma,
-            fit.filled,
-            _FLICKER_LEFT * flicker,
-        ]
-    )
-    _correct(fit.maps, lever, intensity, cells.astype(np.float32), min_modulation, out)
+    terms = (variance, outlier, fit.noise_gain, bias, blur, nearness * bias, max_sigma, fit.filled, flicker)
+    _correct(fit.maps, lever, pixels[3], np.array(terms, np.float32), min_modulation, tuple(pixels[:3]))

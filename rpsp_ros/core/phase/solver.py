@@ -1,34 +1,23 @@
 """The second stage: aligned fringes to wrapped phase."""
 
-import cv2
 import numpy as np
 
 from rpsp_ros.core.geometry.cells import CELL, grid_shape
-from rpsp_ros.core.geometry.tables import rising_direction
-from rpsp_ros.core.kernels.buffers import BufferPool, read_only
+from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.results import AlignedFrames, PhaseMap, check_array
 from rpsp_ros.core.rig import Rig
 from rpsp_ros.core.sequence import Sequence, step_direction
 from rpsp_ros.core.settings import Settings
 from rpsp_ros.core.unwrapping.stereo.secondary import SecondaryReader
 
-from . import bsc
-from .cell_fit import NOISE_OFFSET
-from .clipped import NOTABLE_CLIPPING
+from . import diagnosis
 from .depth_edges import drop_flying_pixels
-from .fringe_model import MAX_RATE, harmonics
-from .predicted_error import correct_phase, expected_noise, too_fast
-from .texture_edges import estimate_blur, measure_lever, phase_gradient
-from .tuned_fit import BORDER, MODULATION, FringeFit, FringeFitter
+from .tuned_fit import MODULATION
+from .window import Solved, WindowSolver
 
-_NEAR_LIMIT = 0.85 * MAX_RATE  # radians per frame; points begin to be dropped here
 _MAX_CURVATURE = 0.12  # radians of second difference; the usual blur rounds such a bend off by 0.2 mm
 _MAX_CURVATURE_WITH_GHOSTS = 0.4  # radians; unaligned texture leaves this much on a smooth surface
-_MID_GREY = 64  # grey levels; the usual mean of a well exposed fringe
-_BACKWARDS_MAJORITY = 0.2  # by which falling phase must outnumber rising in 3x3 cells; edges flip single ones
-_MOSTLY_BACKWARDS = 0.5  # share of the lit cells; no local motion explains that many
-_MOSTLY_LOST = 0.8  # share of the lit cells; the rest are then more likely aliased than slow
-_NOMINAL_NOISE = 1.0  # grey levels, for the methods that do not measure it
+_OUTRUNNING = 1.0  # radians per frame of sideways motion; where the flow is this fast, it explains a mirror
 
 
 class PhaseSolver:
@@ -36,108 +25,60 @@ class PhaseSolver:
         camera = rig.primary.windowed(settings.roi, settings.binning)
         self._settings, self._pool, self._shape = settings, pool, grid_shape(camera)
         self._direction = step_direction(sequence)
-        self._rising = rising_direction(rig, camera, sequence)
-        self._fitter = FringeFitter(settings.window, self._direction, harmonics(rig.projector.gamma), pool)
+        self._window = WindowSolver(rig, camera, sequence, settings, (settings.window, self._direction), pool)
         self._secondary = SecondaryReader(rig, sequence, settings, pool)
 
     def solve(self, aligned: AlignedFrames) -> PhaseMap:
-        shape, take = self._shape, self._pool.take
-        check_array("fringes", aligned.fringes, (self._settings.window, *shape), np.uint16)
-        for name, motion in (("flow", aligned.flow), ("shift", aligned.shift)):
-            check_array(name, motion, (shape[0] // CELL, shape[1] // CELL, 2), np.float32)
-        bordered = (shape[0] + 2 * BORDER, shape[1] + 2 * BORDER)
-        rough_phase = take("rough phase", bordered, border=np.nan)
-        phase, sigma, modulation = (take(name, shape) for name in ("phase", "phase sigma", "modulation"))
-        intensity = take("intensity", shape, np.uint8)
-
-        fringes, out = read_only(aligned.fringes), (rough_phase, sigma, modulation)
-        clipped = self._settings.method == "rpsp" and aligned.saturated_share > NOTABLE_CLIPPING
-        fit = self._fitter.fit(fringes, aligned.first_step, intensity, clipped)
-        gradient = phase_gradient(fit.maps)
-        lit = fit.power > (CELL * self._settings.modulation_floor) ** 2 / 2
-        backwards = self._backwards(gradient, lit)
-        if self._settings.method == "rpsp":
-            lost = self._correct(fit, gradient, lit, backwards, aligned, intensity, out)
-            rate, max_curvature = fit.rate, _MAX_CURVATURE
-        else:
-            # The fit only tells unwrapping where the surface has got to by the speckle frame.
-            self._as_published(fringes, aligned.first_step, intensity, out)
-            lost = backwards
-            rate, max_curvature = (
-                cv2.medianBlur(cv2.medianBlur(fit.rate * lit, 5), 5),
-                _MAX_CURVATURE_WITH_GHOSTS,
-            )
-        rough = take("rough", bordered, np.uint8, border=0)
-        drop_flying_pixels(rough_phase, fit.maps[MODULATION], sigma, max_curvature, rough, phase)
-        fast = lit & ((np.abs(rate) > _NEAR_LIMIT) | lost)
+        self._check(aligned)
+        tuned = self._settings.method == "rpsp"
+        solved = self._window.tuned(aligned) if tuned else self._window.as_published(aligned)
+        phase = self._without_edges(solved, _MAX_CURVATURE if tuned else _MAX_CURVATURE_WITH_GHOSTS)
+        _, sigma, modulation, intensity = solved.pixels
+        lit, floor = solved.lit, self._settings.modulation_floor
         return PhaseMap(
             stamp=aligned.stamp,
             phase=phase,
             sigma=sigma,
             modulation=modulation,
             intensity=intensity,
-            rate=rate,
+            rate=solved.rate,
             flow=aligned.flow,
             shift=aligned.shift,
             speckle=aligned.speckle,
             speckle_lag=aligned.speckle_lag,
             secondary=self._secondary.read(aligned),
             saturated_share=aligned.saturated_share,
-            fast_share=float(fast.sum() / max(lit.sum(), 1)),
+            fast_share=float((solved.fast & lit).sum() / max(lit.sum(), 1)),
             flicker=aligned.flicker,
-            problem=aligned.problem or _problem(backwards, lost, lit),
+            warning=diagnosis.loss_warning(aligned, phase, modulation, lit, solved.lost, floor),
+            problem=self._problem(aligned, solved),
         )
 
-    def _correct(
-        self,
-        fit: FringeFit,
-        gradient: np.ndarray,
-        lit: np.ndarray,
-        backwards: np.ndarray,
-        aligned: AlignedFrames,
-        intensity: np.ndarray,
-        out: tuple[np.ndarray, ...],
-    ) -> np.ndarray:
-        """Fills `out`, and gives the cells that moved too fast for it."""
-        resampled = (aligned.shift[..., 0] != 0) | (aligned.shift[..., 1] != 0)
-        noise = expected_noise(fit, lit, resampled)
-        lever = self._pool.take("lever", fit.maps.shape[1:], border=0)
-        measure_lever(fit.maps, gradient, lever)
-        modulation_noise = np.sqrt(noise * (_MID_GREY + NOISE_OFFSET) * fit.noise_gain)
-        blur = estimate_blur(fit.maps, lever, gradient, modulation_noise, resampled)
-        lost = too_fast(fit, lit, backwards, aligned.flow, aligned.shift)
-        flicker = aligned.flicker_left if aligned.flicker_left.shape == noise.shape else np.zeros_like(noise)
-        correct_phase(
-            fit, lever, blur, intensity, noise, flicker, ~lost, self._settings.modulation_floor, out
+    def _check(self, aligned: AlignedFrames) -> None:
+        cells = (self._shape[0] // CELL, self._shape[1] // CELL)
+        check_array("fringes", aligned.fringes, (self._settings.window, *self._shape), np.uint16)
+        check_array("flow", aligned.flow, (*cells, 2), np.float32)
+        check_array("shift", aligned.shift, (*cells, 2), np.float32)
+        if aligned.flicker_left.size:
+            check_array("flicker_left", aligned.flicker_left, cells, np.float32)
+        if aligned.tracked.size:
+            check_array("tracked", aligned.tracked, cells, np.bool_)
+            check_array("uniforms", aligned.uniforms, (2, *self._shape), np.uint16)
+            check_array("uniform_lags", aligned.uniform_lags, (2,), np.float32)
+
+    def _without_edges(self, solved: Solved, max_curvature: float) -> np.ndarray:
+        rough, phase = solved.pixels.phase, self._pool.take("phase", self._shape)
+        bent = self._pool.take("bent", rough.shape, np.uint8, border=0)
+        drop_flying_pixels(
+            rough, solved.fit.maps[MODULATION], solved.pixels.sigma, max_curvature, bent, phase
         )
-        return lost
+        return phase
 
-    def _as_published(
-        self, fringes: np.ndarray, first_step: int, intensity: np.ndarray, out: tuple[np.ndarray, ...]
-    ) -> None:
-        rough_phase, sigma, modulation = out
-        order, phase = len(fringes) - 4, self._pool.take("plain phase", self._shape)
-        filters = bsc.ibsc_filters(order, first_step, self._direction)
-        bsc.ibsc(fringes, filters, phase, modulation, intensity)
-        if self._settings.method == "pbsc":
-            bsc.pbsc(fringes, *bsc.pbsc_filters(order, first_step, self._direction), phase)
-        with np.errstate(divide="ignore"):
-            np.divide(_NOMINAL_NOISE * np.linalg.norm(filters[0]), modulation, out=sigma)
-        np.copyto(phase, np.nan, where=~(modulation > self._settings.modulation_floor))
-        rough_phase[BORDER:-BORDER, BORDER:-BORDER] = phase
-
-    def _backwards(self, gradient: np.ndarray, lit: np.ndarray) -> np.ndarray:
-        """Cells whose phase falls where it must rise: motion past pi/2 per frame mirrors it."""
-        rise = gradient[..., 0] * self._rising[..., 0] + gradient[..., 1] * self._rising[..., 1]
-        return cv2.blur(np.sign(rise) * lit, (3, 3)) < -_BACKWARDS_MAJORITY
-
-
-def _problem(backwards: np.ndarray, lost: np.ndarray, lit: np.ndarray) -> str:
-    if (backwards & lit).sum() > _MOSTLY_BACKWARDS * lit.sum():
+    def _problem(self, aligned: AlignedFrames, solved: Solved) -> str:
+        crossing = self._window.crossing
+        moving = np.abs(crossing.rate(aligned.flow)) > _OUTRUNNING
         return (
-            "the fringes run the wrong way: the cycle's shift direction is reversed (try F0, F3, F2, F1), "
-            "or the scene moves far too fast"
+            aligned.problem
+            or diagnosis.step_problem(solved.rate, solved.lit, aligned.shift, crossing, self._direction)
+            or diagnosis.speed_problem(solved.backwards, solved.lost, solved.lit, moving)
         )
-    if (lost & lit).sum() > _MOSTLY_LOST * lit.sum():
-        return "the scene moves beyond the method's speed limit"
-    return ""

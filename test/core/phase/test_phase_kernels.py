@@ -8,7 +8,7 @@ from scipy import ndimage, special
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
 from rpsp_ros.core.phase import bsc, fringe_model, texture_edges
 from rpsp_ros.core.phase.depth_edges import drop_flying_pixels
-from rpsp_ros.core.phase.predicted_error import correct_phase
+from rpsp_ros.core.phase.predicted_error import CellErrors, correct_phase
 from rpsp_ros.core.phase.tuned_fit import BORDER, FringeFitter
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 from rpsp_ros.evaluation import methods
@@ -104,17 +104,11 @@ def test_the_texture_correction():
     assert np.allclose(blur, 1.5, atol=0.05)
 
     out = np.empty_like(lever), *np.empty((2, 32, 48), np.float32)
-    correct_phase(
-        replace(tuned, misfit=noise, scatter=noise),
-        lever,
-        blur,
+    errors, intensity = (
+        CellErrors(noise, blur, 0 * noise, 0 * noise, ~still),
         np.full((32, 48), 100, np.uint8),
-        noise,
-        0 * noise,
-        ~still,
-        5.0,
-        out,
     )
+    correct_phase(replace(tuned, misfit=noise, scatter=noise), lever, errors, 5.0, (*out, intensity))
     assert np.abs(wrapped(out[0][INSIDE] - PHASE)).max() < 0.01
     sigma = np.hypot(np.sqrt(0.01 * 116 * tuned.noise_gain.mean()) / amplitude, 0.12 * 1.5 * lever[INSIDE])
     assert np.allclose(out[1], sigma, rtol=0.04)

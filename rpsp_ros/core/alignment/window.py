@@ -1,0 +1,105 @@
+"""One window of fringes, resampled so that its texture stands still, and in steady light."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rpsp_ros.core.geometry.cells import CELL, MARGIN
+from rpsp_ros.core.kernels.buffers import BufferPool
+from rpsp_ros.core.phase.clipped import NOTABLE_CLIPPING
+from rpsp_ros.core.phase.crossing import Crossing
+from rpsp_ros.core.phase.fringe_model import fringe_table
+from rpsp_ros.core.results import empty
+from rpsp_ros.core.settings import Settings
+
+from .fast_motion import FAST_RATE, MIN_FAST_CELLS, track
+from .flicker import remove_flicker
+from .flicker_fit import fit_flicker, flickers
+from .flow import FlowEstimator
+from .motion_search import Lighting, find_shifts
+from .warp import warp
+
+_ROUGH_FLICKER = 0.04  # share of the room light; a last step this small leaves too little to mislead a search
+_ROUGH_TILES = 128  # enough for that
+_FINE_FLICKER = 0.015  # share of the room light; a last step this small leaves less than the noise
+
+
+class Recorded(NamedTuple):
+    """Working images, with a margin."""
+
+    fringes: np.ndarray
+    uniforms: np.ndarray | None  # one before the fringes and one after
+    uniform_lags: np.ndarray  # frames from the fringes' middle
+    saturated_share: float
+
+
+class Window(NamedTuple):
+    """The fields of AlignedFrames that belong to one window."""
+
+    fringes: np.ndarray
+    flow: np.ndarray
+    shift: np.ndarray
+    flicker: float = 0.0
+    flicker_left: np.ndarray = empty()
+    tracked: np.ndarray = empty()
+    uniforms: np.ndarray = empty()
+    uniform_lags: np.ndarray = empty()
+
+
+class WindowAligner:
+    def __init__(self, settings: Settings, crossing: Crossing, pool: BufferPool) -> None:
+        self._floor, self._crossing, self._pool = settings.modulation_floor, crossing, pool
+        self._flow = FlowEstimator(settings) if settings.method == "rpsp" else None
+
+    def align(self, recorded: Recorded) -> Window:
+        levels = recorded.fringes
+        height, width = (side - 2 * MARGIN for side in levels.shape[1:])
+        fringes = self._pool.take("fringes", (len(levels), height, width), np.uint16)
+        if self._flow is None:
+            rest = np.zeros((height // CELL, width // CELL, 2), np.float32)
+            warp(levels, rest, fringes)
+            return Window(fringes, rest, rest)
+        proposals = self._flow.propose(levels, recorded.uniforms, int(np.ptp(recorded.uniform_lags)))
+        lighting = Lighting(clipped=recorded.saturated_share > NOTABLE_CLIPPING)
+        window = self._resample(recorded, proposals, lighting, fringes)
+        if flickers(fringes, fast=window.tracked.any()):
+            return self._steady(recorded, proposals, lighting, fringes)
+        return window
+
+    def _resample(
+        self, recorded: Recorded, proposals: np.ndarray, lighting: Lighting, fringes: np.ndarray
+    ) -> Window:
+        window = Window(
+            fringes, proposals[0], find_shifts(recorded.fringes, proposals, self._floor, lighting)
+        )
+        window = self._track(recorded, window)
+        warp(recorded.fringes, window.shift, fringes)
+        return window
+
+    def _track(self, recorded: Recorded, window: Window) -> Window:
+        """Where surfaces cross the fringes fast, their motion is taken from the uniform frames."""
+        fast = np.abs(self._crossing.rate(window.shift)) > FAST_RATE
+        if self._flow is None or recorded.uniforms is None or fast.sum() < MIN_FAST_CELLS:
+            return window
+        uniforms, lags = (
+            self._pool.take("uniforms", (2, *window.fringes.shape[1:]), np.uint16),
+            recorded.uniform_lags,
+        )
+        motion, borne_out = track(self._flow, recorded.uniforms, lags, window.shift, fast, uniforms)
+        tracked = borne_out & (np.abs(self._crossing.rate(motion)) > FAST_RATE)
+        flow, shift = (np.where(tracked[..., None], motion, old) for old in (window.flow, window.shift))
+        return window._replace(flow=flow, shift=shift, tracked=tracked, uniforms=uniforms, uniform_lags=lags)
+
+    def _steady(
+        self, recorded: Recorded, proposals: np.ndarray, lighting: Lighting, fringes: np.ndarray
+    ) -> Window:
+        """Takes the flicker out of `fringes`. It misled the search, so the motion is found anew."""
+        table, ratios = fringe_table(len(fringes)), np.empty(proposals.shape[1:3], np.float32)
+        rough = fit_flicker(fringes, _ROUGH_FLICKER, most_tiles=_ROUGH_TILES).flicker
+        remove_flicker(fringes, table, rough._replace(rounds=1), ratios)
+        lighting = lighting._replace(waves=rough.waves * ratios[..., None], black=rough.black)
+        # The uniform frames flicker too, so they can track nothing.
+        window = self._resample(recorded._replace(uniforms=None), proposals, lighting, fringes)
+        fit = fit_flicker(fringes, _FINE_FLICKER, rough)
+        remove_flicker(fringes, table, fit.flicker, ratios)
+        return window._replace(flicker=fit.strength, flicker_left=fit.left * np.abs(ratios))

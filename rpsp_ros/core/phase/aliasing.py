@@ -1,0 +1,82 @@
+"""Surfaces that cross the fringes faster than these step, and the cells where that cannot be undone.
+
+Beyond a quarter period in each frame, the step changes its sign or passes half a turn. The fit sees only its
+cosine, and so gives the mirror image of the phase.
+"""
+
+import math
+
+import cv2
+import numpy as np
+
+from rpsp_ros.core.geometry.cells import CELL
+
+from .fringe_model import MAX_RATE
+from .tuned_fit import BORDER, PHASE, FringeFit
+
+MAX_TRACKED_RATE = 1.5  # radians per frame, where the uniform frames bear the motion out; noise limits it
+_RATE_TOLERANCE = 0.7  # radians per frame that motion in depth may add to what the sideways motion predicts
+_BACKWARDS_MAJORITY = 0.2  # by which falling phase must outnumber rising in 3x3 cells; edges flip single ones
+_FAST_FLOW = 5.0  # pixels per frame; texture this fast can pass for a fringe, so it must fit cleanly
+_FAST_SHIFT = 2.8  # pixels per frame; with less, the fringes did not bear such a flow out
+_CLEAN_RESIDUAL = 0.05  # RMS share of the amplitude; real surfaces leave less, and aliased texture more
+_CLEAN_MISFIT = 3.0  # times the noise, which is all that a dim cell leaves
+_NEIGHBOURHOOD = (5, 5)  # cells that share a motion
+_MAX_FAILING = 0.38  # share of the neighbourhood: two of its five rows, more than an edge spoils
+
+
+def rise(gradient: np.ndarray, rising: np.ndarray) -> np.ndarray:
+    """(h, w) radians per pixel, in the direction in which the phase rises on any lit surface."""
+    return gradient[..., 0] * rising[..., 0] + gradient[..., 1] * rising[..., 1]
+
+
+def backwards(rises: np.ndarray, lit: np.ndarray) -> np.ndarray:
+    """The cells whose phase falls where it must rise."""
+    return cv2.blur(np.sign(rises) * lit, (3, 3)) < -_BACKWARDS_MAJORITY
+
+
+def unmirror(
+    fit: FringeFit, count: int, falling: np.ndarray, predicted: np.ndarray, tracked: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Mirror the phase of `tracked` cells back where it is `falling` and their `predicted` rate agrees.
+
+    Gives each cell's true rate, and the tracked cells whose rate agrees either way.
+    """
+    turn_cosine, turn_sine, direction = fit.rotation
+    beyond = np.copysign(math.pi, predicted) - fit.rate
+    mirrored = tracked & falling & (np.abs(beyond - predicted) < _RATE_TOLERANCE)
+    # Past half a turn, a middle that lies between two frames is half a turn off as well.
+    offset = 2 * math.atan2(turn_sine, turn_cosine) + math.pi * (count - 1) * (direction * predicted < 0)
+    height, width = mirrored.shape
+    cells = fit.maps[PHASE, BORDER:-BORDER, BORDER:-BORDER].reshape(height, CELL, width, CELL).swapaxes(1, 2)
+    cells[mirrored] = (offset[mirrored][:, None, None] - cells[mirrored] + math.pi) % math.tau - math.pi
+    fit.bias[mirrored] *= -1
+    rate = np.where(mirrored, beyond, fit.rate).astype(np.float32)
+    return rate, tracked & (np.abs(rate - predicted) < _RATE_TOLERANCE)
+
+
+def too_fast(beyond: np.ndarray, ghostly: np.ndarray, lit: np.ndarray) -> np.ndarray:
+    """The cells (h, w) that are `beyond` the method's limit, and those that their neighbours give away.
+
+    Beyond it a rate can alias to a harmless one, and among `ghostly` cells texture passes for fringes.
+    """
+    outrun, failing = (
+        cv2.blur((lit & cells).astype(np.float32), _NEIGHBOURHOOD) > _MAX_FAILING
+        for cells in (beyond, beyond | ghostly)
+    )
+    return beyond | outrun | (failing & ghostly)
+
+
+def fast_ghosts(fit: FringeFit, noise: np.ndarray, flow: np.ndarray, shift: np.ndarray) -> np.ndarray:
+    """The cells (h, w) whose texture moves fast and does not fit cleanly."""
+    fast = (_speed(flow) > _FAST_FLOW) & (_speed(shift) > _FAST_SHIFT)
+    unclean = fit.misfit * fit.level * CELL**2 > _CLEAN_RESIDUAL**2 * fit.power
+    return fast & unclean & (fit.misfit > _CLEAN_MISFIT * noise)
+
+
+def rate_limit(tracked: np.ndarray) -> np.ndarray:
+    return np.where(tracked, np.float32(MAX_TRACKED_RATE), np.float32(MAX_RATE))
+
+
+def _speed(motion: np.ndarray) -> np.ndarray:
+    return np.sqrt(motion[..., 0] ** 2 + motion[..., 1] ** 2)

@@ -1,0 +1,55 @@
+"""How well the pixels of a cell fit its step, and how far each may be believed."""
+
+import numpy as np
+
+from rpsp_ros.core.geometry.cells import CELL
+from rpsp_ros.core.kernels.compiled import inlined
+from rpsp_ros.core.kernels.lane_memory import load, store
+from rpsp_ros.core.kernels.simd import is_number, largest, maximum, spread, sqrt, total, where
+
+from .cell_fit import NOISE_OFFSET, filtered, misfit
+from .fringe_model import DRIFT_TERMS, MEAN, NULL, OTHER_NULL
+
+WEIGHT, RESIDUAL = range(2)  # planes of a cell's `pixels`
+_STRAY_MISFIT = 12.0  # times the cell's typical one; noise stays below, so the cell is fitted again
+_HALF_WEIGHT_MISFIT = 6.0  # times the typical one, where a pixel's Cauchy weight halves: rare in noise
+
+
+@inlined
+def measure_fit(
+    cell: np.ndarray, table: np.ndarray, row: int, pixels: np.ndarray
+) -> tuple[float, float, float, bool]:
+    """Writes each RESIDUAL. Gives the weighted mean misfit, scatter and level, and whether a pixel strays."""
+    worst, closeness, count = spread(0), spread(0), spread(1e-6)
+    misfits, scatter, levels = spread(0), spread(0), spread(0)
+    for y in range(CELL):
+        residual, _ = misfit(cell, y, table, row)
+        store(pixels, (RESIDUAL, y, 0), residual)
+        level, unexplained = filtered(cell, y, table, row, MEAN) + NOISE_OFFSET, residual
+        if len(cell) > DRIFT_TERMS:
+            rest, other = filtered(cell, y, table, row, NULL), filtered(cell, y, table, row, OTHER_NULL)
+            unexplained = (rest * rest + other * other) / (2 * level)
+        usable, weight = is_number(level), load(pixels, (WEIGHT, y, 0))
+        misfits += where(usable, weight * residual, 0)
+        scatter += where(usable, weight * unexplained, 0)
+        levels += where(usable, weight * level, 0)
+        count += where(usable, weight, 0)
+        worst, closeness = maximum(residual, worst), closeness + 1 / sqrt(residual + 1e-3)
+    even, scale = largest(worst) * (total(closeness) / CELL**2) ** 2 < _STRAY_MISFIT, 1 / total(count)
+    return total(misfits) * scale, total(scatter) * scale, total(levels) * scale, not even
+
+
+@inlined
+def weigh_by_fit(cell: np.ndarray, table: np.ndarray, row: int, pixels: np.ndarray) -> None:
+    """Lower the WEIGHT of pixels that fit far worse than most, such as those that an edge swept over."""
+    closeness, count = spread(0), spread(1e-6)
+    for y in range(CELL):
+        residual, amplitude = misfit(cell, y, table, row)
+        relative = (residual + 1e-3) / (amplitude + 1)
+        store(pixels, (WEIGHT, y, 0), relative)
+        closeness += where(is_number(relative), 1 / sqrt(relative), 0)
+        count += where(is_number(relative), 1, 0)
+    inverse_typical = (total(closeness) / total(count)) ** 2
+    for y in range(CELL):
+        excess = load(pixels, (WEIGHT, y, 0)) * (inverse_typical / _HALF_WEIGHT_MISFIT)
+        store(pixels, (WEIGHT, y, 0), maximum(1 / (1 + excess * excess), 0))
