@@ -41,6 +41,10 @@ class AlignedFrames:
     tracked: np.ndarray = field(default_factory=empty)  # (h, w) bool, where the uniform frames gave `shift`
     uniforms: np.ndarray = field(default_factory=empty)  # (2, H, W) those frames, aligned as the fringes
     uniform_lags: np.ndarray = field(default_factory=empty)  # (2,) float32, frames from the stamp to them
+    # These three are empty unless the cycle repeats its fringes dimmer. They are of that window's own middle.
+    repeat_fringes: np.ndarray = field(default_factory=empty)
+    repeat_flow: np.ndarray = field(default_factory=empty)
+    repeat_shift: np.ndarray = field(default_factory=empty)
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from rpsp_ros.core.frames import FrameGrouper, FrameSet, middle_stamp
 from rpsp_ros.core.geometry.cells import MARGIN, grid_shape
 from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.phase.crossing import crossing
+from rpsp_ros.core.phase.repeat import find_repeat
 from rpsp_ros.core.results import AlignedFrames
 from rpsp_ros.core.rig import Rig
 from rpsp_ros.core.sequence import FRINGES, UNIFORM, Sequence, fringe_window, set_start
@@ -14,9 +15,9 @@ from rpsp_ros.core.unwrapping.frame_choice import FrameChoice
 
 from .checks import check_frame_set
 from .continuity import out_of_step
-from .levels import LevelReader
+from .levels import LevelReader, keep_saturated
 from .warp import count_usable
-from .window import Recorded, WindowAligner
+from .window import Recorded, Uniforms, WindowAligner
 
 _SATURATION_LINE_STEP = 8  # lines; a sample is enough for a share
 
@@ -39,6 +40,7 @@ class Aligner:
         uniforms = [place for place, pattern in enumerate(patterns) if pattern == UNIFORM]
         before, after = [p for p in uniforms if p < middle], [p for p in uniforms if p > middle]
         self._uniforms = [before[-1], after[0]] if before and after else []
+        self._repeat = find_repeat(sequence, settings.window) if self._aligns else None
         self._choice = FrameChoice(rig, sequence, settings, pool)
         self._speckle = self._choice.speckle
 
@@ -46,8 +48,13 @@ class Aligner:
         check_frame_set(frame_set, self._rig, self._sequence, self._length)
         frames = frame_set.frames
         recorded = self._recorded(frame_set, self._window)
+        fields = self._aligner.align(recorded, restore=self._repeat is None)._asdict()
+        if self._repeat is not None:
+            recorded = self._recorded(frame_set, self._repeat.places)
+            dim = self._aligner.align(recorded)
+            fields |= {"repeat_fringes": dim.fringes, "repeat_flow": dim.flow, "repeat_shift": dim.shift}
         return AlignedFrames(
-            **self._aligner.align(recorded)._asdict(),
+            **fields,
             stamp=middle_stamp(frame_set, self._sequence, self._settings),
             first_step=FRINGES.index(self._sequence.pattern(frames[self._window[0]].index)),
             speckle=self._speckle_levels(frame_set),
@@ -61,14 +68,16 @@ class Aligner:
         levels = self._levels("fringe levels", [frame_set.frames[place].primary for place in window])
         lines = len(range(0, self._camera.size[1], _SATURATION_LINE_STEP))
         saturated_share = 1 - count_usable(levels, _SATURATION_LINE_STEP) / (lines * self._camera.size[0])
-        if not (self._uniforms and self._aligns):
-            return Recorded(levels, None, np.zeros(2, np.float32), saturated_share)
-        uniforms = self._levels(
-            "uniform levels", [frame_set.frames[place].primary for place in self._uniforms]
+        places = self._uniforms if self._aligns else []
+        images = [frame_set.frames[place].primary for place in places]
+        uniforms = Uniforms(
+            np.subtract(places, np.mean(window), dtype=np.float32),
+            lambda shrink: np.array(
+                [self._reader.shrunk(image, shrink, grid_shape(self._camera)) for image in images]
+            ),
+            lambda: self._levels("uniform levels", images),
         )
-        return Recorded(
-            levels, uniforms, np.subtract(self._uniforms, np.mean(window), dtype=np.float32), saturated_share
-        )
+        return Recorded(levels, uniforms if places else None, saturated_share)
 
     def _problem(self, frame_set: FrameSet) -> str:
         fringes = [frame_set.frames[place] for place in self._run]
@@ -91,4 +100,6 @@ class Aligner:
             return np.empty((0, 0), np.float32)
         speckle = self._pool.take("speckle", grid_shape(self._camera), border=np.nan)
         self._reader.read(frame_set.frames[self._speckle].primary, speckle)
+        if self._repeat is not None:
+            keep_saturated(speckle[: self._camera.size[1], : self._camera.size[0]])
         return speckle

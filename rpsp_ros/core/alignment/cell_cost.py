@@ -10,7 +10,6 @@ from rpsp_ros.core.kernels.simd import (
     lane_numbers,
     largest,
     maximum,
-    minimum,
     spread,
     total,
     where,
@@ -19,7 +18,6 @@ from rpsp_ros.core.phase.cell_fit import filtered, misfit, step_row
 from rpsp_ros.core.phase.fringe_model import DRIFT, MEAN
 
 OUTLIER_COST = 30.0  # noise variances; the most that a pixel costs, so that an edge cannot outvote a cell
-_UNUSABLE_MISFIT = 1e4  # noise variances; stands in for NaN, and costs nearly OUTLIER_COST
 # Levenberg damping holds the motion along an edge, which the cell cannot see.
 RELATIVE_DAMPING = 0.02  # share of the trace of J^T J
 ABSOLUTE_DAMPING = 20.0  # grey levels squared per pixel squared; about what noise alone adds to J^T J
@@ -27,15 +25,20 @@ _MEANS, _DRIFTS = range(2)  # scratch planes; a third one lets a load run over
 
 
 @inlined
-def cell_cost(cell: np.ndarray, table: np.ndarray, noise: float) -> tuple[float, float, float, int]:
-    """The robust misfit and the worst pixel's in noise variances, the top amplitude squared, and the row."""
+def cell_cost(
+    cell: np.ndarray, table: np.ndarray, noise: float, gap: float
+) -> tuple[float, float, float, int]:
+    """The robust misfit and the worst pixel's in noise variances, the top amplitude squared, and the row.
+
+    A pixel with a NaN sample counts as a misfit of `gap`.
+    """
     row = step_row(cell, None)
     cost, worst, strongest = spread(0), spread(0), spread(0)
     for y in range(CELL):
         residual, amplitude = misfit(cell, y, table, row)
         residual *= 1 / noise
         worst = maximum(residual, worst)
-        residual = minimum(residual, _UNUSABLE_MISFIT)
+        residual = where(is_number(residual), residual, gap)
         cost += residual * OUTLIER_COST / (residual + OUTLIER_COST)
         strongest = maximum(amplitude, strongest)
     return total(cost) / CELL**2, largest(worst), largest(strongest), row

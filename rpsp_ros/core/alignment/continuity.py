@@ -5,6 +5,7 @@ surface in the wrong place, so the break itself has to be seen.
 """
 
 from collections.abc import Sequence
+from statistics import median
 
 import cv2
 import numpy as np
@@ -49,7 +50,7 @@ def _unevenness(lines: Sequence[np.ndarray]) -> float:
         [cv2.norm(early, late, cv2.NORM_L2SQR) for early, late in zip(lines, lines[lag:], strict=False)]
         for lag in (1, 2)
     ]
-    return max(float(np.ptp(change) / (np.median(change) + 1)) for change in changes)
+    return max((max(change) - min(change)) / (median(change) + 1) for change in changes)
 
 
 def _sinusoid_residual(images: Sequence[np.ndarray]) -> float:

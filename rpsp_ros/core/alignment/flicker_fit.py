@@ -1,5 +1,6 @@
 """Whether the room's light flickers, and with what waveform in each place."""
 
+from statistics import median
 from typing import NamedTuple
 
 import cv2
@@ -59,7 +60,7 @@ def _shifts_centre(fringes: np.ndarray, tiles: np.ndarray, least: float, errors:
     found = regress(fringes, _no_flicker(fringes, _ALL_ROOM_LIGHT), tiles)
     centre, error = _common_centre(found)
     size = np.linalg.norm(centre)
-    return bool(size * np.median(found.room_per_amplitude) > least and size > errors * error)
+    return bool(size * median(found.room_per_amplitude.tolist()) > least and size > errors * error)
 
 
 def _pooled(values: np.ndarray, tiles: np.ndarray, cells: tuple[int, ...]) -> np.ndarray:
@@ -125,5 +126,5 @@ def fit_flicker(
         change = np.linalg.norm(centre, axis=-1, keepdims=True)
         if np.quantile(change[tuple(tiles.T)], _SETTLED_SHARE) < tolerance:
             break
-    strength = np.mean(_amplitude(flicker)[tuple(tiles.T)]) * np.median(found.room_per_amplitude)
+    strength = np.mean(_amplitude(flicker)[tuple(tiles.T)]) * median(found.room_per_amplitude.tolist())
     return FlickerFit(flicker, float(strength), _on_cells(change, cells)[..., 0])

@@ -17,7 +17,6 @@ _DIS_SHRINK = 4  # pixels each way in one of its own
 _DIS_STRIDE = 7  # of its pixels between patches of 8: the least overlap
 _DIS_ITERATIONS = 8  # gradient steps for a patch
 _DIS_MIN_SIDE = 32  # pixels; it refuses smaller images
-_FIRST, _SECOND = np.eye(2, dtype=np.float32)
 _AGREEMENT = 0.5  # pixels per frame; two flows further apart have matched different things
 
 
@@ -58,39 +57,46 @@ class FlowEstimator:
     def __init__(self, settings: Settings) -> None:
         self._threads = threading.local()
         self._flow: Callable[[np.ndarray, np.ndarray], np.ndarray] = self._dis
-        self._shrink = _DIS_SHRINK
+        self.shrink = _DIS_SHRINK
         if settings.flow == "raft":
             from .raft import RaftFlow  # torch is optional, and slow to import
 
-            self._flow, self._shrink = RaftFlow(settings.raft_weights, settings.raft_device), 1
+            self._flow, self.shrink = RaftFlow(settings.raft_weights, settings.raft_device), 1
 
-    def propose(self, fringes: np.ndarray, uniforms: np.ndarray | None, uniform_span: int) -> np.ndarray:
-        """(P, h, w, 2) from working images, the likeliest first.
+    def propose(
+        self, fringes: np.ndarray, uniforms: np.ndarray | None = None, uniform_span: float = 0
+    ) -> np.ndarray:
+        """(P, h, w, 2) from working images, the likeliest first. `uniforms` are two uint8 images at `shrink`.
 
         The uniform frames give the finer flow, but so far apart they can mistake one marker for the next.
         The fringes' own shorter span cannot, and stands in wherever the two disagree.
         """
         early, late, span = _fringe_free_weights(len(fringes))
         # Beside the uniform frames, the short span only has to tell one marker from the next.
-        shrink = self._shrink if uniforms is None or self._shrink == 1 else CELL
+        shrink = self.shrink if uniforms is None or self.shrink == 1 else CELL
         short = self.between(fringes, early, late, shrink) / span
         if uniforms is None:
             return short[None]
-        long = self.between(uniforms, _FIRST, _SECOND) / uniform_span
-        agree = (np.abs(long - short) @ np.ones((2, 1), np.float32)) < _AGREEMENT
+        long = self._halfway(uniforms, self.shrink) / uniform_span
+        gap = np.abs(long - short)
+        agree = (gap[..., :1] + gap[..., 1:]) < _AGREEMENT
         return np.stack([np.where(agree, long, short), np.where(agree, short, long)])
 
     def between(
         self, levels: np.ndarray, early: np.ndarray, late: np.ndarray, shrink: int | None = None
     ) -> np.ndarray:
         """(h, w, 2) pixels from one weighted sum of working images to another, on the grid halfway."""
-        shrink = shrink or self._shrink
+        shrink = shrink or self.shrink
         height, width = (side - 2 * MARGIN for side in levels.shape[1:])
         images = np.empty((2, height // shrink, width // shrink), np.uint8)
         for weights, image in zip((early, late), images, strict=True):
             _blend(levels, weights, np.empty(width, np.float32), image)
-        flow = cv2.resize(self._flow(*images), (width // CELL, height // CELL), interpolation=cv2.INTER_AREA)
-        flow = np.nan_to_num(flow * shrink, copy=False)
+        return self._halfway(images, shrink)
+
+    def _halfway(self, images: np.ndarray, shrink: int) -> np.ndarray:
+        height, width = (side * shrink // CELL for side in images.shape[1:])
+        flow = cv2.resize(self._flow(*images), (width, height), interpolation=cv2.INTER_AREA) * shrink
+        cv2.patchNaNs(flow, 0)
         # The flow is on the early image's grid: a cell's surface came from half of it back.
         cells: np.ndarray = np.indices(flow.shape[:2], np.float32)
         x, y = cells[1] - flow[..., 0] / (2 * CELL), cells[0] - flow[..., 1] / (2 * CELL)

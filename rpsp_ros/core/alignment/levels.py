@@ -2,6 +2,7 @@
 
 import math
 
+import cv2
 import numpy as np
 
 from rpsp_ros.core.kernels.buffers import read_only
@@ -31,6 +32,11 @@ def _convert(
             out[margin + y, margin + x] = level * np.float32(1 / binning**2)
 
 
+def keep_saturated(levels: np.ndarray) -> None:
+    """Gives them the top level. A speckle is only dark or bright, so clipping does it little harm."""
+    np.copyto(levels, _SATURATED, where=np.isnan(levels))
+
+
 class LevelReader:
     """Reads one camera's images."""
 
@@ -43,6 +49,17 @@ class LevelReader:
         recorded = np.arange(65536) / 256
         table = np.where(recorded < _SATURATED, np.interp(recorded, np.arange(256), response), np.nan)
         self._tables = {1: table[::256].astype(np.float32), 2: table.astype(np.float32)}
+
+    def shrunk(self, image: np.ndarray, shrink: int, shape: tuple[int, int]) -> np.ndarray:
+        """The image as recorded, padded to `shape` and with `shrink` pixels each way in one, as uint8."""
+        left, top, width, height, binning = self._window
+        image = image if image.itemsize == 1 else cv2.convertScaleAbs(image, alpha=1 / 256)
+        image = image[top : top + height * binning, left : left + width * binning]
+        if (height, width) != shape:
+            image = cv2.copyMakeBorder(
+                image, 0, (shape[0] - height) * binning, 0, (shape[1] - width) * binning, cv2.BORDER_REPLICATE
+            )
+        return cv2.resize(image, (shape[1] // shrink, shape[0] // shrink), interpolation=cv2.INTER_AREA)
 
     def read(self, image: np.ndarray, out: np.ndarray, margin: int = 0) -> None:
         """Write the image into the float32 `out`, from (margin, margin) on."""

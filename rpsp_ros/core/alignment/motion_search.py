@@ -30,6 +30,8 @@ _SAME_MOTION = 0.04  # pixels per frame; a seventh of a pixel at the window's en
 _MAX_SPEED = 12.0  # pixels per frame; faster proposals are failures of the flow
 _MAX_STEP = 2.0  # pixels per frame; a longer Lucas-Kanade step has left the range where it is linear
 _REFINEMENTS = 3  # Lucas-Kanade steps; a cell that needs more starts again from its neighbour's result
+_OUTSIDE = 1e4  # the misfit of a pixel that left the image, so that no motion gains by pushing it out
+_SATURATED = 3.0  # that of one that saturated: resampling spreads these, which must not count against motion
 _NOISE_CELLS = 150  # cells that show the noise: enough for a quantile, and 2% of the usual image
 _NOISE_QUANTILE = 0.3  # low, as the other cells may hold edges and motion
 _GUESSED_NOISE = 0.02  # variance per grey level, of a usual camera; it only scales the first costs
@@ -40,6 +42,7 @@ class Lighting(NamedTuple):
     """What bad light has done to the frames. Either fault costs time."""
 
     clipped: bool = False
+    restore: bool = False  # whether to fill in saturated samples
     waves: np.ndarray = np.empty((0, 0, 0), np.float32)  # (h, w, N) flicker, as a share of the mean; or empty
     black: float = 0.0  # grey levels of that mean that do not flicker
 
@@ -55,13 +58,14 @@ class _Search(NamedTuple):
     thorough: bool  # never settle early, as the noise is only a guess
     sweep: int  # +1 from the top left, and -1 from the bottom right
     lighting: Lighting
+    gap: float  # the misfit of a pixel that lacks a sample
 
 
 @inlined
 def _sample(search: _Search, row: int, column: int, vx: float, vy: float, cell: np.ndarray) -> None:
     sample_cell(search.levels, row, column, vx, vy, cell)
     lighting = search.lighting
-    if lighting.clipped and has_gaps(cell):
+    if lighting.restore and has_gaps(cell):
         fill_gaps(cell, search.table, local_planes(2))
     if len(lighting.waves):
         subtract_waveform(cell, lighting.waves[row, column], search.table[STEPS // 2, MEAN], lighting.black)
@@ -92,7 +96,7 @@ def _try_rest(search: _Search, row: int, column: int, cell: np.ndarray) -> int:
     """Rates the cell as recorded. Returns its table row, or -1 where it is dark or shows no ghost."""
     best = search.state[row, column]
     _sample(search, row, column, 0.0, 0.0, cell)
-    cost, worst, amplitude, table_row = cell_cost(cell, search.table, search.noise)
+    cost, worst, amplitude, table_row = cell_cost(cell, search.table, search.noise, search.gap)
     faint = not search.thorough and cost < _VISIBLE_GHOST and worst < _VISIBLE_IN_ONE_PIXEL
     settled = faint or amplitude < search.min_amplitude**2
     best[_STILL_COST], best[_COST] = cost, np.nan if settled else cost
@@ -106,7 +110,7 @@ def _try_motion(
     """Keeps the motion if it is the best so far. Returns that, whether it is good enough, and its row."""
     best = search.state[row, column]
     _sample(search, row, column, vx, vy, cell)
-    cost, _, _, table_row = cell_cost(cell, search.table, search.noise)
+    cost, _, _, table_row = cell_cost(cell, search.table, search.noise, search.gap)
     # Resampling takes out noise, which is no merit of the motion's.
     cost += (cost if search.thorough else min(cost, RESAMPLED_NOISE)) * (1 / RESAMPLED_NOISE - 1)
     better = cost < best[_COST]
@@ -193,6 +197,7 @@ def find_shifts(
 ) -> np.ndarray:
     """Each cell's motion (h, w, 2), from working images and (P, h, w, 2) proposals, in pixels per frame."""
     shape, table = proposals.shape[1:3], fringe_table(len(levels))
+    lighting = lighting or Lighting()
     candidates = np.empty((2 + len(proposals), 2), np.float32)
     trial = _Search(
         levels,
@@ -204,7 +209,8 @@ def find_shifts(
         _GUESSED_NOISE,
         True,
         1,
-        lighting or Lighting(),
+        lighting,
+        _SATURATED if lighting.clipped else _OUTSIDE,
     )
     search = trial._replace(state=_unsearched(shape), noise=_estimate_noise(trial), thorough=False)
     costs = search.state[..., _COST]

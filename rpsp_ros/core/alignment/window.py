@@ -1,5 +1,6 @@
 """One window of fringes, resampled so that its texture stands still, and in steady light."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,12 +25,17 @@ _ROUGH_TILES = 128  # enough for that
 _FINE_FLICKER = 0.015  # share of the room light; a last step this small leaves less than the noise
 
 
-class Recorded(NamedTuple):
-    """Working images, with a margin."""
+class Uniforms(NamedTuple):
+    """The uniform frames before and after the fringes. They are read only as far as they are needed."""
 
-    fringes: np.ndarray
-    uniforms: np.ndarray | None  # one before the fringes and one after
-    uniform_lags: np.ndarray  # frames from the fringes' middle
+    lags: np.ndarray  # frames from the fringes' middle
+    shrunk: Callable[[int], np.ndarray]  # uint8, with this many pixels each way in one
+    levels: Callable[[], np.ndarray]
+
+
+class Recorded(NamedTuple):
+    fringes: np.ndarray  # working images, with a margin
+    uniforms: Uniforms | None
     saturated_share: float
 
 
@@ -51,7 +57,8 @@ class WindowAligner:
         self._floor, self._crossing, self._pool = settings.modulation_floor, crossing, pool
         self._flow = FlowEstimator(settings) if settings.method == "rpsp" else None
 
-    def align(self, recorded: Recorded) -> Window:
+    def align(self, recorded: Recorded, restore: bool = True) -> Window:
+        """With `restore`, the search fills in saturated samples. Without, it leaves their pixels out."""
         levels = recorded.fringes
         height, width = (side - 2 * MARGIN for side in levels.shape[1:])
         fringes = self._pool.take("fringes", (len(levels), height, width), np.uint16)
@@ -59,8 +66,13 @@ class WindowAligner:
             rest = np.zeros((height // CELL, width // CELL, 2), np.float32)
             warp(levels, rest, fringes)
             return Window(fringes, rest, rest)
-        proposals = self._flow.propose(levels, recorded.uniforms, int(np.ptp(recorded.uniform_lags)))
-        lighting = Lighting(clipped=recorded.saturated_share > NOTABLE_CLIPPING)
+        if recorded.uniforms is None:
+            proposals = self._flow.propose(levels)
+        else:
+            span = float(np.ptp(recorded.uniforms.lags))
+            proposals = self._flow.propose(levels, recorded.uniforms.shrunk(self._flow.shrink), span)
+        clipped = recorded.saturated_share > NOTABLE_CLIPPING
+        lighting = Lighting(clipped=clipped, restore=clipped and restore)
         window = self._resample(recorded, proposals, lighting, fringes)
         if flickers(fringes, fast=window.tracked.any()):
             return self._steady(recorded, proposals, lighting, fringes)
@@ -83,9 +95,9 @@ class WindowAligner:
             return window
         uniforms, lags = (
             self._pool.take("uniforms", (2, *window.fringes.shape[1:]), np.uint16),
-            recorded.uniform_lags,
+            recorded.uniforms.lags,
         )
-        motion, borne_out = track(self._flow, recorded.uniforms, lags, window.shift, fast, uniforms)
+        motion, borne_out = track(self._flow, recorded.uniforms.levels(), lags, window.shift, fast, uniforms)
         tracked = borne_out & (np.abs(self._crossing.rate(motion)) > FAST_RATE)
         flow, shift = (np.where(tracked[..., None], motion, old) for old in (window.flow, window.shift))
         return window._replace(flow=flow, shift=shift, tracked=tracked, uniforms=uniforms, uniform_lags=lags)

@@ -10,7 +10,7 @@ from rpsp_ros.core.kernels.simd import is_number, largest, maximum, spread, sqrt
 from .cell_fit import NOISE_OFFSET, filtered, misfit
 from .fringe_model import DRIFT_TERMS, MEAN, NULL, OTHER_NULL
 
-WEIGHT, RESIDUAL = range(2)  # planes of a cell's `pixels`
+WEIGHT, RESIDUAL, LEVEL = range(3)  # planes of a cell's `pixels`
 _STRAY_MISFIT = 12.0  # times the cell's typical one; noise stays below, so the cell is fitted again
 _HALF_WEIGHT_MISFIT = 6.0  # times the typical one, where a pixel's Cauchy weight halves: rare in noise
 
@@ -19,13 +19,14 @@ _HALF_WEIGHT_MISFIT = 6.0  # times the typical one, where a pixel's Cauchy weigh
 def measure_fit(
     cell: np.ndarray, table: np.ndarray, row: int, pixels: np.ndarray
 ) -> tuple[float, float, float, bool]:
-    """Writes each RESIDUAL. Gives the weighted mean misfit, scatter and level, and whether a pixel strays."""
+    """Writes RESIDUAL and LEVEL. Gives the weighted mean misfit, scatter and level, and if a pixel strays."""
     worst, closeness, count = spread(0), spread(0), spread(1e-6)
     misfits, scatter, levels = spread(0), spread(0), spread(0)
     for y in range(CELL):
         residual, _ = misfit(cell, y, table, row)
         store(pixels, (RESIDUAL, y, 0), residual)
         level, unexplained = filtered(cell, y, table, row, MEAN) + NOISE_OFFSET, residual
+        store(pixels, (LEVEL, y, 0), level - NOISE_OFFSET)
         if len(cell) > DRIFT_TERMS:
             rest, other = filtered(cell, y, table, row, NULL), filtered(cell, y, table, row, OTHER_NULL)
             unexplained = (rest * rest + other * other) / (2 * level)

@@ -43,7 +43,7 @@ def step_problem(
     if lit.sum() < _MIN_CELLS:
         return ""
     in_depth = rate - crossing.rate(shift)
-    typical = float(np.median(in_depth[lit][::4]))
+    typical = float(np.sort(sample := in_depth[lit][::8])[len(sample) // 2])
     for steps in _OTHER_STEPS:
         extra = direction * (math.pi / 2 - math.tau / steps)
         if abs(typical - extra) > _MOVED_STEP:

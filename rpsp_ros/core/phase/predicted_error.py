@@ -53,6 +53,13 @@ def lit_cells(fit: FringeFit) -> np.ndarray:
     return fit.power > CELL**2 * np.minimum(_LIT_ABOVE_NOISE * of_noise, _SURELY_LIT**2 / 2)
 
 
+def pooled_bias(fit: FringeFit, weight: np.ndarray) -> np.ndarray:
+    """(h, w) radians by which acceleration moved the phase, going by the cells around with their `weight`."""
+    return cv2.blur(fit.bias * weight, _NEIGHBOURHOOD) / (
+        cv2.blur(fit.power * weight, _NEIGHBOURHOOD) + _POWER_PRIOR
+    )
+
+
 def expected_noise(fit: FringeFit, lit: np.ndarray, resampled: np.ndarray) -> np.ndarray:
     """The variance per grey level of each cell's samples (h, w), going by all the cells that are `lit`."""
     kept = np.where(resampled, np.float32(RESAMPLED_NOISE), np.float32(1))
@@ -117,8 +124,7 @@ def correct_phase(
     """
     noise, blur, flicker, nearness, trusted = errors
     weight = trusted * np.minimum(_CLEAN_FIT * noise / np.maximum(fit.misfit, noise), 1) ** 2
-    sums = cv2.blur(np.dstack([fit.bias * weight, fit.power * weight]), _NEIGHBOURHOOD)
-    bias = np.where(trusted, sums[..., 0] / (sums[..., 1] + _POWER_PRIOR), np.nan)
+    bias = np.where(trusted, pooled_bias(fit, weight), np.float32(np.nan))
     # A misfit that a whole cell shares is mostly smooth motion. Little of it reaches the phase, until the
     # rate nears the limit and the fit can hardly tell a drift from a fringe.
     variance = np.sqrt(np.clip(fit.scatter, _SCATTER_RANGE[0] * noise, _SCATTER_RANGE[1] * noise) * noise)

@@ -1,10 +1,12 @@
 """The second stage: aligned fringes to wrapped phase."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rpsp_ros.core.geometry.cells import CELL, grid_shape
 from rpsp_ros.core.kernels.buffers import BufferPool
-from rpsp_ros.core.results import AlignedFrames, PhaseMap, check_array
+from rpsp_ros.core.results import AlignedFrames, PhaseMap, check_array, empty
 from rpsp_ros.core.rig import Rig
 from rpsp_ros.core.sequence import Sequence, step_direction
 from rpsp_ros.core.settings import Settings
@@ -12,6 +14,7 @@ from rpsp_ros.core.unwrapping.stereo.secondary import SecondaryReader
 
 from . import diagnosis
 from .depth_edges import drop_flying_pixels
+from .repeat import find_repeat, mix_in
 from .tuned_fit import MODULATION
 from .window import Solved, WindowSolver
 
@@ -26,12 +29,17 @@ class PhaseSolver:
         self._settings, self._pool, self._shape = settings, pool, grid_shape(camera)
         self._direction = step_direction(sequence)
         self._window = WindowSolver(rig, camera, sequence, settings, (settings.window, self._direction), pool)
+        self._repeat = repeat = find_repeat(sequence, settings.window)
+        if repeat is not None:
+            self._dim = WindowSolver(
+                rig, camera, sequence, settings, (len(repeat.places), repeat.direction), pool
+            )
         self._secondary = SecondaryReader(rig, sequence, settings, pool)
 
     def solve(self, aligned: AlignedFrames) -> PhaseMap:
         self._check(aligned)
         tuned = self._settings.method == "rpsp"
-        solved = self._window.tuned(aligned) if tuned else self._window.as_published(aligned)
+        solved, shift = self._tuned(aligned) if tuned else (self._window.as_published(aligned), aligned.shift)
         phase = self._without_edges(solved, _MAX_CURVATURE if tuned else _MAX_CURVATURE_WITH_GHOSTS)
         _, sigma, modulation, intensity = solved.pixels
         lit, floor = solved.lit, self._settings.modulation_floor
@@ -43,7 +51,7 @@ class PhaseSolver:
             intensity=intensity,
             rate=solved.rate,
             flow=aligned.flow,
-            shift=aligned.shift,
+            shift=shift,
             speckle=aligned.speckle,
             speckle_lag=aligned.speckle_lag,
             secondary=self._secondary.read(aligned),
@@ -51,7 +59,31 @@ class PhaseSolver:
             fast_share=float((solved.fast & lit).sum() / max(lit.sum(), 1)),
             flicker=aligned.flicker,
             warning=diagnosis.loss_warning(aligned, phase, modulation, lit, solved.lost, floor),
-            problem=self._problem(aligned, solved),
+            problem=self._problem(aligned, solved, shift),
+        )
+
+    def _tuned(self, aligned: AlignedFrames) -> tuple[Solved, np.ndarray]:
+        """The window, with any repeat of it mixed in, and the shift that its rates go with."""
+        if self._repeat is None:
+            return self._window.tuned(aligned), aligned.shift
+        shift, flow = aligned.repeat_shift, aligned.repeat_flow
+        check_array(
+            "repeat_fringes", aligned.repeat_fringes, (len(self._repeat.places), *self._shape), np.uint16
+        )
+        check_array("repeat_shift", shift, aligned.shift.shape, np.float32)
+        check_array("repeat_flow", flow, aligned.shift.shape, np.float32)
+        dim = replace(
+            aligned,
+            fringes=aligned.repeat_fringes,
+            first_step=self._repeat.first_step,
+            shift=shift,
+            flow=flow,
+            tracked=empty(),
+        )
+        # What clips in the main window is better taken from the repeat than restored.
+        main = self._window.tuned(replace(aligned, saturated_share=0.0))
+        return mix_in(
+            main, aligned.shift, self._dim.tuned(dim), (shift, flow), self._repeat, self._window.crossing
         )
 
     def _check(self, aligned: AlignedFrames) -> None:
@@ -74,11 +106,11 @@ class PhaseSolver:
         )
         return phase
 
-    def _problem(self, aligned: AlignedFrames, solved: Solved) -> str:
+    def _problem(self, aligned: AlignedFrames, solved: Solved, shift: np.ndarray) -> str:
         crossing = self._window.crossing
         moving = np.abs(crossing.rate(aligned.flow)) > _OUTRUNNING
         return (
             aligned.problem
-            or diagnosis.step_problem(solved.rate, solved.lit, aligned.shift, crossing, self._direction)
+            or diagnosis.step_problem(solved.rate, solved.lit, shift, crossing, self._direction)
             or diagnosis.speed_problem(solved.backwards, solved.lost, solved.lit, moving)
         )

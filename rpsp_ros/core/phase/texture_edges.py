@@ -5,6 +5,8 @@ grad(ln B) . grad(phase). The lever is measured, and blur^2 is the regression of
 differences on the lever's.
 """
 
+import math
+
 import cv2
 import numpy as np
 
@@ -13,7 +15,7 @@ from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_math import wrapped
 from rpsp_ros.core.kernels.lane_memory import load, store
-from rpsp_ros.core.kernels.simd import Lanes, absolute, maximum, minimum, spread, total, where
+from rpsp_ros.core.kernels.simd import Lanes, absolute, is_number, maximum, minimum, spread, total, where
 
 from .tuned_fit import BORDER, MODULATION, PHASE
 
@@ -65,10 +67,15 @@ def phase_gradient(maps: np.ndarray) -> np.ndarray:
 
 @inlined
 def _slope(maps: np.ndarray, y: int, x: int, dy: int, dx: int) -> Lanes:
-    near = load(maps, (MODULATION, y + dy, x + dx)) - load(maps, (MODULATION, y - dy, x - dx))
+    ahead, behind = load(maps, (MODULATION, y + dy, x + dx)), load(maps, (MODULATION, y - dy, x - dx))
     far = load(maps, (MODULATION, y + 2 * dy, x + 2 * dx)) - load(maps, (MODULATION, y - 2 * dy, x - 2 * dx))
-    slope = near * (2 / 3) - far * (1 / 12)
-    return where(absolute(slope) < 1e6, slope, 0)
+    slope = (ahead - behind) * (2 / 3) - far * (1 / 12)
+    if math.isnan(total(slope)):  # beside saturated pixels, a narrower stencil has to do
+        here = load(maps, (MODULATION, y, x))
+        one_sided = where(is_number(ahead), ahead - here, where(is_number(behind), here - behind, 0))
+        narrow = where(is_number(ahead - behind), (ahead - behind) * 0.5, one_sided)
+        slope = where(is_number(slope), slope, where(is_number(narrow), narrow, 0))
+    return slope
 
 
 @lean_kernel

@@ -14,14 +14,13 @@ from rpsp_ros.core.kernels.lane_memory import load, local_planes, prefetch, stor
 from rpsp_ros.core.kernels.simd import is_number, maximum, minimum, spread, sqrt, total, where
 
 from .cell_fit import filtered, load_cell, overtones, step_row
-from .cell_statistics import RESIDUAL, WEIGHT, measure_fit, weigh_by_fit
+from .cell_statistics import LEVEL, RESIDUAL, WEIGHT, measure_fit, weigh_by_fit
 from .clipped import GAIN, SPARE, fill_gaps, has_gaps
 from .fringe_model import (
     COSINE,
     COSINE_BIAS,
     DRIFT_TERMS,
     FLAT,
-    MEAN,
     ROWS_PER_COSINE,
     SINE,
     SINE_BIAS,
@@ -96,7 +95,7 @@ def _write_cell(
         bias += where(is_number(squared), weight * (sine_bias * cosine - cosine_bias * sine), 0)
         power += where(is_number(squared), weight * squared, 0)
 
-        mean, sine = filtered(cell, y, table, row, MEAN), sine * direction
+        mean, sine = load(pixels, (LEVEL, y, 0)), sine * direction
         phase = arctan2(sine * turn_cosine + cosine * turn_sine, cosine * turn_cosine - sine * turn_sine)
         for plane in range(3):
             prefetch(maps, (plane, BORDER + top + y, BORDER + left + AHEAD))
@@ -125,7 +124,7 @@ def _allow_for_gaps(job: _Job, cell_y: int, cell_x: int, quality: np.ndarray) ->
 
 @inlined
 def _fit_cell(job: _Job, cell_y: int, cell_x: int, cell: np.ndarray) -> None:
-    pixels, quality = local_planes(2), local_planes(2)
+    pixels, quality = local_planes(3), local_planes(2)
     for y in range(CELL):
         store(pixels, (WEIGHT, y, 0), 1)
     load_cell(job.fringes, cell_y, cell_x, cell)

@@ -27,6 +27,8 @@ _NEAR_LIMIT = 0.85 * MAX_RATE  # radians per frame; points begin to be dropped h
 _NEAR_TRACKED_LIMIT = 1.45  # radians per frame; the same, where the uniform frames bear the motion out
 _TRACKED_NEARNESS = 0.5  # there errors stay closer to their prediction, as little drift is left
 _TYPICAL_LEVEL = 80  # grey levels; the mean of a well exposed fringe, with the read noise's offset
+_FILLED_GAIN = 12.0  # times the variance that the worst restored pixels of a cell have on top
+_MAX_NOISE_SHARE = 0.1  # of the squared amplitude; beyond it, first order does not describe the bias
 _NOMINAL_NOISE = 1.0  # grey levels, for the methods that do not measure it
 
 
@@ -48,6 +50,12 @@ class Solved(NamedTuple):
     backwards: np.ndarray
     lost: np.ndarray  # to speed
     fast: np.ndarray  # lost, or nearly
+
+
+def _noise_bias(fit: FringeFit) -> np.ndarray:
+    """(h, w) radians per frame. Noise alone has a step of 2 pi / 3, and pulls a dim cell's towards that."""
+    noise_share = np.minimum(fit.scatter * fit.level * CELL**2 / (fit.power + 1), _MAX_NOISE_SHARE)
+    return np.where(np.abs(fit.rate) < SLOW_STEP, -noise_share * (fit.rotation[2] + 2 * fit.rate), 0)
 
 
 class WindowSolver:
@@ -83,16 +91,15 @@ class WindowSolver:
         lost = aliasing.too_fast(backwards | (nearness > 1), ghostly, lit)
         lever = self._pool.take("lever", fit.maps.shape[1:], border=0)
         measure_lever(fit.maps, gradient, lever)
-        blur = estimate_blur(
-            fit.maps, lever, gradient, np.sqrt(noise * _TYPICAL_LEVEL * fit.noise_gain), resampled
-        )
+        gain = fit.noise_gain * (1 + _FILLED_GAIN * fit.filled)
+        blur = estimate_blur(fit.maps, lever, gradient, np.sqrt(noise * _TYPICAL_LEVEL * gain), resampled)
         flicker = aligned.flicker_left if aligned.flicker_left.size else np.zeros_like(noise)
         errors = CellErrors(
             noise, blur, flicker, np.where(tracked, _TRACKED_NEARNESS * nearness, nearness), ~lost
         )
         correct_phase(fit, lever, errors, self._settings.modulation_floor, pixels)
         fast = lost | (np.abs(fit.rate) > np.where(tracked, _NEAR_TRACKED_LIMIT, _NEAR_LIMIT))
-        return Solved(pixels, fit, gradient, rate, lit, backwards, lost, fast)
+        return Solved(pixels, fit, gradient, rate - _noise_bias(fit), lit, backwards, lost, fast)
 
     def as_published(self, aligned: AlignedFrames) -> Solved:
         """I-BSC or P-BSC. The fit only tells unwrapping where the surface has got to by the speckle frame."""

@@ -42,7 +42,7 @@ def numpy_misfit(cell, step):
 
 @lean_kernel
 def rate_and_step(cell, table, noise):
-    cost, worst, amplitude, row = costs.cell_cost(cell, table, noise)
+    cost, worst, amplitude, row = costs.cell_cost(cell, table, noise, 1.0)
     return cost, worst, amplitude, row, costs.lucas_kanade_step(cell, table, row)
 
 
