@@ -85,9 +85,8 @@ def test_dithered_calibration_frames_follow_poses_yaml(lightcrafter):
     images = np.array([read_image(path)[:300, :300] for path in list_images(lightcrafter / "calibration")])
     assert plan.projector_size == (1824, 1140)
     assert len(images) == plan.frame_count
-    for group, frames in plan.frames_by_group(images):
-        axis = int(group.axis == "columns")
-        period = plan.projector_size[1 - axis] / group.periods
+    for group in plan.fringes:
+        frames, axis, period = images[group.places], int(not group.rows), group.period
         error = phase_error([light(frame, True, 4.5) for frame in frames], period, axis)
         assert abs(error.mean()) < 2e-3
         assert error.std() < 0.025
