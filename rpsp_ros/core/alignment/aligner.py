@@ -100,6 +100,5 @@ class Aligner:
             return np.empty((0, 0), np.float32)
         speckle = self._pool.take("speckle", grid_shape(self._camera), border=np.nan)
         self._reader.read(frame_set.frames[self._speckle].primary, speckle)
-        if self._repeat is not None:
-            keep_saturated(speckle[: self._camera.size[1], : self._camera.size[0]])
+        keep_saturated(speckle[: self._camera.size[1], : self._camera.size[0]])
         return speckle

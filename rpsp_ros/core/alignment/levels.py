@@ -34,7 +34,10 @@ def _convert(
 
 def keep_saturated(levels: np.ndarray) -> None:
     """Gives them the top level. A speckle is only dark or bright, so clipping does it little harm."""
-    np.copyto(levels, _SATURATED, where=np.isnan(levels))
+    if levels.flags.c_contiguous:
+        cv2.patchNaNs(levels, _SATURATED)
+    else:
+        np.copyto(levels, _SATURATED, where=np.isnan(levels))
 
 
 class LevelReader:

@@ -18,6 +18,7 @@ from .flicker import remove_flicker
 from .flicker_fit import fit_flicker, flickers
 from .flow import FlowEstimator
 from .motion_search import Lighting, find_shifts
+from .warm_up import load_rare_kernels
 from .warp import warp
 
 _ROUGH_FLICKER = 0.04  # share of the room light; a last step this small leaves too little to mislead a search
@@ -66,6 +67,8 @@ class WindowAligner:
             rest = np.zeros((height // CELL, width // CELL, 2), np.float32)
             warp(levels, rest, fringes)
             return Window(fringes, rest, rest)
+        if not (levels[0, ::CELL, ::CELL] > 0).any():  # as in the blank set that warms a stage up
+            load_rare_kernels(len(levels))
         if recorded.uniforms is None:
             proposals = self._flow.propose(levels)
         else:

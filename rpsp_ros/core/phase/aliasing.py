@@ -36,7 +36,7 @@ def backwards(rises: np.ndarray, lit: np.ndarray) -> np.ndarray:
 
 
 def unmirror(
-    fit: FringeFit, count: int, falling: np.ndarray, predicted: np.ndarray, tracked: np.ndarray
+    fit: FringeFit, falling: np.ndarray, predicted: np.ndarray, tracked: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Mirror the phase of `tracked` cells back where it is `falling` and their `predicted` rate agrees.
 
@@ -46,7 +46,7 @@ def unmirror(
     beyond = np.copysign(math.pi, predicted) - fit.rate
     mirrored = tracked & falling & (np.abs(beyond - predicted) < _RATE_TOLERANCE)
     # Past half a turn, a middle that lies between two frames is half a turn off as well.
-    offset = 2 * math.atan2(turn_sine, turn_cosine) + math.pi * (count - 1) * (direction * predicted < 0)
+    offset = 2 * math.atan2(turn_sine, turn_cosine) + math.pi * (fit.count - 1) * (direction * predicted < 0)
     height, width = mirrored.shape
     cells = fit.maps[PHASE, BORDER:-BORDER, BORDER:-BORDER].reshape(height, CELL, width, CELL).swapaxes(1, 2)
     cells[mirrored] = (offset[mirrored][:, None, None] - cells[mirrored] + math.pi) % math.tau - math.pi

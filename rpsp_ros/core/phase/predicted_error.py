@@ -11,7 +11,7 @@ from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_math import wrapped
 from rpsp_ros.core.kernels.lane_memory import load, store
-from rpsp_ros.core.kernels.simd import Lanes, largest, maximum, spread, sqrt, where
+from rpsp_ros.core.kernels.simd import Lanes, maximum, spread, sqrt, total, where
 
 from .cell_fit import NOISE_OFFSET, QUANTISATION_NOISE
 from .tuned_fit import BORDER, GAP_GAIN, MISFIT, MODULATION, PHASE, FringeFit
@@ -23,13 +23,14 @@ _SCATTER_RANGE = (0.5, 6.0)  # times the noise; beyond it a cell's scatter is ch
 _MISFIT_RANGE = (0.5, 16.0)  # times the noise; beyond it a whole cell fails the model
 _CLEAN_FIT = 2.0  # times the noise; cells that fit worse count less towards the bias
 _POWER_PRIOR = 100.0  # grey levels squared; pulls the bias of nearly dark cells to zero
-_OUTLIER_MISFIT = 3.0  # times the cell's misfit, which noise passes once in 100; beyond it the model fails
+_OUTLIER_DEVIATIONS = 2.33  # what noise passes once in 100; with a larger misfit the model fails
 _EXCESS_LEAK = 1.5  # how much of an excess misfit ends up in the phase, against the same amount of noise
 _LEAK_AT_LIMIT = 1.0  # the same for a whole cell, at the limit
 _BLUR_LEFT = 0.12  # the share of the texture correction that may be wrong
 _FLICKER_LEFT = 0.35  # RMS share of the last correction to the flicker that may still be wrong
 _MAX_PHASE_SIGMA = (0.25, 0.04)  # radians, at rest and at the limit, where errors outgrow the prediction
 _MAX_MODEL_SIGMA = 0.05  # radians; where the model fails by more, the error cannot be predicted
+_MODEL_AS_NOISE = 4.0  # times the noise's variance; in a dim pixel, chance alone makes up that much misfit
 _SPECK = 4.0  # times a pixel's misfit, summed over the ring of 16 around it; a line through it has more
 _SURELY_LIT = 5.0  # grey levels of modulation; a ghost may hide the noise, but noise never reaches this
 _LIT_ABOVE_NOISE = 3.0  # times the power that noise alone gives a cell
@@ -51,6 +52,12 @@ def lit_cells(fit: FringeFit) -> np.ndarray:
     """The cells (h, w) that show fringes."""
     of_noise = 2 * fit.noise_gain * np.maximum(fit.scatter, _LEAST_SCATTER) * fit.level
     return fit.power > CELL**2 * np.minimum(_LIT_ABOVE_NOISE * of_noise, _SURELY_LIT**2 / 2)
+
+
+def _outlier_ratio(freedom: int) -> float:
+    """Times a cell's misfit: that quantile of chi squared over its mean, after Wilson and Hilferty."""
+    variance = 2 / (9 * freedom)
+    return float((1 - variance + _OUTLIER_DEVIATIONS * math.sqrt(variance)) ** 3)
 
 
 def pooled_bias(fit: FringeFit, weight: np.ndarray) -> np.ndarray:
@@ -100,9 +107,10 @@ def _correct(
             from_corrections = cell[_BIAS_LEFT] ** 2 + _BLUR_LEFT**2 * texture_error * texture_error
             flicker_error = _FLICKER_LEFT * cell[_FLICKER] * load(intensity, (y, x)) / amplitude
             from_model += flicker_error * flicker_error
-            error = sqrt(cell[_NOISE] * scale + from_model + from_corrections)
-            explained = from_model < _MAX_MODEL_SIGMA**2
-            if largest(maximum(from_model, 0)) > _MAX_MODEL_SIGMA**2:
+            from_noise = cell[_NOISE] * scale
+            error = sqrt(from_noise + from_model + from_corrections)
+            explained = from_model < maximum(_MODEL_AS_NOISE * from_noise, _MAX_MODEL_SIGMA**2)
+            if total(where(explained, 0, maximum(from_model, 0))):
                 explained = explained | _is_speck(maps, at[0], at[1])
             usable = (amplitude > min_modulation) & (error < cell[_MAX_SIGMA]) & explained
             phase = wrapped(load(maps, (PHASE, at[0], at[1])) - texture_error - cell[_BIAS])
@@ -129,7 +137,9 @@ def correct_phase(
     # rate nears the limit and the fit can hardly tell a drift from a fringe.
     variance = np.sqrt(np.clip(fit.scatter, _SCATTER_RANGE[0] * noise, _SCATTER_RANGE[1] * noise) * noise)
     variance += _LEAK_AT_LIMIT * nearness * np.maximum(fit.misfit - noise, 0)
-    outlier = _OUTLIER_MISFIT * np.clip(fit.misfit, _MISFIT_RANGE[0] * noise, _MISFIT_RANGE[1] * noise)
+    outlier = _outlier_ratio(fit.count - 3) * np.clip(
+        fit.misfit, _MISFIT_RANGE[0] * noise, _MISFIT_RANGE[1] * noise
+    )
     max_sigma = _MAX_PHASE_SIGMA[1] + (_MAX_PHASE_SIGMA[0] - _MAX_PHASE_SIGMA[1]) * (1 - nearness) ** 2
     terms = (variance, outlier, fit.noise_gain, bias, blur, nearness * bias, max_sigma, fit.filled, flicker)
     _correct(fit.maps, lever, pixels[3], np.array(terms, np.float32), min_modulation, tuple(pixels[:3]))

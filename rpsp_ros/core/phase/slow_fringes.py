@@ -175,3 +175,10 @@ def refit_slow_cells(
     fit.power[slow], fit.misfit[slow], fit.noise_gain[slow] = sums.T
     fit.noise_gain[slow] *= _UNIFORM_NOISE
     fit.scatter[slow] = np.minimum(fit.scatter, fit.misfit)[slow]
+
+
+def load_kernels(fit: FringeFit, fringes: np.ndarray, shares: tuple[float, ...]) -> None:
+    """Runs them on no cells, so that the first fast set need not wait for them."""
+    job = _Job(fringes, fringes, (-1.0, 1.0), np.empty((0, 2), np.int64))
+    _moments(job, 1, np.empty((0, 4, 4)))
+    _refit(job, np.empty((0, 3)), fit.rotation, shares, (fit.maps, np.empty((0, 3))))

@@ -44,6 +44,7 @@ class FringeFit:
     """Per pixel, with a border: `maps` (4, H + 16, W + 16). The rest is per cell, (h, w)."""
 
     maps: np.ndarray
+    count: int  # of fringes
     rotation: tuple[float, ...]  # as in _Job
     rate: np.ndarray  # radians per frame
     noise_gain: np.ndarray  # variance of the phase, times the modulation squared, over that of a sample
@@ -178,4 +179,6 @@ class FringeFitter:
         rotation = (math.cos(shift), math.sin(shift), float(self._direction))
         _fit(_Job(fringes, self._table, rotation, self._shares, maps, intensity, cells, clipped))
         rows, filters = cells[:_BIAS].astype(np.intp)
-        return FringeFit(maps, rotation, self._rates[rows], self._noise_gains[rows, filters], *cells[_BIAS:])
+        return FringeFit(
+            maps, count, rotation, self._rates[rows], self._noise_gains[rows, filters], *cells[_BIAS:]
+        )

@@ -19,7 +19,7 @@ from .clipped import NOTABLE_CLIPPING
 from .crossing import crossing
 from .fringe_model import MAX_RATE, harmonics
 from .predicted_error import CellErrors, correct_phase, expected_noise, lit_cells
-from .slow_fringes import SLOW_STEP, mean_square_lag, refit_slow_cells
+from .slow_fringes import SLOW_STEP, load_kernels, mean_square_lag, refit_slow_cells
 from .texture_edges import estimate_blur, measure_lever, phase_gradient
 from .tuned_fit import BORDER, FringeFit, FringeFitter
 
@@ -83,6 +83,8 @@ class WindowSolver:
         )
         rate, tracked = self._follow(fit, aligned) if aligned.tracked.any() else (fit.rate, np.False_)
         gradient, lit = phase_gradient(fit.maps), lit_cells(fit)
+        if not lit.any():  # as in the blank set that warms a stage up
+            load_kernels(fit, fringes, self._shares)
         backwards = aliasing.backwards(aliasing.rise(gradient, self._rising), lit)
 
         resampled = (aligned.shift[..., 0] != 0) | (aligned.shift[..., 1] != 0)
@@ -140,8 +142,8 @@ class WindowSolver:
             frames = read_only(aligned.fringes), read_only(aligned.uniforms)
             refit_slow_cells(fit, *frames, tuple(map(float, aligned.uniform_lags)), slow, self._shares)
         falling = aliasing.rise(phase_gradient(fit.maps), self._rising) < 0
-        followed = aliasing.unmirror(fit, len(aligned.fringes), falling, predicted, aligned.tracked)
+        followed = aliasing.unmirror(fit, falling, predicted, aligned.tracked)
         # A short arc cannot show its own bias, but steady motion's is known.
-        bias = self.crossing.acceleration(aligned.shift) / 2 * mean_square_lag(len(aligned.fringes))
+        bias = self.crossing.acceleration(aligned.shift) / 2 * mean_square_lag(fit.count)
         fit.bias[slow] = (bias * fit.power)[slow]
         return followed
