@@ -13,11 +13,11 @@ from rpsp_ros.core.unwrapping.decision import Decision
 from rpsp_ros.core.unwrapping.patches import Patches, spread_out
 from rpsp_ros.core.unwrapping.source import RigHealth
 from rpsp_ros.core.unwrapping.stereo.matching import PHASE_DIFFERENCE
-from rpsp_ros.core.unwrapping.stereo.secondary_fringes import SecondaryFringes
+from rpsp_ros.core.unwrapping.stereo.secondary_fringes import NO_FRINGES, SecondaryFringes
 from rpsp_ros.core.unwrapping.stereo.views import Views
 
 from .diagnosis import camera_warning, diagnose, disagreement_warning, mended_warning
-from .residuals import Residuals, from_differences, from_speckle
+from .residuals import Residuals, measure
 from .search import Probes, find_offset, find_probes, offset_steps
 from .turns import CAMERA, PERIOD, PROJECTOR, TurnFitter, camera_axes, displacements, turned
 
@@ -67,9 +67,7 @@ def _as_found(residuals: Residuals, size: np.ndarray) -> RigHealth:
 
 
 def _measured(views: Views, fringes: SecondaryFringes, probes: Probes) -> Residuals | None:
-    if len(probes.orders) < _MIN_PROBES:
-        return None
-    residuals = from_speckle(views, fringes, probes.samples, probes.orders)
+    residuals = measure(views, fringes, probes.samples, probes.orders)
     return residuals if len(residuals.offsets) >= _MIN_PROBES else None
 
 
@@ -146,13 +144,8 @@ class RigMonitor:
     ) -> Examination:
         """After the orders are chosen. Fringes show nothing across the epipolar lines, and so no cause."""
         probes = spread_out(decision.probes & decision.agreeing, _THOROUGH_PROBES)
-        phase, no_speckle = (
-            matches[probes, decision.slots[probes], PHASE_DIFFERENCE],
-            np.zeros((len(probes), 2)),
-        )
-        residuals = from_differences(
-            views, patches.samples[probes], decision.orders[probes], phase, no_speckle
-        )
+        phases = matches[probes, decision.slots[probes], PHASE_DIFFERENCE]
+        residuals = measure(views, NO_FRINGES, patches.samples[probes], decision.orders[probes], phases)
         if len(residuals.offsets) < _MIN_PROBES:
             return Examination(views, RigHealth())
         size = _smooth_size(residuals)

@@ -26,6 +26,7 @@ class Probes(NamedTuple):
     samples: np.ndarray
     orders: np.ndarray
     matched: bool  # whether enough of those that were tried have one
+    sharp: bool  # whether as many match so well that no offset could be a clear gain
 
 
 def _correlations(views: Views, patches: Patches, candidates: Candidates, chosen: np.ndarray) -> np.ndarray:
@@ -37,8 +38,9 @@ def find_probes(views: Views, patches: Patches, candidates: Candidates, count: i
     correlations = _correlations(views, patches, candidates, chosen)
     plausible = correlations.max(axis=1) > PLAUSIBLE
     found, slots = chosen[plausible], correlations.argmax(axis=1)[plausible]
+    enough, sharp = _MIN_MATCHED * len(chosen), np.sum(correlations > 1 - _MIN_GAIN)
     return Probes(
-        patches.samples[found], candidates.orders[found, slots], len(found) >= _MIN_MATCHED * len(chosen)
+        patches.samples[found], candidates.orders[found, slots], len(found) >= enough, sharp >= enough
     )
 
 

@@ -55,22 +55,26 @@ def _mean_ratings(ratings: np.ndarray) -> np.ndarray:
     return np.nan_to_num(np.maximum(ratings, -1)).mean(axis=0)
 
 
-def check_speckle(views: Views, patches: Patches, decision: Decision) -> str:
-    """Whether the speckle lines up at the patches' orders, and not beside them."""
+def check_speckle(views: Views, patches: Patches, decision: Decision, ratings: np.ndarray) -> str:
+    """Whether the speckle lines up at the patches' orders, which `ratings` (P, M) chose, and not beside."""
     if not (decision.found and decision.probes.any()):
         return "" if decision.found else NO_AGREEMENT
-    matches = _probe(views, patches, decision, _SPECKLE_OFFSETS)
-    ratings = _mean_ratings(rate_speckle(matches))
-    if ratings[3:].max() > ratings[0] + _CLEARLY_BETTER:
-        return STEP_OFF
     undecided = 1 - decision.probes.sum() / np.sum(patches.sizes >= LARGE_PATCH)
-    return STRIPS if _in_strips(matches[..., CORRELATION], decision.contradicted, undecided) else ""
+    whole = max(decision.contradicted, undecided) <= _SOME_CONTRADICTED
+    if (
+        whole
+        and _mean_ratings(ratings[decision.probes, decision.slots[decision.probes]]) > 1 - _CLEARLY_BETTER
+    ):
+        return ""
+    matches = _probe(views, patches, decision, _SPECKLE_OFFSETS)
+    means = _mean_ratings(rate_speckle(matches))
+    if means[3:].max() > means[0] + _CLEARLY_BETTER:
+        return STEP_OFF
+    return STRIPS if not whole and _in_strips(matches[..., CORRELATION], decision.contradicted) else ""
 
 
-def _in_strips(correlations: np.ndarray, contradicted: float, undecided: float) -> bool:
+def _in_strips(correlations: np.ndarray, contradicted: float) -> bool:
     """A background beyond the depth range contradicts too, but the object before it matches throughout."""
-    if max(contradicted, undecided) <= _SOME_CONTRADICTED:
-        return False
     slope = np.nan_to_num(correlations[:, 1] - correlations[:, 2])
     sliding = np.median(np.abs(slope - np.median(slope))) > _MAX_PEAK_SCATTER
     middling = np.median(np.nan_to_num(correlations[:, 0])) < _EXCELLENT

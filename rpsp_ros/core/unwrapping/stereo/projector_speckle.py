@@ -16,17 +16,20 @@ from rpsp_ros.core.results import PhaseMap, check_array
 from rpsp_ros.core.rig import Device
 from rpsp_ros.core.unwrapping.candidates import Candidates, check_span, list_candidates
 from rpsp_ros.core.unwrapping.decision import LARGE_PATCH, decide
-from rpsp_ros.core.unwrapping.health.search import find_offset, offset_steps
+from rpsp_ros.core.unwrapping.health.search import find_offset, find_probes, offset_steps
 from rpsp_ros.core.unwrapping.patches import Patches, find_patches
+from rpsp_ros.core.unwrapping.pixels.misfit import witness
 from rpsp_ros.core.unwrapping.source import Unwrapped
 
 from .checks import check_speckle, describe
 from .matching import match
 from .ratings import rate_speckle
-from .speckle_orders import chosen_gains, speckle_columns
+from .secondary_fringes import NO_FRINGES
+from .speckle_orders import speckle_columns
 from .views import WHITE_AMPLITUDE, Views, make_views
 
 _CAMERA_BLUR = 0.75  # camera pixels, Gaussian sigma: an ordinary lens, the pixel's area and interpolation
+_PROBES = 16  # patches; enough to see that the speckle is where it should be
 _PROJECTOR_BLUR = 0.8  # projector pixels, likewise, near its focus
 
 
@@ -42,7 +45,7 @@ def _as_seen(speckle: KnownSpeckle, camera: Device) -> tuple[Device, np.ndarray]
     light = cv2.resize(
         light[: height * binning, : width * binning], (width, height), interpolation=cv2.INTER_AREA
     )
-    return projector, (light[None] * (2 * WHITE_AMPLITUDE)).astype(np.float32)
+    return projector, np.rint(light[None] * (2 * WHITE_AMPLITUDE)).astype(np.uint8)
 
 
 class ProjectorSpeckle:
@@ -66,9 +69,11 @@ class ProjectorSpeckle:
         matches = match(views, patches.samples, candidates.orders, patches.sizes >= LARGE_PATCH)
         ratings = rate_speckle(matches)
         decision = decide(ratings, patches, candidates)
-        problem = describe(check_speckle(views, patches, decision), "the camera and the speckle image")
-        gains = chosen_gains(matches, decision)
-        columns = speckle_columns(views, patches, candidates, gains, ratings, decision, self._pool)
+        problem = describe(
+            check_speckle(views, patches, decision, ratings), "the camera and the speckle image"
+        )
+        second = witness(views, phase_map.intensity, NO_FRINGES, 1.0)
+        columns = speckle_columns(second, patches, candidates, ratings, decision, self._pool)
         return Unwrapped(
             columns, problem, _turned_warning(np.hypot(*offset) / self._focal_length) if offset.any() else ""
         )
@@ -85,7 +90,9 @@ class ProjectorSpeckle:
     ) -> tuple[Views, np.ndarray]:
         """The views, and the offset in the projector's image that they allow for."""
         views = make_views(self._geometry, phase_map, self._device, self._image, textured=False)
-        offset = find_offset(views, patches, candidates, self._offsets)
+        offset = np.zeros(2)
+        if not find_probes(views, patches, candidates, _PROBES).sharp:
+            offset = find_offset(views, patches, candidates, self._offsets)
         return views._replace(camera=displaced(views.camera, offset)), offset
 
 

@@ -1,44 +1,57 @@
 """The phase that the secondary camera saw at chosen points, from four fringes as they were recorded."""
 
+import math
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
-from rpsp_ros.core.kernels.lane_math import TURN
-
-from .views import Samples, Views, look_up
+from rpsp_ros.core.kernels.buffers import read_only
+from rpsp_ros.core.kernels.compiled import inlined
+from rpsp_ros.core.kernels.lane_math import TURN, bilinear, sine
+from rpsp_ros.core.kernels.simd import Lanes, maximum, where
 
 _CLIPPED = 0.99  # of the full scale; an interpolated level this high has a saturated pixel in it
-_OUTSIDE = -2  # pixels; stands for NaN, which OpenCV's remap does not define
 
 
 class SecondaryFringes(NamedTuple):
     frames: np.ndarray  # (4, height, width) uint8 or uint16: F0 to F3
-    times: np.ndarray  # (4,) from the stamp, as shares of the time until the speckle frame
+    times: np.ndarray  # (4,) float32, from the stamp, as shares of the time until the speckle frame
+    clipped: float  # level
 
-    def products(self, views: Views, samples: np.ndarray, orders: np.ndarray) -> tuple[np.ndarray, Samples]:
-        """(N, SAMPLES): B exp(i (its phase - the primary's)); and the samples by the speckle frame."""
-        now, later = look_up(views.at_stamp(), samples, orders), look_up(views, samples, orders)
-        return self._vectors(now, later) * np.exp(-1j * TURN * now.periods), later
 
-    def _vectors(self, now: Samples, later: Samples) -> np.ndarray:
-        """(N, SAMPLES): B exp(i phase) at the stamp, and 0 where a sample is unseen or saturated.
+def secondary_fringes(frames: np.ndarray, times: np.ndarray) -> SecondaryFringes:
+    return SecondaryFringes(
+        read_only(frames), times.astype(np.float32), _CLIPPED * np.iinfo(frames.dtype).max
+    )
 
-        Each frame is read where the sample then was, on its way from `now` to the speckle frame's `later`.
-        """
-        times, full_scale = self.times.astype(np.float32), np.iinfo(self.frames.dtype).max
-        x, y = (
-            np.fmax(start + times[:, None, None] * (end - start), _OUTSIDE)
-            for start, end in ((now.x, later.x), (now.y, later.y))
-        )
-        levels = np.array([cv2.remap(*job, cv2.INTER_LINEAR) for job in zip(self.frames, x, y, strict=True)])
-        usable = np.isfinite(now.theirs + later.x) & (levels.max(axis=0) < _CLIPPED * full_scale)
-        levels = levels * np.float32(255 / full_scale / 2)
-        # Each difference gives the phase of the instant between its two frames.
-        advance = np.float32(TURN / 2) * (later.periods - now.periods)
-        first, second = advance * (times[0] + times[2]), advance * (times[1] + times[3])
-        cosine, sine = (levels[0] - levels[2]) * usable, (levels[1] - levels[3]) * usable
-        return (cosine * np.cos(second) + sine * np.sin(first)) + 1j * (
-            sine * np.cos(first) - cosine * np.sin(second)
-        )
+
+NO_FRINGES = secondary_fringes(np.empty((4, 0, 0), np.uint8), np.zeros(4))
+Place = tuple[
+    Lanes, Lanes, Lanes
+]  # of a surface point: the secondary camera's x and y, and its phase in periods
+
+
+@inlined
+def _level(fringes: SecondaryFringes, step: int, now: Place, later: Place) -> Lanes:
+    time = fringes.times[step]
+    return bilinear(
+        fringes.frames, step, now[0] + time * (later[0] - now[0]), now[1] + time * (later[1] - now[1])
+    )
+
+
+@inlined
+def compare_phase(fringes: SecondaryFringes, now: Place, later: Place) -> tuple[Lanes, Lanes, Lanes]:
+    """B cos and B sin of the secondary's phase less the point's own, NaN if unseen or saturated; and A.
+
+    Each frame is read where the point then was, on its way from the stamp to the speckle frame.
+    """
+    a, b = _level(fringes, 0, now, later), _level(fringes, 1, now, later)
+    c, d = _level(fringes, 2, now, later), _level(fringes, 3, now, later)
+    half = where(maximum(maximum(a, b), maximum(c, d)) < fringes.clipped, 0.5, math.nan)
+    cosine, sinus = half * (a - c), half * (b - d)
+    # Each difference gives the phase of the instant between its two frames.
+    times, advance = fringes.times, 0.5 * (later[2] - now[2])
+    first = TURN * (now[2] + advance * (times[0] + times[2]))
+    second = TURN * (now[2] + advance * (times[1] + times[3]))
+    real = cosine * sine(second + math.pi / 2) + sinus * sine(first)
+    return real, sinus * sine(first + math.pi / 2) - cosine * sine(second), 0.25 * (a + b + c + d)

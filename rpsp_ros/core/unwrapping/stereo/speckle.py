@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from rpsp_ros.core.alignment.levels import LevelReader
 from rpsp_ros.core.geometry.projection import pack
 from rpsp_ros.core.geometry.tables import Geometry
 from rpsp_ros.core.kernels.buffers import BufferPool
@@ -12,6 +11,7 @@ from rpsp_ros.core.unwrapping.candidates import check_span, list_candidates
 from rpsp_ros.core.unwrapping.decision import LARGE_PATCH, Decision, decide
 from rpsp_ros.core.unwrapping.health.monitor import RigMonitor
 from rpsp_ros.core.unwrapping.patches import Patches, find_patches
+from rpsp_ros.core.unwrapping.pixels.misfit import witness
 from rpsp_ros.core.unwrapping.reflections.comparison import compare_fringes
 from rpsp_ros.core.unwrapping.reflections.detection import has_gloss
 from rpsp_ros.core.unwrapping.reflections.screening import screen
@@ -22,7 +22,7 @@ from .matching import match
 from .projector_speckle import ProjectorSpeckle
 from .ratings import rate_speckle
 from .secondary import RECORDED_FRAMES
-from .secondary_fringes import SecondaryFringes
+from .secondary_fringes import SecondaryFringes, secondary_fringes
 from .speckle_orders import chosen_gains, speckle_columns
 from .views import Views, make_views
 
@@ -31,6 +31,11 @@ _NOTABLY_DROPPED = 0.05  # share of the points; as for saturation
 _REFLECTIONS = (
     "light that bounces between surfaces bends the fringes, and the points that it spoils are dropped"
 )
+
+
+def _usual(gains: np.ndarray) -> float:
+    known = gains[np.isfinite(gains)]
+    return float(np.median(known)) if len(known) else 1.0
 
 
 def _unseen(patches: Patches, decision: Decision) -> np.ndarray:
@@ -57,11 +62,7 @@ class StereoSpeckle:
         check_span(geometry)
         self._times = times
         self._geometry, self._pool, self._projector = geometry, pool, projector
-        self._camera, self._reader, self._shape = (
-            pack(secondary),
-            LevelReader(secondary),
-            secondary.size[::-1],
-        )
+        self._camera, self._shape = pack(secondary), secondary.size[::-1]
         self._monitor = RigMonitor(geometry.camera, secondary, geometry.projector_model)
 
     def unwrap(self, phase_map: PhaseMap) -> Unwrapped:
@@ -69,33 +70,30 @@ class StereoSpeckle:
         if not len(patches.sizes):
             return Unwrapped(np.full_like(phase_map.phase, np.nan))
         candidates = list_candidates(self._geometry, patches)
-        fringes = SecondaryFringes(phase_map.secondary[1:], self._times / phase_map.speckle_lag)
+        fringes = secondary_fringes(phase_map.secondary[1:], self._times / phase_map.speckle_lag)
         views, health, warning, problem = self._monitor.examine_speckle(views, fringes, patches, candidates)
 
         matches = match(views, patches.samples, candidates.orders, patches.sizes >= LARGE_PATCH)
         ratings = rate_speckle(matches)
         decision = decide(ratings, patches, candidates)
         gains = chosen_gains(matches, decision)
-        problem = problem or describe(check_speckle(views, patches, decision))
+        problem = problem or describe(check_speckle(views, patches, decision, ratings))
         glossy = not problem and has_gloss(patches, decision, ratings, gains)
         if self._projector and not problem and len(unseen := _unseen(patches, decision)):
             ratings[unseen] = self._projector.rate(phase_map, patches, candidates, unseen)
             decision = decide(ratings, patches, candidates)
 
-        columns = speckle_columns(views, patches, candidates, gains, ratings, decision, self._pool)
+        second = witness(views, phase_map.intensity, fringes, _usual(gains))
+        columns = speckle_columns(second, patches, candidates, ratings, decision, self._pool)
         unwrapped = Unwrapped(columns, problem, warning, health)
         return self._screened(unwrapped, views, fringes, phase_map) if glossy else unwrapped
 
     def _screened(
         self, unwrapped: Unwrapped, views: Views, fringes: SecondaryFringes, phase_map: PhaseMap
     ) -> Unwrapped:
-        columns, levels = unwrapped.columns, self._pool.take("secondary fringes", fringes.frames.shape)
-        for image, plane in zip(fringes.frames, levels, strict=True):
-            self._reader.read(image, plane)
+        columns = unwrapped.columns
         products = self._pool.take("fringe products", (2, *columns.shape))
-        compare_fringes(
-            views, self._geometry.rays, columns, levels, fringes.times.astype(np.float32), products
-        )
+        compare_fringes(views, fringes, self._geometry.rays, columns, products)
         before = np.count_nonzero(np.isfinite(columns))
         sigma = screen(products, columns, views.period, phase_map)
         dropped = 1 - np.count_nonzero(np.isfinite(columns)) / max(before, 1)
@@ -105,6 +103,4 @@ class StereoSpeckle:
     def _views(self, phase_map: PhaseMap) -> Views:
         check_array("secondary", phase_map.secondary, (RECORDED_FRAMES, *self._shape), np.uint8, np.uint16)
         check_array("speckle", phase_map.speckle, phase_map.phase.shape, np.float32)
-        speckle = self._pool.take("secondary speckle", (1, *self._shape))
-        self._reader.read(phase_map.secondary[0], speckle[0])
-        return make_views(self._geometry, phase_map, self._camera, speckle)
+        return make_views(self._geometry, phase_map, self._camera, phase_map.secondary[:1])

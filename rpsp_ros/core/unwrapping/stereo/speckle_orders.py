@@ -5,14 +5,14 @@ import numpy as np
 from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.unwrapping.candidates import Candidates
 from rpsp_ros.core.unwrapping.columns import to_columns
-from rpsp_ros.core.unwrapping.decision import Decision
+from rpsp_ros.core.unwrapping.decision import LARGE_PATCH, Decision
 from rpsp_ros.core.unwrapping.evidence import rated_below
 from rpsp_ros.core.unwrapping.orders import straddling
 from rpsp_ros.core.unwrapping.patches import Patches
+from rpsp_ros.core.unwrapping.pixels.misfit import Witness
+from rpsp_ros.core.unwrapping.pixels.settling import settle_pixels
 
 from .matching import GAIN
-from .seams import mend_seams
-from .views import Views
 
 
 def chosen_gains(matches: np.ndarray, decision: Decision) -> np.ndarray:
@@ -21,18 +21,18 @@ def chosen_gains(matches: np.ndarray, decision: Decision) -> np.ndarray:
 
 
 def speckle_columns(
-    views: Views,
+    witness: Witness,
     patches: Patches,
     candidates: Candidates,
-    gains: np.ndarray,
     ratings: np.ndarray,
     decision: Decision,
     pool: BufferPool,
 ) -> np.ndarray:
-    """(H, W): whole patches where they are sure, and pixel by pixel along hidden depth edges."""
+    """(H, W): whole patches where they are sure, and pixel by pixel elsewhere."""
     # No order is tried beyond the range, so a surface there cannot dispute a patch.
     unsure = straddling(rated_below(ratings, patches.sizes, 0), candidates.links, decision.slots)
     orders = np.where(unsure, np.nan, decision.orders)
-    columns = to_columns(patches, orders, views.period, pool)
-    mend_seams(views, patches, orders, gains, columns)
+    columns = to_columns(patches, orders, witness.now.period, pool)
+    own = ratings[np.arange(len(orders)), decision.slots]
+    settle_pixels(witness, patches, candidates, orders, own, columns)
     return columns

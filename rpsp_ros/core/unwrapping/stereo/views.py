@@ -12,7 +12,7 @@ from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.geometry.projection import intersect, project, rotated
 from rpsp_ros.core.geometry.tables import Geometry
 from rpsp_ros.core.kernels.buffers import read_only
-from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
+from rpsp_ros.core.kernels.compiled import inlined
 from rpsp_ros.core.kernels.lane_math import TURN, bilinear, sine
 from rpsp_ros.core.kernels.lane_memory import gather, load, store
 from rpsp_ros.core.kernels.simd import LANES, Lanes, floor, where
@@ -20,10 +20,11 @@ from rpsp_ros.core.results import PhaseMap
 from rpsp_ros.core.unwrapping.patches import SAMPLES
 
 # Lines of the scratch array. The primary camera's value is its speckle, or its B cos and B sin.
-_PERIODS, _PROJECTOR_RAY, _SECOND_RAY, VALUE, SINE_VALUE = 0, 1, 4, 7, 8
+PERIODS, _PROJECTOR_RAY, _SECOND_RAY, VALUE, SINE_VALUE = 0, 1, 4, 7, 8
 WHITE_AMPLITUDE = 64.0  # grey levels of modulation that speckle is scaled to once its texture is divided out
 _MAX_OVERSHOOT = 1.25  # amplitudes from the mean; more is a texture edge that the motion did not quite follow
 _NO_IMAGE = read_only(np.empty((1, 0, 0), np.float32))
+_NO_MEAN = read_only(np.empty((1, 0, 0), np.uint8))
 
 
 class Views(NamedTuple):
@@ -33,24 +34,15 @@ class Views(NamedTuple):
     period: float
     speckle: np.ndarray  # (1, H, W): the primary camera's speckle frame; empty where fringes are compared
     modulation: np.ndarray  # (1, H, W)
-    mean: np.ndarray  # (1, H, W): the fringes' mean level; empty unless the texture is to be divided out
-    second: np.ndarray  # (1, height, width) speckle, or (2, height, width) B cos and B sin
+    mean: (
+        np.ndarray
+    )  # (1, H, W) uint8: the fringes' mean level; empty unless the texture is to be divided out
+    second: np.ndarray  # (1, height, width) speckle as recorded, or (2, height, width) B cos and B sin
     travel: np.ndarray  # (3, h, w): how far x, y and the phase in periods move until the speckle frame
 
     def at_stamp(self) -> "Views":
         """For comparing with frames that were taken around the stamp, and not later."""
         return self._replace(travel=np.zeros_like(self.travel))
-
-
-class Samples(NamedTuple):
-    """Each is (N, SAMPLES), and NaN where its view cannot see the sample."""
-
-    ours: np.ndarray  # the primary camera's speckle
-    theirs: np.ndarray  # the second view's first plane
-    x: np.ndarray  # in the second view
-    y: np.ndarray
-    depth: np.ndarray
-    periods: np.ndarray  # the phase, without the order
 
 
 def make_views(
@@ -65,7 +57,7 @@ def make_views(
         geometry.period,
         read_only(phase_map.speckle[None]) if len(second) == 1 else _NO_IMAGE,
         read_only(phase_map.modulation[None]),
-        _NO_IMAGE if textured else read_only(phase_map.intensity[None].astype(np.float32)),
+        _NO_MEAN if textured else read_only(phase_map.intensity[None]),
         read_only(second),
         travel * np.float32(phase_map.speckle_lag),
     )
@@ -104,7 +96,7 @@ def prepare_speckle(views: Views, samples: np.ndarray, scratch: np.ndarray) -> N
         if views.mean.shape[1]:
             level = _without_texture(views, level, x, y)
         store(scratch, (VALUE, start), level)
-        store(scratch, (_PERIODS, start), periods + gather(views.travel, (2, 0, 0), row, column))
+        store(scratch, (PERIODS, start), periods + gather(views.travel, (2, 0, 0), row, column))
         _store_rays(views, later_x, later_y, scratch, start)
 
 
@@ -116,7 +108,7 @@ def prepare_fringes(views: Views, samples: np.ndarray, scratch: np.ndarray) -> N
         amplitude = gather(views.modulation, (0, 0, 0), y, x)
         store(scratch, (VALUE, start), amplitude * sine(TURN * periods + math.pi / 2))
         store(scratch, (SINE_VALUE, start), amplitude * sine(TURN * periods))
-        store(scratch, (_PERIODS, start), periods)
+        store(scratch, (PERIODS, start), periods)
         _store_rays(views, x, y, scratch, start)
 
 
@@ -128,30 +120,7 @@ def _ray(scratch: np.ndarray, line: int, start: int) -> tuple[Lanes, Lanes, Lane
 @inlined
 def locate(views: Views, scratch: np.ndarray, order: float, start: int) -> tuple[Lanes, Lanes, Lanes]:
     """The second view's x and y of eight prepared samples, and their depth."""
-    column = (load(scratch, (_PERIODS, start)) + order) * views.period
+    column = (load(scratch, (PERIODS, start)) + order) * views.period
     depth, _ = intersect(views.projector, _ray(scratch, _PROJECTOR_RAY, start), column, False)
     x, y = project(views.camera, _ray(scratch, _SECOND_RAY, start), depth)
     return x, y, depth
-
-
-@lean_kernel
-def _look_up(
-    views: Views, samples: np.ndarray, orders: np.ndarray, scratch: np.ndarray, out: Samples
-) -> None:
-    for patch in range(len(samples)):
-        prepare_speckle(views, samples[patch], scratch)
-        for start in range(0, SAMPLES, LANES):
-            x, y, depth = locate(views, scratch, orders[patch], start)
-            store(out.ours, (patch, start), load(scratch, (VALUE, start)))
-            store(out.theirs, (patch, start), bilinear(views.second, 0, x, y))
-            store(out.x, (patch, start), x)
-            store(out.y, (patch, start), y)
-            store(out.depth, (patch, start), depth)
-            store(out.periods, (patch, start), load(scratch, (_PERIODS, start)))
-
-
-def look_up(views: Views, samples: np.ndarray, orders: np.ndarray) -> Samples:
-    """For samples (N, 3, SAMPLES) as in Patches, at orders (N,)."""
-    out = Samples(*np.empty((len(Samples._fields), len(samples), SAMPLES), np.float32))
-    _look_up(views, np.ascontiguousarray(samples), orders.astype(np.float32), new_scratch(), out)
-    return out

@@ -1,0 +1,1 @@
+"""Orders pixel by pixel, for what whole patches cannot settle: small parts, and hidden depth edges."""

@@ -1,0 +1,55 @@
+"""Which patches are looked at pixel by pixel, and the steps of doing so."""
+
+import numpy as np
+
+from rpsp_ros.core.unwrapping.candidates import Candidates
+from rpsp_ros.core.unwrapping.decision import LARGE_PATCH
+from rpsp_ros.core.unwrapping.patch_graph import with_neighbours
+from rpsp_ros.core.unwrapping.patches import SAMPLES, Patches
+
+from .claims import find_claims
+from .misfit import MAX_MISFIT, Witness, misfits
+from .pieces import drop_small_pieces, mark_edges, write_claims
+
+_MIN_PIXELS = 8  # in a patch; a smaller one cannot fill a window
+_MAX_PATCHES = 160  # bounds the time for a map that is in doubt all over
+_MIN_WRONG = 2  # samples of a patch; rims and noise spoil one
+# A window's radius and a piece's least area, in pixels. The area holds some eight grains of speckle with the
+# secondary's phase, which rules out most orders by itself, and twenty with a projector's speckle alone.
+_WITH_FRINGES, _SPECKLE_ALONE = (1, 30), (2, 80)
+
+
+def _partly_wrong(witness: Witness, patches: Patches, orders: np.ndarray, suspect: np.ndarray) -> np.ndarray:
+    """(P,) bool: the suspects (P,) in which some samples do not fit the patch's order at all."""
+    found = suspect.copy()
+    wrong = misfits(witness, patches.samples[suspect], orders[suspect, None])[:, 0] >= MAX_MISFIT
+    found[suspect] = wrong.sum(axis=1) >= _MIN_WRONG
+    return found
+
+
+def _choose_patches(witness: Witness, patches: Patches, orders: np.ndarray, ratings: np.ndarray) -> np.ndarray:
+    """Those without an order, largest first, and then those that may hold a second surface."""
+    doubtful = (patches.sizes >= _MIN_PIXELS) & np.isnan(orders)
+    seen = (patches.sizes >= _MIN_PIXELS) & np.isfinite(orders + ratings)
+    # A small part that the phase does not part from its background only lowers the match a little.
+    imperfect = seen & (ratings < 1) & (patches.sizes >= LARGE_PATCH)
+    mixed = _partly_wrong(witness, patches, orders, imperfect)
+    beside = seen & ~imperfect & with_neighbours(doubtful | mixed, patches.links)
+    mixed |= _partly_wrong(witness, patches, orders, beside)
+    largest = np.flatnonzero(doubtful)[np.argsort(-patches.sizes[doubtful], kind="stable")]
+    return np.concatenate([largest, np.flatnonzero(mixed)])[:_MAX_PATCHES]
+
+
+def settle_pixels(
+    witness: Witness, patches: Patches, candidates: Candidates, orders: np.ndarray, ratings: np.ndarray, columns: np.ndarray
+) -> None:
+    """Mend the `columns` that the patches' `orders` (P,) gave. `ratings` (P,) are their matches there."""
+    chosen, period = _choose_patches(witness, patches, orders, ratings), witness.now.period
+    radius, min_area = _WITH_FRINGES if witness.fringes.frames.size else _SPECKLE_ALONE
+    claims = find_claims(witness, patches, candidates, chosen, radius)
+    drop_small_pieces(patches, chosen, claims, min_area, period, columns)
+    edges = np.zeros(len(orders), bool)
+    mark_edges(patches, chosen, claims, orders, edges)
+    # Away from such edges, a patch that fits only in part is noisy or partly hidden, and keeps its order.
+    replaced = (np.isnan(orders) | with_neighbours(edges, patches.links))[chosen]
+    write_claims(patches, chosen[replaced], claims[replaced], period, columns)
