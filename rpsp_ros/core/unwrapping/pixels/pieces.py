@@ -56,7 +56,12 @@ def _drop_small(
 
 
 def drop_small_pieces(
-    patches: Patches, chosen: np.ndarray, claims: np.ndarray, min_area: int, period: float, columns: np.ndarray
+    patches: Patches,
+    chosen: np.ndarray,
+    claims: np.ndarray,
+    min_area: int,
+    period: float,
+    columns: np.ndarray,
 ) -> None:
     """From the `claims` (K, TILE, TILE) of the patches `chosen` (K,). `columns` holds what is known."""
     rank = np.full(len(patches.sizes) + 1, -1)  # the last is for the label -1
@@ -66,7 +71,9 @@ def drop_small_pieces(
 
 
 @lean_kernel
-def mark_edges(patches: Patches, chosen: np.ndarray, claims: np.ndarray, orders: np.ndarray, out: np.ndarray) -> None:
+def mark_edges(
+    patches: Patches, chosen: np.ndarray, claims: np.ndarray, orders: np.ndarray, out: np.ndarray
+) -> None:
     """Set `out` (P,) where a patch's order and its claims are not all one: it holds a depth edge."""
     for number, patch in enumerate(chosen):
         (left, top), order = tile_corner(patches, patch), orders[patch]
@@ -79,7 +86,9 @@ def mark_edges(patches: Patches, chosen: np.ndarray, claims: np.ndarray, orders:
 
 
 @lean_kernel
-def write_claims(patches: Patches, chosen: np.ndarray, claims: np.ndarray, period: float, columns: np.ndarray) -> None:
+def write_claims(
+    patches: Patches, chosen: np.ndarray, claims: np.ndarray, period: float, columns: np.ndarray
+) -> None:
     """Replace all columns of the patches `chosen` (K,)."""
     for number, patch in enumerate(chosen):
         left, top = tile_corner(patches, patch)

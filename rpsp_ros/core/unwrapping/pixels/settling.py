@@ -5,7 +5,7 @@ import numpy as np
 from rpsp_ros.core.unwrapping.candidates import Candidates
 from rpsp_ros.core.unwrapping.decision import LARGE_PATCH
 from rpsp_ros.core.unwrapping.patch_graph import with_neighbours
-from rpsp_ros.core.unwrapping.patches import SAMPLES, Patches
+from rpsp_ros.core.unwrapping.patches import Patches
 
 from .claims import find_claims
 from .misfit import MAX_MISFIT, Witness, misfits
@@ -27,7 +27,9 @@ def _partly_wrong(witness: Witness, patches: Patches, orders: np.ndarray, suspec
     return found
 
 
-def _choose_patches(witness: Witness, patches: Patches, orders: np.ndarray, ratings: np.ndarray) -> np.ndarray:
+def _choose_patches(
+    witness: Witness, patches: Patches, orders: np.ndarray, ratings: np.ndarray
+) -> np.ndarray:
     """Those without an order, largest first, and then those that may hold a second surface."""
     doubtful = (patches.sizes >= _MIN_PIXELS) & np.isnan(orders)
     seen = (patches.sizes >= _MIN_PIXELS) & np.isfinite(orders + ratings)
@@ -41,7 +43,12 @@ def _choose_patches(witness: Witness, patches: Patches, orders: np.ndarray, rati
 
 
 def settle_pixels(
-    witness: Witness, patches: Patches, candidates: Candidates, orders: np.ndarray, ratings: np.ndarray, columns: np.ndarray
+    witness: Witness,
+    patches: Patches,
+    candidates: Candidates,
+    orders: np.ndarray,
+    ratings: np.ndarray,
+    columns: np.ndarray,
 ) -> None:
     """Mend the `columns` that the patches' `orders` (P,) gave. `ratings` (P,) are their matches there."""
     chosen, period = _choose_patches(witness, patches, orders, ratings), witness.now.period

@@ -13,7 +13,7 @@ from rpsp_ros.core.unwrapping.decision import LARGE_PATCH, decide
 from rpsp_ros.core.unwrapping.evidence import weigh
 from rpsp_ros.core.unwrapping.health.monitor import RigMonitor
 from rpsp_ros.core.unwrapping.patch_graph import hypotheses
-from rpsp_ros.core.unwrapping.patches import Patches, find_patches
+from rpsp_ros.core.unwrapping.patches import SAMPLES, Patches, find_patches
 from rpsp_ros.core.unwrapping.source import Unwrapped
 
 from .checks import NO_AGREEMENT, check_fringes, check_trend, describe
@@ -23,6 +23,12 @@ from .views import make_views
 
 # Phase agreement repeats every few orders, so a surface outside the depth range has a double inside it.
 _ORDERS_BEYOND = 6  # at each end of the range; they compete, so that such a surface wins over its double
+
+
+def _modulations(phase_map: PhaseMap, patches: Patches) -> np.ndarray:
+    """(P, 1): the mean over a quarter of each patch's samples."""
+    x, y = patches.samples[:, :2, : SAMPLES // 4].astype(np.intp).swapaxes(0, 1)
+    return phase_map.modulation[y, x].mean(axis=1, keepdims=True)
 
 
 def _best_surface(matches: np.ndarray, patches: Patches, candidates: Candidates) -> np.ndarray:
@@ -52,7 +58,7 @@ class PhaseAgreement:
         matches = match(views, patches.samples, candidates.orders, patches.sizes >= LARGE_PATCH)
         best = _best_surface(matches, patches, candidates)
         rating = FringeRating.learned(matches[best]) if best.any() else FringeRating()
-        decision = decide(rating(matches), patches, candidates)
+        decision = decide(rating.with_noise(_modulations(phase_map, patches))(matches), patches, candidates)
 
         periods = candidates.orders + patches.samples[:, 2, :1]
         problem = check_trend(periods[best], matches[best]) if decision.found else NO_AGREEMENT

@@ -1,6 +1,6 @@
 """Matches rated on the one scale that `evidence` takes, whatever was compared."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,8 @@ _PHASE_TOLERANCE = (
     0.35,
 )  # radians: room for ghosts at least, and at most what still tells orders apart
 _DECORRELATION_TOLERANCE = (0.03, 0.15)  # of 1 - correlation, likewise
+_NOISE = 2.0  # grey levels: three deviations of an ordinary camera's fringe vector
+_MAX_NOISE_ALLOWANCE = 0.2  # of 1 - correlation; with more, noise alone would pass for fringes
 _GAIN_TOLERANCE = 0.9  # of the logarithm; gloss can make one camera's view over twice as bright
 _MISFIT_PER_RATING = 5  # past the tolerances the rating falls this much slower, as -1 is a veto
 
@@ -30,7 +32,7 @@ class FringeRating:
 
     phase_offset: float = 0.0
     phase_tolerance: float = 0.7
-    decorrelation_tolerance: float = 0.1
+    decorrelation_tolerance: float | np.ndarray = 0.1
     gain: float = 0.0
     gain_tolerance: float = 2.0
 
@@ -48,6 +50,11 @@ class FringeRating:
             float(gain),
             _GAIN_TOLERANCE,
         )
+
+    def with_noise(self, modulation: np.ndarray) -> "FringeRating":
+        """For patches of this modulation (P, 1): noise decorrelates dim ones at any order."""
+        allowance = np.fmin((_NOISE / modulation) ** 2, _MAX_NOISE_ALLOWANCE)
+        return replace(self, decorrelation_tolerance=self.decorrelation_tolerance + allowance)
 
     def texture_misfit(self, matches: np.ndarray) -> np.ndarray:
         gain = (matches[..., GAIN] - self.gain) / self.gain_tolerance

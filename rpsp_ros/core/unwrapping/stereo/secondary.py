@@ -9,7 +9,7 @@ import numpy as np
 from rpsp_ros.core.alignment.levels import LevelReader
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
 from rpsp_ros.core.kernels.compiled import lean_kernel
-from rpsp_ros.core.phase.fringe_model import COSINE, SINE, STEPS, fringe_table, middle_shift
+from rpsp_ros.core.phase.bsc import ibsc_filters
 from rpsp_ros.core.results import AlignedFrames, check_array
 from rpsp_ros.core.rig import Rig
 from rpsp_ros.core.sequence import SPECKLE, Sequence, step_direction
@@ -46,13 +46,10 @@ class SecondaryReader:
         levels = self._pool.take("secondary levels", shape)
         vector = self._pool.take("secondary vector", (2, *shape))
         vector.fill(0)
-        for image, weight in zip(aligned.secondary, self._weights(aligned.first_step), strict=True):
+        # These frames are not aligned and their rate is unknown, which I-BSC's weights are made for.
+        filters = ibsc_filters(self._count - 4, aligned.first_step, self._direction)
+        for image, (cosine, sine) in zip(aligned.secondary, filters[:2].T, strict=True):
             self._reader.read(image, levels)
-            _accumulate(read_only(levels), (float(weight.real), float(weight.imag)), vector)
+            _accumulate(read_only(levels), (float(cosine), float(sine)), vector)
         return vector
 
-    def _weights(self, first_step: int) -> np.ndarray:
-        """Each frame's complex weight in the fit for a still surface, as these frames are not aligned."""
-        still = fringe_table(self._count)[STEPS // 2]
-        shift = middle_shift(first_step, self._direction, self._count)
-        return (still[COSINE] + 1j * self._direction * still[SINE]) * np.exp(1j * shift)

@@ -5,7 +5,7 @@ import numpy as np
 from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.unwrapping.candidates import Candidates
 from rpsp_ros.core.unwrapping.columns import to_columns
-from rpsp_ros.core.unwrapping.decision import LARGE_PATCH, Decision
+from rpsp_ros.core.unwrapping.decision import Decision
 from rpsp_ros.core.unwrapping.evidence import rated_below
 from rpsp_ros.core.unwrapping.orders import straddling
 from rpsp_ros.core.unwrapping.patches import Patches
