@@ -133,7 +133,7 @@ def test_a_wall_beyond_the_depth_range_has_no_double_inside_it(cycle):
 
 
 def test_saturated_pixels_are_dropped_with_a_warning():
-    simulator, frame_set = render(optics=Optics(brightness=560))
+    simulator, frame_set = render(optics=Optics(brightness=420))
     cloud = assert_accurate(simulator, frame_set, rmse=0.15e-3, kept=0.1)
     assert "saturated" in cloud.warning
     assert np.nanmax(cloud.intensity) > 100

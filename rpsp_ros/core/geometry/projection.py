@@ -13,7 +13,9 @@ from . import lens
 
 _R, _T, _FX, _SKEW, _CX, _FY, _CY, _D = 0, 9, 12, 13, 14, 15, 16, 17
 _FISHEYE, _RARE_TERMS, _ITERATIONS, _MAX_R2 = range(_D + lens.COEFFICIENTS, _D + lens.COEFFICIENTS + 4)
-_COLUMN_TOLERANCE = 0.003  # pixels
+_COLUMN_TOLERANCE = 0.003  # pixels; a tenth of the best phase's noise
+_MAX_SLOPE = 0.7  # of the distortion; bounds the iterations for a lens that nearly folds
+_FIELD_MARGIN = 1.5  # times the image's squared radius; beyond, a lens polynomial may fold back into it
 
 
 def pack(device: Device) -> np.ndarray:
@@ -22,12 +24,12 @@ def pack(device: Device) -> np.ndarray:
     x, y, _ = np.moveaxis(device.rays(pixels), -1, 0)
     # Undoing the lens by fixed-point iteration shrinks the error by the distortion's slope each time.
     bent, nudged = (np.array(lens.distort(x + step, y, device.D, device.model)) for step in (0, 1e-5))
-    slope = np.nanmax(np.abs((nudged[0] - bent[0]) / 1e-5 - 1)).clip(1e-6, 0.7)
+    slope = np.nanmax(np.abs((nudged[0] - bent[0]) / 1e-5 - 1)).clip(1e-6, _MAX_SLOPE)
     error = np.nanmax(np.abs(bent[0] - x)) * device.K[0, 0]
     iterations = math.ceil(math.log(_COLUMN_TOLERANCE / error, slope)) if error > _COLUMN_TOLERANCE else 0
     coefficients = lens.padded(device.D)
     flags = [device.model == lens.EQUIDISTANT, coefficients[5:].any(), iterations]
-    max_r2 = 1.5 * np.nanmax(x * x + y * y)  # beyond the image, a lens polynomial may fold back into it
+    max_r2 = _FIELD_MARGIN * np.nanmax(x * x + y * y)
     values = [*device.R.flat, *device.t, *device.K[0], *device.K[1, 1:], *coefficients, *flags, max_r2]
     return np.array(values, np.float32)
 

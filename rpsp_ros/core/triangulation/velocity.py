@@ -8,8 +8,9 @@ from rpsp_ros.core.geometry.tables import Geometry
 from rpsp_ros.core.kernels.lane_math import TURN
 from rpsp_ros.core.results import PhaseMap
 
-_NEIGHBOURHOOD = 5  # cells
-_AGREEMENT = 0.25  # pixels per frame
+_NEIGHBOURHOOD = 5  # cells; wider than the patches of flow that alias on one marker
+_AGREEMENT = 0.25  # pixels per frame; flow and shifts that follow the same motion differ by less
+_MIN_CONFIRMED = 0.15  # share of the neighbourhood's cells with a shift; fewer may be chance
 
 
 def _cell_means(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -34,7 +35,7 @@ def _checked_flow(phase_map: PhaseMap) -> np.ndarray:
     window = (_NEIGHBOURHOOD, _NEIGHBOURHOOD)
     share = cv2.blur(np.asarray(phase_map.shift.any(axis=-1), np.float32), window)[..., None]
     confirmed = cv2.blur(phase_map.shift, window) / np.maximum(share, 1e-3)
-    aliased = (share > 0.15) & (np.abs(flow - confirmed).sum(axis=-1, keepdims=True) > _AGREEMENT)
+    aliased = (share > _MIN_CONFIRMED) & (np.abs(flow - confirmed).sum(axis=-1, keepdims=True) > _AGREEMENT)
     return np.where(aliased, confirmed, flow)
 
 

@@ -1,6 +1,6 @@
 """Walks over the links between patches.
 
-A link is two patches and the step from a place in the first one's row of candidate orders to the place in the
+A link is two patches and the step from a slot in the first one's row of candidate orders to the slot in the
 second one's that continues the same surface.
 """
 
@@ -21,18 +21,18 @@ def _root(parents: np.ndarray, node: int) -> int:
 
 @lean_kernel
 def _connect(evidence: np.ndarray, links: np.ndarray, parents: np.ndarray) -> None:
-    places = evidence.shape[1]
+    slots = evidence.shape[1]
     for link in range(len(links)):
         a, b, step = links[link, 0], links[link, 1], links[link, 2]
-        for place in range(max(0, -step), min(places, places - step)):
-            if evidence[a, place] >= 0 and evidence[b, place + step] >= 0:
-                parents[_root(parents, b * places + place + step)] = _root(parents, a * places + place)
+        for slot in range(max(0, -step), min(slots, slots - step)):
+            if evidence[a, slot] >= 0 and evidence[b, slot + step] >= 0:
+                parents[_root(parents, b * slots + slot + step)] = _root(parents, a * slots + slot)
     for node in range(len(parents)):
         parents[node] = _root(parents, node)
 
 
 def hypotheses(evidence: np.ndarray, links: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A hypothesis is a connected set of (patch, place) pairs that no evidence (P, M) speaks against.
+    """A hypothesis is a connected set of (patch, slot) pairs that no evidence (P, M) speaks against.
 
     Returns each pair's hypothesis, by number, and its summed evidence.
     """
@@ -44,7 +44,7 @@ def hypotheses(evidence: np.ndarray, links: np.ndarray) -> tuple[np.ndarray, np.
 
 @lean_kernel
 def carry(links: np.ndarray, allowed: np.ndarray, reached: np.ndarray) -> None:
-    """Carry the places in `reached` (P,) across links, to every patch where they are `allowed` (P, M)."""
+    """Carry the slots in `reached` (P,) across links, to every patch where they are `allowed` (P, M)."""
     growing = True
     while growing:
         growing = False
@@ -54,9 +54,9 @@ def carry(links: np.ndarray, allowed: np.ndarray, reached: np.ndarray) -> None:
             if reached[a] == UNDECIDED:
                 a, b, step = b, a, -step
             if reached[a] != UNDECIDED and reached[b] == UNDECIDED:
-                place = reached[a] + step
-                if 0 <= place < allowed.shape[1] and allowed[b, place]:
-                    reached[b], growing = place, True
+                slot = reached[a] + step
+                if 0 <= slot < allowed.shape[1] and allowed[b, slot]:
+                    reached[b], growing = slot, True
 
 
 def turned_round(links: np.ndarray) -> np.ndarray:

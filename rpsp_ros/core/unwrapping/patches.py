@@ -14,9 +14,9 @@ from rpsp_ros.core.kernels.lane_math import TURN
 from rpsp_ros.core.kernels.lane_memory import load, prefetch, store
 from rpsp_ros.core.kernels.simd import LANES, absolute, nearest, spread, total, where
 
-TILE = 16
-SAMPLES = 32
-_MIN_PIXELS = 3
+TILE = 16  # pixels; about a fringe wide, and small enough that few tiles hold a hidden depth edge
+SAMPLES = 32  # pixels of a patch that are matched; unrelated speckle then correlates by 0.2 RMS
+_MIN_PIXELS = 3  # a smaller patch is noise
 _PATCHES_PER_TILE = 8  # on average; a map of pure noise has more, and loses the rest
 _Y, _START, _END, _PARENT, _TURNS, _SIZE, _PATCH, _SEEN = range(8)  # of a run of pixels in one line
 
@@ -183,8 +183,9 @@ def _find_links(patches: Patches) -> int:
     return count
 
 
+_GOLDEN = 0.618  # the step that spreads most evenly
 # One sample from each equal share of a patch's pixels, at a place that keeps them out of straight lines.
-_PICKS = (np.arange(SAMPLES) + (0.3 + np.arange(SAMPLES) * 0.618) % 1 * 0.99) / SAMPLES
+_PICKS = (np.arange(SAMPLES) + (0.3 + np.arange(SAMPLES) * _GOLDEN) % 1 * 0.99) / SAMPLES
 
 
 def find_patches(phase: np.ndarray, pool: BufferPool) -> Patches:

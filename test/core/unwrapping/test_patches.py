@@ -1,10 +1,9 @@
 import numpy as np
-from ideal_fringes import PHASE, X, Y
+from ideal_fringes import PHASE
 from scipy import ndimage
 
 from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.unwrapping.patches import find_patches
-from rpsp_ros.core.unwrapping.stereo import seams
 from rpsp_ros.evaluation.methods import wrapped
 
 
@@ -26,16 +25,3 @@ def test_patches_are_the_connected_pieces_of_each_tile():
     x, y = patches.samples[:, :2].astype(int).swapaxes(0, 1)
     assert np.array_equal(patches.labels[y, x], np.arange(len(orders))[:, None] + 0 * x)
     assert np.array_equal(patches.periods[y, x], patches.samples[:, 2])
-
-
-def test_a_patch_is_cut_out_with_all_that_continues_it():
-    valid = (X != 21) | (Y > 17)  # a wall with a gap below the tile, through which its far side is reached
-    patches = find_patches(np.where(valid, wrapped(PHASE), np.nan).astype(np.float32), BufferPool())
-    blocks = np.empty((3, 1, 24, 24), np.float32)
-    seams._cut_out(patches, patches.labels[5, 17:18].astype(np.intp), blocks)
-    around = np.s_[:20, 12:36]
-    x, y, periods = blocks[:, 0, 4:]
-    assert np.isnan(blocks[2, 0, :4]).all()
-    assert np.array_equal(x, X[around]) and np.array_equal(y, Y[around])
-    expected = np.where(valid, (PHASE - PHASE[5, 17]) / (2 * np.pi) + patches.periods[5, 17], np.nan)
-    assert np.allclose(periods, expected[around], atol=1e-4, equal_nan=True)

@@ -12,6 +12,7 @@ _REJECTED = 25  # five deviations
 _AS_GOOD = 6  # what two more unknowns gain from noise, 19 times in 20
 _KNOCKED = 1000  # thirty deviations; no calibration leaves as much
 _FITS_SHARE = 0.005  # of the rival's rise; precise residuals also show the small errors that no turn explains
+_REMEDY = "calibrate again, or run rpsp correct on one board pose"
 
 
 class Diagnosis(NamedTuple):
@@ -41,19 +42,19 @@ def diagnose(fitter: TurnFitter) -> Diagnosis:
 def camera_warning(pixels: float) -> str:
     return (
         f"the secondary camera's image lies {pixels:.1f} pixels off its calibration, which was allowed for; "
-        "fasten the camera and calibrate again"
+        f"fasten the camera and {_REMEDY}"
     )
 
 
 def mended_warning(metres: float) -> str:
     return (
         f"the projector has turned since its calibration, which would put the points {metres * 1e3:.1f} mm "
-        "off; they were corrected by the two cameras, but calibrate again"
+        f"off; the two cameras have corrected them, but {_REMEDY}"
     )
 
 
 def disagreement_warning(metres: float) -> str:
     return (
         f"the cameras and the projector disagree on depth by {metres * 1e3:.1f} mm, and the points may be as "
-        "far off; check the period and that no frame is missing, or calibrate again"
+        f"far off; check the period and that no frame is missing, then {_REMEDY}"
     )

@@ -52,4 +52,3 @@ class SecondaryReader:
             self._reader.read(image, levels)
             _accumulate(read_only(levels), (float(cosine), float(sine)), vector)
         return vector
-

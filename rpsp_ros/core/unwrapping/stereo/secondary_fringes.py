@@ -8,8 +8,9 @@ import numpy as np
 from rpsp_ros.core.kernels.buffers import read_only
 from rpsp_ros.core.kernels.compiled import inlined
 from rpsp_ros.core.kernels.lane_math import TURN, bilinear, sine
-from rpsp_ros.core.kernels.simd import Lanes, maximum, where
+from rpsp_ros.core.kernels.simd import Lanes, absolute, maximum, where
 
+_MAX_RATE = 0.9  # radians per frame; four steps then lose 40% of their signal, and paths bend
 _CLIPPED = 0.99  # of the full scale; an interpolated level this high has a saturated pixel in it
 
 
@@ -41,16 +42,18 @@ def _level(fringes: SecondaryFringes, step: int, now: Place, later: Place) -> La
 
 @inlined
 def compare_phase(fringes: SecondaryFringes, now: Place, later: Place) -> tuple[Lanes, Lanes, Lanes]:
-    """B cos and B sin of the secondary's phase less the point's own, NaN if unseen or saturated; and A.
+    """B cos and B sin of the secondary's phase less the point's own, and its mean level A.
 
-    Each frame is read where the point then was, on its way from the stamp to the speckle frame.
+    Each frame is read where the point then was, on its way from the stamp to the speckle frame. The
+    first two are NaN where the point is unseen, saturated or too fast.
     """
     a, b = _level(fringes, 0, now, later), _level(fringes, 1, now, later)
     c, d = _level(fringes, 2, now, later), _level(fringes, 3, now, later)
-    half = where(maximum(maximum(a, b), maximum(c, d)) < fringes.clipped, 0.5, math.nan)
+    times, advance = fringes.times, 0.5 * (later[2] - now[2])
+    slow = absolute(advance * (TURN * (times[2] - times[0]))) < _MAX_RATE
+    half = where(slow & (maximum(maximum(a, b), maximum(c, d)) < fringes.clipped), 0.5, math.nan)
     cosine, sinus = half * (a - c), half * (b - d)
     # Each difference gives the phase of the instant between its two frames.
-    times, advance = fringes.times, 0.5 * (later[2] - now[2])
     first = TURN * (now[2] + advance * (times[0] + times[2]))
     second = TURN * (now[2] + advance * (times[1] + times[3]))
     real = cosine * sine(second + math.pi / 2) + sinus * sine(first)

@@ -86,6 +86,8 @@ class StereoSpeckle:
         second = witness(views, phase_map.intensity, fringes, _usual(gains))
         columns = speckle_columns(second, patches, candidates, ratings, decision, self._pool)
         unwrapped = Unwrapped(columns, problem, warning, health)
+        if not decision.found:  # as when warming up, which must load the kernel that only gloss needs
+            compare_fringes(views, fringes, self._geometry.rays, columns[:0], np.empty((2, 0, 0), np.float32))
         return self._screened(unwrapped, views, fringes, phase_map) if glossy else unwrapped
 
     def _screened(
