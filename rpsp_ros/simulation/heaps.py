@@ -14,6 +14,7 @@ from .shapes import Board
 from .textures import Texture, blotches, plain
 
 FLOOR_DEPTH = 0.58  # metres from the sensor: leaves room for a heap within the default depth range
+BIN_COPIES = 10  # in the bin of arm.launch.py
 BELT_SPEED = 0.5  # m/s
 _BIN_SIZE = (3.0, 2.3)  # in lengths of the longest part: a dozen then lie two or three deep
 _MAX_BIN_SIZE = (0.36, 0.27)  # metres: what the default rig sees

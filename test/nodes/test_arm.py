@@ -2,22 +2,24 @@ import time
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import PoseWithCovarianceStamped, TwistWithCovarianceStamped
-from sensor_msgs.msg import PointCloud2, TimeReference
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped, TwistWithCovarianceStamped
+from sensor_msgs.msg import MultiDOFJointState, PointCloud2, TimeReference
 from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
-from visualization_msgs.msg import Marker
+from visualization_msgs.msg import Marker, MarkerArray
 
 pytest.importorskip("open3d", reason="needs the localization extra")
 
 import rpsp_ros.msg as msg
 from parts import PARTS, RIG, cast_cloud, placed
+from rpsp_ros.srv import PoseAt
 
 from rpsp_ros.core import Settings
 from rpsp_ros.core.poses import step_between
 from rpsp_ros.evaluation.robots import miss
 from rpsp_ros.localization import read_mesh
-from rpsp_ros.nodes.messages.basics import header, seconds_of
+from rpsp_ros.nodes.messages.basics import header, seconds_of, transform_message
 from rpsp_ros.nodes.messages.calibration import Calibration
 from rpsp_ros.nodes.messages.clouds import cloud_message
 from rpsp_ros.nodes.messages.poses import pose_of
@@ -25,6 +27,7 @@ from rpsp_ros.nodes.plumbing.backlog import Backlog
 from rpsp_ros.nodes.plumbing.frame_tree import FrameTree
 from rpsp_ros.nodes.plumbing.qos import LATCHED
 from rpsp_ros.simulation import Motion, default_sequence
+from rpsp_ros.simulation.heaps import heap
 from rpsp_ros.simulation.workcell import circling, sample_part
 
 
@@ -143,5 +146,83 @@ def test_the_launch_file_locates_the_simulators_part_in_the_robots_frame(ros2_la
         assert max(miss(matrix(pose), path(scene_time))) < 0.25
     in_wrist = tree.lookup("wrist", "a_part", seconds_of(poses[-2].header.stamp))
     assert in_wrist == pytest.approx(Motion((0.1, 0, 0.2), (0, 0, np.pi))(0) @ matrix(poses[-2]), abs=1e-6)
+    graph.interrupt()
+    assert "Traceback" not in graph.log() and "process has died" not in graph.log()
+
+
+def test_the_node_publishes_every_copy_and_predicts_one_in_the_robots_frame(run_graph):
+    graph, probe = run_graph(["localization_node"], {"part_frame": "thing"})
+    part = sample_part()
+    paths = [Motion((x, 0, 0.5), (0.45, -0.5, 0.3), (0.25, 0, 0)) for x in (-0.09, 0.07)]
+    arrays, states = (
+        probe.collect(PoseArray, "parts/poses"),
+        probe.collect(MultiDOFJointState, "parts/states"),
+    )
+    infos, markers = probe.collect(DiagnosticArray, "parts/info"), probe.collect(MarkerArray, "parts/markers")
+    singles, statuses = (
+        probe.collect(PoseWithCovarianceStamped, "part/pose"),
+        probe.collect(String, "part/status", LATCHED),
+    )
+    tree, mount = FrameTree(probe.node), Motion((0.1, 0, 0.8), (np.pi, 0, 0))(0)
+    static = probe.node.create_publisher(TFMessage, "/tf_static", LATCHED)
+    static.publish(TFMessage(transforms=[transform_message(mount, header(0, "base"), "eye")]))
+    calibrations = probe.node.create_publisher(msg.Calibration, "calibration", LATCHED)
+    calibrations.publish(Calibration(RIG, default_sequence(), Settings()).message)
+    clouds, client = (
+        probe.node.create_publisher(PointCloud2, "points", 1),
+        probe.node.create_client(PoseAt, "parts/pose_at"),
+    )
+    probe.until(lambda: clouds.get_subscription_count() and client.service_is_ready())
+
+    def show(stamp, *shown):
+        cloud, count = (
+            cast_cloud([placed((part.vertices, part.triangles), path(stamp)) for path in shown]),
+            len(infos),
+        )
+        clouds.publish(cloud_message(header(100 + stamp, "eye"), cloud.xyz, cloud.intensity, ("intensity",)))
+        probe.until(lambda: len(infos) > count and len(states) == len(arrays) == len(infos))
+
+    def ask(**request):
+        probe.until((answer := client.call_async(PoseAt.Request(**request))).done)
+        return answer.result()
+
+    show(0, *paths)
+    show(0.04, *paths)
+    assert set(states[0].joint_names) == set(states[1].joint_names) == {"thing_1", "thing_2"}
+    assert [status.name for status in infos[1].status] == states[1].joint_names
+    assert [twist.linear.x for twist in states[1].twist] == pytest.approx([0.25, 0.25], abs=0.005)
+    probe.until(lambda: markers and len(singles) == 2)
+    assert {(each.ns, each.header.frame_id) for each in markers[0].markers[1:]} == {
+        (kind, frame) for kind in ("parts", "ids") for frame in states[1].joint_names
+    }
+    best = pose_of(arrays[1].poses[0].position, arrays[1].poses[0].orientation)
+    assert tree.lookup("eye", states[1].joint_names[0], 100.04) == pytest.approx(best, abs=1e-6)
+
+    answer = ask(stamp=header(100.24, "").stamp, frame_id="base")
+    assert answer.success, answer.message
+    assert (answer.pose.header.frame_id, f"thing_{answer.id}") == ("base", states[1].joint_names[0])
+    assert max(miss(matrix(answer.pose), mount @ paths[int(best[0, 3] > 0)](0.24))) < 0.5
+    assert "does not connect" in ask(stamp=header(100.24, "").stamp, frame_id="moon").message
+    assert "no copy 9" in ask(id=9).message
+
+    show(0.08, paths[int(matrix(singles[1])[0, 3] < 0)])  # the one on part/pose is taken
+    assert [status.message.partition(":")[0] for status in infos[-1].status] == ["tracking", "lost"]
+    probe.until(lambda: statuses[-1].data.startswith("lost"))
+    assert len(singles) == 2
+    assert graph.interrupt() == {"localization_node": 0}
+    assert "Traceback" not in graph.log()
+
+
+def test_the_launch_file_shows_a_bin(ros2_launch, tmp_path):
+    (params := tmp_path / "params.yaml").write_text(
+        "/**: {ros__parameters: {simulator.copies: 4, simulator.binning: 2}}"
+    )
+    graph, probe = ros2_launch("arm.launch.py", scene="bin", params=params)
+    arrays = probe.collect(PoseArray, "parts/poses")
+    probe.until(lambda: len(arrays) > 1)
+    truths = heap([sample_part()] * 4).poses(0)[:4]
+    assert len(arrays[-1].poses) >= 3
+    for pose in arrays[-1].poses:
+        assert min(max(miss(pose_of(pose.position, pose.orientation), truth)) for truth in truths) < 0.5
     graph.interrupt()
     assert "Traceback" not in graph.log() and "process has died" not in graph.log()

@@ -160,7 +160,7 @@ def _missing(overlay: Overlay, limit: float) -> bool:
         return False
     empty = overlay.empty & (overlay.facing > SURE_FACING)
     points, normals = view.rays[empty] * overlay.depth[empty][:, None], overlay.normals[empty]
-    lit = ~shaded(view, points)
+    lit = ~shaded(view, points, view.points[overlay.matched].mean(axis=0))
     for device in view.sensor.devices:
         rays = points - device.position
         lit &= overlay.model.cast((device.position - position) @ rotation, rays @ rotation)[0] > 0.999

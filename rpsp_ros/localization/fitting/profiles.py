@@ -54,9 +54,11 @@ def read_profiles(overlay: Overlay, pose: np.ndarray, steps: np.ndarray, reach: 
     ends = np.isfinite(last)
     # With nothing seen just behind the face, its points may have ended at a shadow.
     unsure = ends & ~(beyond - last < MAX_DROPPED)
-    onward = points[unsure] + outward[unsure] * ((last[unsure] + MAX_DROPPED) / per_metre[unsure])[:, None]
+    metres = (outward / per_metre[:, None])[unsure]
+    last_points = points[unsure] + metres * last[unsure, None]
+    onward = last_points + metres * MAX_DROPPED
     onward *= (offsets[unsure] / np.einsum("ij,ij->i", onward, normals[unsure]))[:, None]
-    ends[unsure] = ~shaded(view, onward)
+    ends[unsure] = ~shaded(view, onward, last_points)
     last, far = last[ends], np.fmin(beyond, last + MAX_DROPPED)[ends]
     grey = np.require(view.cloud.intensity, requirements=["C", "W"])
     image_edge = _image_edges(grey, pixels[ends], across[ends], last, far)

@@ -11,14 +11,19 @@ THICKNESS = 0.12  # of the depth: a path that is further behind a point passes b
 STEP = 2.0  # pixels
 
 
-def shaded(view: View, points: np.ndarray) -> np.ndarray:
-    """Whether each point (N, 3) is hidden from the projector or the second camera, or outside its image."""
+def shaded(view: View, points: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """Whether each point (N, 3) is hidden from the projector or the second camera.
+
+    So is one beyond the border of that device's image, if the `measured` point beside it is within.
+    """
     camera, xyz = view.sensor.camera, np.require(view.cloud.xyz, np.float32, ["C", "W"])
     starts = np.column_stack([camera.project(points), 1 / points[:, 2]])
     hidden = np.zeros(len(points), bool)
     for device in view.sensor.devices:
-        pixels, ends = device.project(points), points + PATH_SHARE * (device.position - points)
-        hidden |= ~((pixels >= 0) & (pixels < device.size)).all(axis=1)
+        pixels = device.project(np.stack(np.broadcast_arrays(points, measured)))
+        inside = ((pixels >= 0) & (pixels < device.size)).all(axis=-1)
+        ends = points + PATH_SHARE * (device.position - points)
+        hidden |= inside[1] & ~inside[0]
         hidden |= _blocked(xyz, starts, np.column_stack([camera.project(ends), 1 / ends[:, 2]]))
     return hidden
 

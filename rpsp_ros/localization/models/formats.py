@@ -18,7 +18,7 @@ Mesh = tuple[np.ndarray, np.ndarray]
 
 
 def read_stl(path: PathLike) -> Mesh:
-    """Open3D and trimesh take a file that is cut short for a smaller part, and fail on UTF-16."""
+    """Open3D's reader fails on text in UTF-16, and does not say that a file is cut short."""
     data = read_bytes(path, MAX_BYTES)
     count = int.from_bytes(data[80:84], "little")
     if count and 0 <= len(data) - 84 - 50 * count < 50:
@@ -37,7 +37,7 @@ def read_stl(path: PathLike) -> Mesh:
 
 
 def read_obj(path: PathLike) -> Mesh:
-    """Vertices and faces only. Open3D's reader would also open the material files that the text names."""
+    """Open3D's reader would open the material files that it names, and trimesh's fills in a concave face."""
     vertices: list[list[float]] = []
     faces: list[list[int]] = []
     text = read_text(path, MAX_BYTES).lower().replace("\\\n", " ").replace(",", ".")
@@ -84,6 +84,9 @@ def read_step(path: PathLike) -> Mesh:
         raise InputError(f"{path}: is not a STEP file; give an STL, PLY or OBJ file its own suffix")
     if "END-ISO-10303-21" not in text.upper():
         raise InputError(f"{path}: is cut short: it does not end with END-ISO-10303-21")
+    entities = re.sub(r"(?s)'[^']*'|/\*.*?\*/", "", text)  # without strings and comments
+    if dangling := set(re.findall(r"#\d+", entities)) - set(re.findall(r"(#\d+)\s*=", entities)):
+        raise InputError(f"{path}: is damaged: it refers to {min(dangling)}, which it does not define")
     cascadio = require("cascadio", "step")
     with tempfile.TemporaryDirectory() as folder:
         plain, converted = Path(folder, "part.step"), Path(folder, "part.obj")

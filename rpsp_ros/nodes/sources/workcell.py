@@ -9,7 +9,7 @@ from rpsp_ros.io.extras import require
 from rpsp_ros.io.text.measurements import LENGTHS
 from rpsp_ros.nodes.plumbing.parameters import Option
 from rpsp_ros.simulation import Mesh
-from rpsp_ros.simulation.heaps import heap
+from rpsp_ros.simulation.heaps import BIN_COPIES, heap
 from rpsp_ros.simulation.workcell import circling, workcell
 
 from .simulator import Rendering, SimulatorFactory
@@ -30,7 +30,7 @@ class WorkcellFactory(SimulatorFactory):
         Option("simulator.model", "sample", "the part's mesh, or sample; a bin may have several"),
         Option("simulator.units", "auto", "of that mesh", choices=UNITS),
         Option("simulator.layout", "part", "one moving part, or a bin of parts", choices=("part", "bin")),
-        Option("simulator.copies", 10, "parts in the bin", (1, 30)),
+        Option("simulator.copies", BIN_COPIES, "parts in the bin", (1, 30)),
         HALF_SIZE,
         *(o for o in SimulatorFactory.OPTIONS if o.name not in ("simulator.scene", HALF_SIZE.name)),
     )
