@@ -7,10 +7,10 @@ import numpy as np
 from rpsp_ros.core import InputError, Rig
 from rpsp_ros.core.unwrapping.health.turns import turned
 
-_Degrees = tuple[float, float, float]
+Degrees = tuple[float, float, float]
 
 
-def knocked(rig: Rig, secondary: _Degrees = (0, 0, 0), projector: _Degrees = (0, 0, 0)) -> Rig:
+def knocked(rig: Rig, secondary: Degrees = (0, 0, 0), projector: Degrees = (0, 0, 0)) -> Rig:
     """The rig after its devices have turned in place, by degrees about their own x, y and z."""
     if rig.secondary is None and any(secondary):
         raise InputError("the rig has no secondary camera to turn")
