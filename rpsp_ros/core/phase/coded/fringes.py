@@ -28,7 +28,12 @@ _MAX_CURVATURE_UNALIGNED = 0.4  # radians; ghosts and ripple bend the phase by a
 _MAX_MISFIT = 0.2  # of the amplitude; a frame in the wrong place leaves about 0.35
 _MAX_MISFIT_UNALIGNED = 0.3  # likewise; motion that is left in leaves 0.2 at a sixth of a step per frame
 _HARMONIC_LEFT = 0.08  # of the second harmonic, as radians, where three steps or a rate are fitted beside it
-_NEAR_LIMIT, _AT_LIMIT = 0.9, 0.99  # of the rate's limit, at which the search stops
+_FEW_STEPS = 6  # up to so many, the usual misfit is unsteady light, which reaches the phase; else harmonics
+_UNEXPLAINED = 0.06  # of the amplitude, in most of 5x5 cells; the right motion leaves far less
+_HARMONIC_MISFIT = 0.4  # of the second harmonic; it changes with the focus, and is taken out as one number
+_NEAR_LIMIT = 0.85  # of the rate's limit; faster cells count as fast
+_AT_LIMIT = 0.95  # likewise; the search stops at the limit, so these cells may be faster still
+_MOST_LOST = 0.6  # of the lit cells; the motions of the rest then fit by chance
 _BACKWARDS = -0.2  # the mean sign of the phase's slope over 3x3 cells; noise in a few does not reach it
 _CENTRES = np.s_[:, BORDER + CELL // 2 : -BORDER : CELL, BORDER + CELL // 2 : -BORDER : CELL]
 
@@ -61,11 +66,16 @@ class FringeReader:
         lit, gradient = fit.maps[_CENTRES][MODULATION] > _LIT, phase_gradient(fit.maps)
         backwards = self._backwards(gradient, lit)
         cells, lever = self._error_model(view, fit, gradient)
-        cells[backwards | self._beyond(rate, _AT_LIMIT), VARIANCE] = math.inf
-        maps = self._corrected(fit.maps, lever, cells, lit)
-        fast = lit & (self._beyond(rate, _NEAR_LIMIT) | (backwards & (rate != 0)))
+        misfit = _excess_misfit(fit.maps[_CENTRES], cells[..., NOISE])
+        usual = max(float(np.median(misfit[lit])), 0.0) if lit.any() else 0.0
+        lost = backwards | self._too_fast(view.motion, misfit * lit, fit.harmonic)
+        cells[lost, VARIANCE] = math.inf
+        if len(self._fine.places) <= _FEW_STEPS:
+            cells[..., VARIANCE] += usual * fit.noise_gain
+        maps = self._corrected(fit.maps, lever, cells, usual if self._corrects else math.inf)
+        fast = lit & (self._beyond(rate, _NEAR_LIMIT) | (lost & view.motion.any()))
         lit_cells = max(int(lit.sum()), 1)
-        problem = self._problem(fit, np.sum(backwards & lit) / lit_cells)
+        problem = self._problem(fit, np.sum(backwards & lit) / lit_cells, np.sum(lost & lit) / lit_cells)
         unknown_gamma = self._gamma == 1 and fit.harmonic and len(self._fine.places) == 3
         return Reading(
             *maps, fit.codes, rate, fast.sum() / lit_cells, problem, _GAMMA if unknown_gamma else ""
@@ -87,22 +97,27 @@ class FringeReader:
         return cells, lever
 
     def _corrected(
-        self, maps: np.ndarray, lever: np.ndarray, cells: np.ndarray, lit: np.ndarray
+        self, maps: np.ndarray, lever: np.ndarray, cells: np.ndarray, usual_misfit: float
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The phase without flying pixels, its sigma, the modulation and the intensity."""
         take, bordered = self._pool.take, maps.shape[1:]
         shape = (bordered[0] - 2 * BORDER, bordered[1] - 2 * BORDER)
         rough, intensity = take("rough phase", bordered, border=np.nan), take("intensity", shape, np.uint8)
         phase, sigma, modulation = (take(name, shape) for name in ("phase", "phase sigma", "modulation"))
-        usual = _usual_misfit(maps[_CENTRES][:, lit], cells[lit, NOISE]) if self._corrects else math.inf
         correct_phase(
-            maps, lever, cells, (self._min_modulation, usual), (rough, sigma, modulation, intensity)
+            maps, lever, cells, (self._min_modulation, usual_misfit), (rough, sigma, modulation, intensity)
         )
         curvature = _MAX_CURVATURE if self._corrects else _MAX_CURVATURE_UNALIGNED
         drop_flying_pixels(
             rough, maps[MODULATION], sigma, curvature, take("steps", bordered, np.uint8, 0), phase
         )
         return phase, sigma, modulation, intensity
+
+    def _too_fast(self, motion: np.ndarray, misfit: np.ndarray, harmonic: float) -> np.ndarray:
+        """The cells around those that are at the rate's limit, or whose motion does not explain them."""
+        moving = _grown((motion[..., 0] != 0) | (motion[..., 1] != 0) | (motion[..., 2] != 0))
+        unexplained = cv2.medianBlur(misfit, 5) > _UNEXPLAINED**2 + (_HARMONIC_MISFIT * harmonic) ** 2
+        return _grown((moving & unexplained) | self._beyond(motion[..., 2], _AT_LIMIT))
 
     def _beyond(self, rate: np.ndarray, share_of_limit: float) -> np.ndarray:
         low, high = rate_limits(self._fine)
@@ -115,14 +130,19 @@ class FringeReader:
         rise = gradient[..., 0] * self._rising[..., 0] + gradient[..., 1] * self._rising[..., 1]
         return cv2.blur(np.sign(rise) * lit, (3, 3)) < _BACKWARDS
 
-    def _problem(self, fit: GroupsFit, backwards_share: float) -> str:
+    def _problem(self, fit: GroupsFit, backwards_share: float, lost_share: float) -> str:
         if fit.worst_misfit > (_MAX_MISFIT if self._corrects else _MAX_MISFIT_UNALIGNED):
             return _OUT_OF_STEP
-        return _MIRRORED if backwards_share > 0.5 else ""
+        if backwards_share > 0.5:
+            return _MIRRORED
+        return "the scene moves beyond the method's speed limit" if lost_share > _MOST_LOST else ""
 
 
-def _usual_misfit(samples: np.ndarray, noise: np.ndarray) -> float:
-    """What most pixels (4, samples) of the maps have beyond their noise, over their squared amplitude."""
-    excess = (samples[MISFIT] - noise * (samples[MEAN_LEVEL] + NOISE_OFFSET)) / samples[MODULATION] ** 2
-    excess = excess[np.isfinite(excess)]
-    return max(float(np.median(excess)), 0.0) if len(excess) else 0.0
+def _grown(cells: np.ndarray) -> np.ndarray:
+    return cv2.dilate(cells.astype(np.uint8), np.ones((3, 3), np.uint8)) > 0
+
+
+def _excess_misfit(samples: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    """What samples (4, h, w) of the maps have beyond their noise, over their squared amplitude."""
+    excess = samples[MISFIT] - noise * (samples[MEAN_LEVEL] + NOISE_OFFSET)
+    return np.nan_to_num(excess / np.maximum(samples[MODULATION], _LIT) ** 2)

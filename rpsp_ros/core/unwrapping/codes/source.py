@@ -16,19 +16,16 @@ from rpsp_ros.core.kernels.buffers import BufferPool, read_only
 from rpsp_ros.core.kernels.simd import LANES
 from rpsp_ros.core.results import PhaseMap, check_array
 from rpsp_ros.core.unwrapping.columns import to_columns
-from rpsp_ros.core.unwrapping.patch_graph import UNDECIDED, carry, hypotheses
+from rpsp_ros.core.unwrapping.patch_graph import UNDECIDED
 from rpsp_ros.core.unwrapping.patches import Patches, find_patches
 from rpsp_ros.core.unwrapping.source import Unwrapped
 
-from .code_book import CodeBook, make_code_book, unique_span
+from .choice import choose_places
+from .code_book import make_code_book, unique_span
 from .costs import check_pixels
 from .patch_costs import FIRST_CODE, SAMPLES, rate_orders
 
 _SPARE_ORDERS = 5  # each side of the projector's; a patch counts its periods from its own first pixel
-_CLEAR = 0.13  # cost; a phase is then about a third of the way to the next order
-_PLAUSIBLE = 0.3  # cost; up to it a patch takes its neighbour's order
-_MIN_MARGIN = 0.3  # of the runner-up's cost over the best
-_NOISE_MARGIN = 6.0  # more for each spacing of noise: three sigmas, as a margin falls twice as fast
 _BEYOND_RANGE = 0.35  # cost; just enough to settle a tie between orders whose codes are the same
 _RANGE_SLACK = 0.5  # periods; the range's bounds are for a cell's centre
 _MAX_CONTRADICTED = 0.4  # of the pixels with a phase; frames out of order give over half
@@ -74,7 +71,7 @@ class TemporalCodes:
         rate_orders(book, patches, maps, -_SPARE_ORDERS, scratch, (costs, noise))
         if self._bounds is not None:
             costs += np.float32(_BEYOND_RANGE) * self._beyond_range(self._bounds, patches)
-        places = _choose(book, costs, noise, patches.links)
+        places = choose_places(costs, noise / book.spacing, patches.links)
         orders = np.where(places == UNDECIDED, np.nan, places - _SPARE_ORDERS)
         columns = to_columns(patches, orders, book.period, self._pool)
         lost = 1 - check_pixels(book, maps, columns) / max(patches.sizes.sum(), 1) if len(costs) else 0.0
@@ -88,38 +85,3 @@ class TemporalCodes:
         low, high = bounds[:, y.astype(int) // CELL, x.astype(int) // CELL, None] - periods[:, None]
         orders = np.arange(self._places) - _SPARE_ORDERS
         return ~((orders > low - _RANGE_SLACK) & (orders < high + _RANGE_SLACK))
-
-
-def _choose(book: CodeBook, costs: np.ndarray, noise: np.ndarray, links: np.ndarray) -> np.ndarray:
-    """Each patch's place in its row of `costs`, or UNDECIDED."""
-    patches, plausible = np.arange(len(costs)), costs < _PLAUSIBLE
-    places = costs.argmin(axis=1)
-    best = costs[patches, places]
-    costs[patches, places] = math.inf
-    needed = _MIN_MARGIN + _NOISE_MARGIN * noise / book.spacing
-    places[~((best < _CLEAR) & (costs[patches, costs.argmin(axis=1)] - best > needed))] = UNDECIDED
-    places[_islands(places, links)] = UNDECIDED
-    own = places.copy()
-    carry(links, plausible, places)
-    disputed = _clashing(places, links)[:, :2]
-    places[disputed] = own[disputed]
-    return places
-
-
-def _clashing(places: np.ndarray, links: np.ndarray) -> np.ndarray:
-    """The links across which the phase runs on, but the order jumps."""
-    a, b, turns = links.T
-    return links[(places[a] != UNDECIDED) & (places[b] != UNDECIDED) & (places[b] - places[a] != turns)]
-
-
-def _islands(places: np.ndarray, links: np.ndarray) -> np.ndarray:
-    """Patches of a region whose order jumps along much of its outline. A real depth edge seldom hides in the
-    phase for long, so the region's codes are wrong."""
-    clashes = _clashing(places, links)
-    if not len(clashes):
-        return np.zeros(len(places), bool)
-    a, b, turns = links.T
-    joined = links[places[b] - places[a] == turns] * np.array([1, 1, 0], links.dtype)
-    region, size = hypotheses(np.where(places == UNDECIDED, -1, 1).astype(np.float32)[:, None], joined)
-    outline = np.bincount(region[clashes[:, :2]].ravel(), minlength=len(places))[region[:, 0]]
-    return (outline > 0) & (outline**2 >= size[:, 0])
