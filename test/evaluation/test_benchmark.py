@@ -6,7 +6,8 @@ from rpsp_ros.cli.main import main
 
 
 def test_the_quick_benchmark_reports_and_plots(tmp_path, capsys):
-    assert main(["benchmark", "--quick", "--out", str(tmp_path / "speed")]) == 0
+    sections = ["kernel", "rate", "stages", "settings", "growth"]  # the others have tests of their own
+    assert main(["benchmark", "--quick", "--out", str(tmp_path / "speed"), "--only", *sections]) == 0
     report = (tmp_path / "speed" / "report.md").read_text()
     for row in (
         "plain pipeline",

@@ -54,7 +54,7 @@ def _row(family: Family, rig: Rig, clouds: int) -> list[str]:
     return [family.name, f"{plain_time * 1e3:.0f}", *speeds, f"{peaks[0]:.0f}", f"{peaks[1] / peaks[0]:.1f}"]
 
 
-def pattern_families(rig: Rig, clouds: int) -> Section:
+def pattern_families(rig: Rig, clouds: int, families: tuple[Family, ...] = FAMILIES) -> Section:
     """On a printed wall that fills the image and moves at 0.25 m/s."""
     header = [
         "patterns",
@@ -64,4 +64,4 @@ def pattern_families(rig: Rig, clouds: int) -> Section:
         "peak memory, MB",
         f"with {_ENLARGEMENT**2} times the pixels, times that",
     ]
-    return Section([table(header, [_row(family, rig, clouds) for family in FAMILIES])])
+    return Section([table(header, [_row(family, rig, clouds) for family in families])])

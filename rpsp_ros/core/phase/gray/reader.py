@@ -22,6 +22,9 @@ _RESOLVED = 0.3  # a frame's usual distance from half light, of the full swing; 
 _SHORTEST_CARRIER = 6.0  # pixels in a period; the edges of finer stripes blur into each other
 _LARGEST_STEP = 3.0  # times the usual slope, plus a stripe's width, between neighbours on one surface
 _LEAST_READ = 0.25  # share of the lit pixels; a frame in the wrong place leaves a tenth by chance
+_TWIN_EDGES = 0.5  # share of the edges; those of two Gray frames coincide only at depth edges
+_TWIN_AREA = 0.85  # share of the lit pixels; two Gray frames agree on about half
+_DOUBLED = "the frames do not follow the cycle: two of them show the same stripes"
 _UNREADABLE = (
     "the Gray code cannot be read: the images are dark or blurred, "
     "the scene moves too fast, or a frame is missing"
@@ -69,7 +72,7 @@ class GrayReader:
         slope = _usual_slope(
             _stripes(words, np.pad(samples, ((0, 0), (0, 0), (0, -samples.shape[2] % CELL))))
         )
-        if problem := self._problem(slope):
+        if problem := _DOUBLED if _has_twins(samples[words.frames[:, 0]]) else self._problem(slope):
             nothing = np.full((2, *codes.shape[1:]), np.nan, np.float32)
             return Columns(nothing[0], nothing[1], np.zeros(samples.shape[1:], np.float32), problem)
         found = self._carriers(self._carrier(words, float(np.abs(slope).max()))).read(
@@ -103,6 +106,16 @@ class GrayReader:
         if not slope.any():
             return _UNREADABLE
         return _MIRRORED if self._rising is not None and slope @ self._rising.mean(axis=(0, 1)) < 0 else ""
+
+
+def _has_twins(samples: np.ndarray) -> bool:
+    """Whether two bits in a row show the same stripes, after which all reads as another Gray code."""
+    known, lit = samples[0] != NO_CODE, samples > HALF_LIT
+    along, down = known[:, 1:] & known[:, :-1], known[1:] & known[:-1]
+    edges = np.concatenate([np.diff(lit, axis=2)[:, along], np.diff(lit, axis=1)[:, down]], axis=1)
+    counts, shared = edges.sum(axis=1), (edges[1:] & edges[:-1]).sum(axis=1)
+    same_edges = shared > np.maximum(_TWIN_EDGES * np.maximum(counts[1:], counts[:-1]), CELL)
+    return bool(np.any(same_edges & ((lit[1:] == lit[:-1])[:, known].sum(axis=1) > _TWIN_AREA * known.sum())))
 
 
 def _stripes(words: Words, codes: np.ndarray) -> np.ndarray:

@@ -136,7 +136,7 @@ class TwoCameraTriangulator:
         )
         drop_shared_matches(out[0], lines, self._pool.take("claims", claims_shape(turned.shape[1:])))
         if np.isfinite(out[0][::step, ::step]).sum() < _FEWEST_MATCHED * np.isfinite(own).sum():
-            return "the cameras agree on nothing; check the rig, and that the cameras are not swapped"
+            return "the cameras agree on nothing; check the rig, and that the secondary faces the scene"
         return ""
 
     def _why_no_depth(self, along: float, across: float) -> str:
