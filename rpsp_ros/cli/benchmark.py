@@ -9,7 +9,7 @@ from rpsp_ros.evaluation.speed.live import live_path
 from rpsp_ros.evaluation.speed.pipeline import PipelineBenchmark
 from rpsp_ros.simulation import default_rig
 
-from .sections import add_section_options, run_sections
+from .sections import add_section_options, chosen_sections, run_sections
 
 _TITLES = {
     "kernel": "The phase step alone",
@@ -17,7 +17,7 @@ _TITLES = {
     "stages": "Stages and latency",
     "settings": "What the settings change",
     "growth": "Memory, and longer or larger input",
-    "families": "Other families of patterns",
+    "decoders": "Other families of patterns, beside a plain decoder",
     "live": "The live path, cameras included",
 }
 
@@ -36,9 +36,9 @@ def run(args: argparse.Namespace) -> int:
         "settings": lambda: pipeline().trade_offs(),
         "kernel": lambda: phase_step(default_rig().primary.size, clouds // 4),
         "growth": lambda: pipeline().growth(large_images=not args.quick),
-        "families": lambda: pattern_families(default_rig(), max(clouds // 5, 6)),
+        "decoders": lambda: pattern_families(default_rig(), max(clouds // 5, 6)),
         "live": lambda: live_path(2.0 if args.quick else 10.0),
     }
-    names = [name for name in _TITLES if name in (args.only or _TITLES)]
+    names = chosen_sections(args, _TITLES, _TITLES)
     run_sections(args, "Speed", {name: (_TITLES[name], experiments[name]) for name in names})
     return 0

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .coded.results import CodedFrames
+from .coded.trial_frames import trial_frames
 from .errors import InputError
 from .frames import Frame, FrameGrouper, FrameSet, regroup
 from .kernels.threads import map_ahead
@@ -69,6 +70,10 @@ class Scanner:
 
     def warm_up(self) -> None:
         """Compile the kernels, or load them from the cache, so that the first cloud need not wait."""
+        if self.sequence.coded:
+            for direction in (1, -1):
+                self.scan(trial_frames(self.rig, self.sequence, direction))
+            return
         start = set_start(self.sequence)
         cameras = [camera for camera in (self.rig.primary, self.rig.secondary) if camera is not None]
         images = [np.zeros(camera.size[::-1], np.uint8) for camera in cameras]

@@ -13,7 +13,7 @@ from rpsp_ros.core.phase.coded import step_model
 
 from .residuals import CONTRAST, OWN, SAME_GAIN, VALUE, Residuals
 
-_SAMPLES = 2000  # blocks of 3x3 pixels; a tenth of them, lit, give the noise to 8%
+_SAMPLES = 1500  # blocks of 3x3 pixels; a tenth of them, lit, give the noise's deviation to 10%
 _MIN_LIT = 30  # samples; fewer tell nothing
 _LIT = 4.0  # grey levels of amplitude; the phase of dimmer pixels is too noisy to be linear in the noise
 _USUAL_NOISE = 0.012  # variance per grey level, of a machine-vision camera at its lowest gain

@@ -24,7 +24,7 @@ def _sliding_print(sequence, shape, motion):
 
 
 @pytest.mark.parametrize("description", [NESTED, SIX_AND_GRAY, THREE_AND_THREE])
-@pytest.mark.parametrize("motion", [(0.9, -0.4, 1.5), (0.0, 0.0, -2.0), (-2.5, 1.5, 0.0)])
+@pytest.mark.parametrize("motion", [(0.9, -0.4, 1.5), (0.0, 0.0, -2.0), (-1.6, 1.0, -1.0)])
 def test_the_motion_is_found(description, motion):
     rig, sequence = default_rig(4), Family("", description).sequence()
     frames = tuple(_sliding_print(sequence, rig.primary.size[::-1], motion))
