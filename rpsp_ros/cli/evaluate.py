@@ -4,8 +4,19 @@ import argparse
 from functools import partial
 
 from rpsp_ros.core.alignment.raft import RaftFlow
-from rpsp_ros.evaluation import confidence, flows, motions, speed_limit, stage_pictures, targets, theory
+from rpsp_ros.evaluation import (
+    confidence,
+    families,
+    flows,
+    motions,
+    resolution,
+    speed_limit,
+    stage_pictures,
+    targets,
+    theory,
+)
 from rpsp_ros.evaluation.report import Setup
+from rpsp_ros.evaluation.workshop import table as workshop
 
 from .sections import add_section_options, chosen_sections, run_sections
 
@@ -15,6 +26,9 @@ _EXPERIMENTS = {
     "scenes": ("Every method on harder scenes", motions.run_hard_scenes),
     "speed": ("The speed limit", speed_limit.run),
     "confidence": ("Predicted against measured error", confidence.run),
+    "resolution": ("Lateral resolution", resolution.run),
+    "workshop": ("In a workshop", workshop.run),
+    "families": ("Other families of patterns", families.run),
     "theory": ("The paper's theory", theory.run),
     "raft": ("RAFT beside the default flow", flows.run),
 }

@@ -1,6 +1,7 @@
 """How fast a surface may move, and what happens beyond that."""
 
-from itertools import takewhile
+from collections.abc import Callable
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -10,13 +11,15 @@ from rpsp_ros.core.kernels.threads import map_ahead
 
 from .measures import OUTLIER_DISTANCE, Accuracy, accuracy
 from .report import Section, Setup, panels, percent, table
-from .targets import HARD
+from .targets import Target
 
-_SIDEWAYS = (0.4, 0.6, 0.7, 0.8, 0.9, 1.0, 1.2, 1.6, 2.4, 3.2, 4.0)
+FAST = Target(0.15e-3, 0.001, 0.85)
+
+_SIDEWAYS = (0.4, 0.6, 0.8, 1.0, 1.1, 1.2, 1.4, 1.6, 1.8, 2.0, 2.4, 3.2, 4.0)
 _IN_DEPTH = (0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0)
 DIRECTIONS = {
-    "right": ("translate-x", 1, _SIDEWAYS),
-    "left": ("translate-x", -1, _SIDEWAYS),
+    "right": ("printed", 1, _SIDEWAYS),
+    "left": ("printed", -1, _SIDEWAYS),
     "down": ("translate-y", 1, _SIDEWAYS),
     "approaching": ("translate-z", 1, _IN_DEPTH),
     "receding": ("translate-z", -1, _IN_DEPTH),
@@ -39,14 +42,17 @@ def try_speed(setup: Setup, direction: str, speed: float) -> Outcome:
     return Outcome(speed, accuracy(distance, measurable), float(wrong), bool(cloud.warning or cloud.problem))
 
 
+def _ranges(outcomes: list[Outcome], met: Callable[[Outcome], bool]) -> str:
+    runs = [[outcome.speed for outcome in run] for good, run in groupby(outcomes, met) if good]
+    return ", ".join(f"{run[0]:g}" + f" to {run[-1]:g}" * (len(run) > 1) for run in runs) or "never"
+
+
 def _row(direction: str, outcomes: list[Outcome]) -> list[str]:
-    accurate = list(takewhile(lambda outcome: not HARD.misses(outcome.accuracy), outcomes))
-    whole = list(takewhile(lambda outcome: outcome.accuracy.kept >= HARD.kept, outcomes))
-    silent = [f"{o.speed:g}" for o in outcomes if o.accuracy.kept < HARD.kept and not o.warned]
+    silent = [f"{o.speed:g}" for o in outcomes if o.accuracy.kept < FAST.kept and not o.warned]
     return [
         direction,
-        *(f"{run[-1].speed:g}" if run else f"under {outcomes[0].speed:g}" for run in (accurate, whole)),
-        next((f"{outcome.speed:g}" for outcome in outcomes if outcome.warned), "never"),
+        _ranges(outcomes, lambda outcome: not FAST.misses(outcome.accuracy)),
+        _ranges(outcomes, lambda outcome: outcome.warned),
         ", ".join(silent) or "never",
         percent(max(outcome.wrong for outcome in outcomes), 2),
     ]
@@ -71,8 +77,13 @@ def run(setup: Setup) -> Section:
         axis.minorticks_off()
         axis.xaxis.set_major_formatter("{x:g}")
     axes[2].legend(frameon=False)
-    header = ["motion", "accurate up to, m/s", "90% kept up to, m/s", "warns from, m/s"]
-    header += ["drops 10% unwarned at, m/s", "most wrong points"]
+    header = [
+        "motion",
+        "accurate at, m/s",
+        "warns at, m/s",
+        "drops 15% unwarned at, m/s",
+        "most wrong points",
+    ]
     return Section(
         [table(header, [_row(name, outcomes) for name, outcomes in sweeps.items()])],
         {"Error, coverage and wrong points against speed": figure},

@@ -8,10 +8,12 @@ import numpy as np
 
 from rpsp_ros.core import InputError
 
+from .ball_and_board import ball_and_board
 from .mesh import box
 from .motion import Motion
 from .scene import Body, Scene
 from .shapes import Ball, Board, Cloth, Ring
+from .small_parts import dark_and_bright_parts, dark_parts, small_parts
 from .textures import Texture, blotches, markers, plain
 
 _X, _Y, _Z = np.eye(3)
@@ -112,6 +114,15 @@ SCENES = {
     "cloth": SceneEntry(0.1, "m/s", "printed cloth that waves, stretches and drifts", _cloth),
     "two-balls": SceneEntry(0.3, "m/s", "two balls that move independently before a wall", _two_balls),
     "moving-sensor": SceneEntry(0.3, "m/s", "the sensor drives and turns past still things", _moving_sensor),
+    "ball-and-board": SceneEntry(
+        0.25, "m/s", "a printed ball and a marker board that move independently", ball_and_board
+    ),
+    "printed": SceneEntry(
+        1.0, "m/s", "a printed board moving right", lambda speed: _board(blotches(), velocity=speed * _X)
+    ),
+    "dark-parts": SceneEntry(0.2, "m/s", "parts of 5% albedo that move with a bright table", dark_parts),
+    "dark-and-bright": SceneEntry(0.2, "m/s", "the same beside parts of 90% albedo", dark_and_bright_parts),
+    "small-parts": SceneEntry(0.2, "m/s", "6 mm pins and 8 mm balls that move with a table", small_parts),
 }
 
 

@@ -14,7 +14,10 @@ from .flow import FlowEstimator
 from .warp import warp_at
 
 FAST_RATE = 0.8  # radians per frame; from here on, a drift of the mean begins to look like the fringe
-MIN_FAST_CELLS = 40  # fewer are chance fits at edges, or too small a thing for the flow to follow
+NEEDS_TRACKING = 0.95  # radians per frame; below it the search alone does as well, in half the time
+MIN_FAST_CELLS = (
+    40  # beyond that; fewer are chance fits at edges, or too small a thing for the flow to follow
+)
 _FILL = (9, 9)  # cells; plain ones, which the search leaves at rest, take the motion around them
 _MEDIAN = 5  # cells each way
 _REFINEMENTS = 2  # the first leaves what the search's blocks put into the warped frames

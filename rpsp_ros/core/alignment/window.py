@@ -13,7 +13,7 @@ from rpsp_ros.core.phase.fringe_model import fringe_table
 from rpsp_ros.core.results import empty
 from rpsp_ros.core.settings import Settings
 
-from .fast_motion import FAST_RATE, MIN_FAST_CELLS, track
+from .fast_motion import FAST_RATE, MIN_FAST_CELLS, NEEDS_TRACKING, track
 from .flicker import remove_flicker
 from .flicker_fit import fit_flicker, flickers
 from .flow import FlowEstimator
@@ -93,14 +93,20 @@ class WindowAligner:
 
     def _track(self, recorded: Recorded, window: Window) -> Window:
         """Where surfaces cross the fringes fast, their motion is taken from the uniform frames."""
-        fast = np.abs(self._crossing.rate(window.shift)) > FAST_RATE
-        if self._flow is None or recorded.uniforms is None or fast.sum() < MIN_FAST_CELLS:
+        rate = np.abs(self._crossing.rate(window.shift))
+        if (
+            self._flow is None
+            or recorded.uniforms is None
+            or np.count_nonzero(rate > NEEDS_TRACKING) < MIN_FAST_CELLS
+        ):
             return window
         uniforms, lags = (
             self._pool.take("uniforms", (2, *window.fringes.shape[1:]), np.uint16),
             recorded.uniforms.lags,
         )
-        motion, borne_out = track(self._flow, recorded.uniforms.levels(), lags, window.shift, fast, uniforms)
+        motion, borne_out = track(
+            self._flow, recorded.uniforms.levels(), lags, window.shift, rate > FAST_RATE, uniforms
+        )
         tracked = borne_out & (np.abs(self._crossing.rate(motion)) > FAST_RATE)
         flow, shift = (np.where(tracked[..., None], motion, old) for old in (window.flow, window.shift))
         return window._replace(flow=flow, shift=shift, tracked=tracked, uniforms=uniforms, uniform_lags=lags)

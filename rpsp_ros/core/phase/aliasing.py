@@ -20,8 +20,11 @@ _BACKWARDS_MAJORITY = 0.2  # by which falling phase must outnumber rising in 3x3
 _FAST_FLOW = 5.0  # pixels per frame; texture this fast can pass for a fringe, so it must fit cleanly
 _FAST_SHIFT = 2.8  # pixels per frame; with less, the fringes did not bear such a flow out
 _CLEAN_RESIDUAL = 0.05  # RMS share of the amplitude; real surfaces leave less, and aliased texture more
+_TRACKED_RESIDUAL = 0.1  # the same at speeds at which the shading changes within the window
 _CLEAN_MISFIT = 3.0  # times the noise, which is all that a dim cell leaves
 _NEIGHBOURHOOD = (5, 5)  # cells that share a motion
+_REGION = (15, 15)  # cells; five times as wide as a fold
+_MAX_GHOSTLY = 0.25  # share of its lit cells
 _MAX_FAILING = 0.38  # share of the neighbourhood: two of its five rows, more than an edge spoils
 
 
@@ -61,16 +64,30 @@ def too_fast(beyond: np.ndarray, ghostly: np.ndarray, lit: np.ndarray) -> np.nda
     Beyond it a rate can alias to a harmless one, and among `ghostly` cells texture passes for fringes.
     """
     outrun, failing = (
-        cv2.blur((lit & cells).astype(np.float32), _NEIGHBOURHOOD) > _MAX_FAILING
-        for cells in (beyond, beyond | ghostly)
+        _share(lit & cells, _NEIGHBOURHOOD) > _MAX_FAILING for cells in (beyond, beyond | ghostly)
     )
-    return beyond | outrun | (failing & ghostly)
+    # A fold is ghostly along a line, and texture that no motion explains is ghostly all over.
+    everywhere = (
+        _share(lit & ghostly, _REGION) > _MAX_GHOSTLY * _share(lit, _REGION) + 1e-3
+        if ghostly.any()
+        else False
+    )
+    return beyond | outrun | (failing & ghostly) | everywhere
 
 
-def fast_ghosts(fit: FringeFit, noise: np.ndarray, flow: np.ndarray, shift: np.ndarray) -> np.ndarray:
+def _share(cells: np.ndarray, size: tuple[int, int]) -> np.ndarray:
+    return cv2.blur(cells.astype(np.float32), size)
+
+
+def fast_ghosts(
+    fit: FringeFit, noise: np.ndarray, flow: np.ndarray, shift: np.ndarray, tracked: np.ndarray
+) -> np.ndarray:
     """The cells (h, w) whose texture moves fast and does not fit cleanly."""
     fast = (_speed(flow) > _FAST_FLOW) & (_speed(shift) > _FAST_SHIFT)
-    unclean = fit.misfit * fit.level * CELL**2 > _CLEAN_RESIDUAL**2 * fit.power
+    unclean = (
+        fit.misfit * fit.level * CELL**2
+        > np.where(tracked, _TRACKED_RESIDUAL, _CLEAN_RESIDUAL) ** 2 * fit.power
+    )
     return fast & unclean & (fit.misfit > _CLEAN_MISFIT * noise)
 
 

@@ -8,9 +8,12 @@ from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.results import AlignedFrames
 
 from .crossing import Crossing
+from .fringe_model import MAX_RATE
 
 _MOSTLY_BACKWARDS = 0.5  # share of the lit cells; no local motion explains that many
 _MOSTLY_LOST = 0.8  # share of the lit cells; the rest are then more likely aliased than slow
+_NOTABLY_LOST = 0.05  # share of the lit cells; the rims of fast things stay under it
+_SAFE_RATE = 1.0  # radians per frame, which needs neither uniform frames nor a print to follow
 _OTHER_STEPS = (3, 5, 6, 8, 12)  # the usual numbers of steps in a period, but four
 _SAME_STEP = 0.015  # radians per frame; noise stays within it, and real motion varies more across a scene
 _MOVED_STEP = 0.15  # radians per frame that slow motion in depth may add to another number of steps
@@ -34,6 +37,18 @@ def speed_problem(backwards: np.ndarray, lost: np.ndarray, lit: np.ndarray, movi
     if (lost & lit).sum() > _MOSTLY_LOST * lit.sum():
         return "the scene moves beyond the method's speed limit"
     return ""
+
+
+def period_advice(rate: np.ndarray, lost: np.ndarray, lit: np.ndarray, period: float) -> str:
+    """`rate` is the one that the flow predicts. It falls as the period grows."""
+    outrun = lost & lit & (np.abs(rate) > MAX_RATE)
+    if outrun.sum() <= _NOTABLY_LOST * lit.sum():
+        return ""
+    needed = math.ceil(period * np.quantile(np.abs(rate[lit]), 1 - _NOTABLY_LOST) / _SAFE_RATE)
+    return (
+        "part of the scene moves at a speed at which the fringes seem to stand still on it or to flip; "
+        f"a period of {needed} projector pixels or more avoids that"
+    )
 
 
 def step_problem(

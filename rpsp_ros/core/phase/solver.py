@@ -6,7 +6,7 @@ import numpy as np
 
 from rpsp_ros.core.geometry.cells import CELL, grid_shape
 from rpsp_ros.core.kernels.buffers import BufferPool
-from rpsp_ros.core.results import AlignedFrames, PhaseMap, check_array, empty
+from rpsp_ros.core.results import AlignedFrames, PhaseMap, check_array, empty, join_warnings
 from rpsp_ros.core.rig import Rig
 from rpsp_ros.core.sequence import Sequence, step_direction
 from rpsp_ros.core.settings import Settings
@@ -27,7 +27,7 @@ class PhaseSolver:
     def __init__(self, rig: Rig, sequence: Sequence, settings: Settings, pool: BufferPool) -> None:
         camera = rig.primary.windowed(settings.roi, settings.binning)
         self._settings, self._pool, self._shape = settings, pool, grid_shape(camera)
-        self._direction = step_direction(sequence)
+        self._direction, self._period = step_direction(sequence), sequence.period
         self._window = WindowSolver(rig, camera, sequence, settings, (settings.window, self._direction), pool)
         self._repeat = repeat = find_repeat(sequence, settings.window)
         if repeat is not None:
@@ -43,6 +43,8 @@ class PhaseSolver:
         phase = self._without_edges(solved, _MAX_CURVATURE if tuned else _MAX_CURVATURE_WITH_GHOSTS)
         _, sigma, modulation, intensity = solved.pixels
         lit, floor = solved.lit, self._settings.modulation_floor
+        sideways = self._window.crossing.rate(aligned.flow)
+        advice = diagnosis.period_advice(sideways, solved.lost, lit, self._period)
         return PhaseMap(
             stamp=aligned.stamp,
             phase=phase,
@@ -58,8 +60,10 @@ class PhaseSolver:
             saturated_share=aligned.saturated_share,
             fast_share=float((solved.fast & lit).sum() / max(lit.sum(), 1)),
             flicker=aligned.flicker,
-            warning=diagnosis.loss_warning(aligned, phase, modulation, lit, solved.lost, floor),
-            problem=self._problem(aligned, solved, shift),
+            warning=join_warnings(
+                advice, diagnosis.loss_warning(aligned, phase, modulation, lit, solved.lost, floor)
+            ),
+            problem=self._problem(aligned, solved, shift, np.abs(sideways) > _OUTRUNNING),
         )
 
     def _tuned(self, aligned: AlignedFrames) -> tuple[Solved, np.ndarray]:
@@ -106,9 +110,8 @@ class PhaseSolver:
         )
         return phase
 
-    def _problem(self, aligned: AlignedFrames, solved: Solved, shift: np.ndarray) -> str:
+    def _problem(self, aligned: AlignedFrames, solved: Solved, shift: np.ndarray, moving: np.ndarray) -> str:
         crossing = self._window.crossing
-        moving = np.abs(crossing.rate(aligned.flow)) > _OUTRUNNING
         return (
             aligned.problem
             or diagnosis.step_problem(solved.rate, solved.lit, shift, crossing, self._direction)
