@@ -19,12 +19,10 @@ _RATE_TOLERANCE = 0.7  # radians per frame that motion in depth may add to what 
 _BACKWARDS_MAJORITY = 0.2  # by which falling phase must outnumber rising in 3x3 cells; edges flip single ones
 _FAST_FLOW = 5.0  # pixels per frame; texture this fast can pass for a fringe, so it must fit cleanly
 _FAST_SHIFT = 2.8  # pixels per frame; with less, the fringes did not bear such a flow out
-_CLEAN_RESIDUAL = 0.05  # RMS share of the amplitude; real surfaces leave less, and aliased texture more
-_TRACKED_RESIDUAL = 0.1  # the same at speeds at which the shading changes within the window
+_SEARCHED_FLOW = 10.5  # pixels per frame; near the search's top speed, it may not have tried the true motion
+_CLEAN_RESIDUAL = 0.1  # RMS share of the amplitude; a real fold or a change of shading leaves less
 _CLEAN_MISFIT = 3.0  # times the noise, which is all that a dim cell leaves
 _NEIGHBOURHOOD = (5, 5)  # cells that share a motion
-_REGION = (15, 15)  # cells; five times as wide as a fold
-_MAX_GHOSTLY = 0.25  # share of its lit cells
 _MAX_FAILING = 0.38  # share of the neighbourhood: two of its five rows, more than an edge spoils
 
 
@@ -58,37 +56,24 @@ def unmirror(
     return rate, tracked & (np.abs(rate - predicted) < _RATE_TOLERANCE)
 
 
-def too_fast(beyond: np.ndarray, ghostly: np.ndarray, lit: np.ndarray) -> np.ndarray:
+def too_fast(beyond: np.ndarray, aliased: np.ndarray, lit: np.ndarray) -> np.ndarray:
     """The cells (h, w) that are `beyond` the method's limit, and those that their neighbours give away.
 
-    Beyond it a rate can alias to a harmless one, and among `ghostly` cells texture passes for fringes.
+    Among those, and among cells whose texture is `aliased`, a wrong fit can look clean.
     """
-    outrun, failing = (
-        _share(lit & cells, _NEIGHBOURHOOD) > _MAX_FAILING for cells in (beyond, beyond | ghostly)
-    )
-    # A fold is ghostly along a line, and texture that no motion explains is ghostly all over.
-    everywhere = (
-        _share(lit & ghostly, _REGION) > _MAX_GHOSTLY * _share(lit, _REGION) + 1e-3
-        if ghostly.any()
-        else False
-    )
-    return beyond | outrun | (failing & ghostly) | everywhere
+    return beyond | (cv2.blur((lit & (beyond | aliased)).astype(np.float32), _NEIGHBOURHOOD) > _MAX_FAILING)
 
 
-def _share(cells: np.ndarray, size: tuple[int, int]) -> np.ndarray:
-    return cv2.blur(cells.astype(np.float32), size)
-
-
-def fast_ghosts(
-    fit: FringeFit, noise: np.ndarray, flow: np.ndarray, shift: np.ndarray, tracked: np.ndarray
-) -> np.ndarray:
-    """The cells (h, w) whose texture moves fast and does not fit cleanly."""
-    fast = (_speed(flow) > _FAST_FLOW) & (_speed(shift) > _FAST_SHIFT)
-    unclean = (
-        fit.misfit * fit.level * CELL**2
-        > np.where(tracked, _TRACKED_RESIDUAL, _CLEAN_RESIDUAL) ** 2 * fit.power
-    )
-    return fast & unclean & (fit.misfit > _CLEAN_MISFIT * noise)
+def aliased_texture(fit: FringeFit, noise: np.ndarray, flow: np.ndarray, shift: np.ndarray) -> np.ndarray:
+    """The cells (h, w) whose texture is so fast that it passes for a fringe under another motion."""
+    speed = _speed(flow)
+    if not (speed > _FAST_FLOW).any():
+        return speed > _FAST_FLOW
+    residual = np.sqrt(fit.misfit * fit.level * CELL**2 / (fit.power + 1))
+    unclean = (residual > _CLEAN_RESIDUAL) & (fit.misfit > _CLEAN_MISFIT * noise)
+    borne_out, astray = _speed(shift) > _FAST_SHIFT, _speed(flow - shift) > _FAST_SHIFT
+    doubtful = unclean | (borne_out & (astray | (residual > _CLEAN_RESIDUAL / 2)))
+    return np.where(speed > _SEARCHED_FLOW, doubtful, (speed > _FAST_FLOW) & borne_out & unclean)
 
 
 def rate_limit(tracked: np.ndarray) -> np.ndarray:

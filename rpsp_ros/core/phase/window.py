@@ -89,8 +89,8 @@ class WindowSolver:
 
         resampled = (aligned.shift[..., 0] != 0) | (aligned.shift[..., 1] != 0)
         noise, nearness = expected_noise(fit, lit, resampled), (fit.rate / aliasing.rate_limit(tracked)) ** 2
-        ghostly = aliasing.fast_ghosts(fit, noise, aligned.flow, aligned.shift, tracked)
-        lost = aliasing.too_fast(backwards | (nearness > 1), ghostly, lit)
+        aliased = aliasing.aliased_texture(fit, noise, aligned.flow, aligned.shift)
+        lost = aliasing.too_fast(backwards | (nearness > 1), aliased, lit)
         lever = self._pool.take("lever", fit.maps.shape[1:], border=0)
         measure_lever(fit.maps, gradient, lever)
         gain = fit.noise_gain * (1 + _FILLED_GAIN * fit.filled)

@@ -3,10 +3,10 @@
 from rpsp_ros.core.kernels.threads import map_ahead
 from rpsp_ros.evaluation.report import Section, Setup, millimetres, percent, table
 
-from . import light_and_parts
+from . import light_and_parts, rig_health
 from .case import Case, Result, judge
 
-CASES = (*light_and_parts.CASES,)
+CASES = (*light_and_parts.CASES, *rig_health.CASES)
 _HEADER = ("case", "RMSE, mm", "kept", "outliers", "beyond sigma", "warns", "target", "missed")
 
 
@@ -19,5 +19,5 @@ def _row(case: Case, result: Result) -> list[str]:
 
 
 def run(setup: Setup) -> Section:
-    cases = CASES[::4] if setup.quick else CASES
+    cases = CASES[::4] if setup.quick else (*CASES, *rig_health.BOUNCE_CASES)
     return Section([table(_HEADER, map_ahead(lambda case: _row(case, judge(case.run(setup))), cases))])
