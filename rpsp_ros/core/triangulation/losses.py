@@ -42,10 +42,12 @@ def loss_warning(geometry: Geometry, phase_map: PhaseMap, columns: np.ndarray, s
         phase_map.saturated_share > _MOST * clipped.mean()
     )  # or else it moved in from outside the image
     lit = (modulation > _LIT) | clipped
-    lost = lit & np.isnan(sigma[_GRID])
+    lost, no_phase = lit & np.isnan(sigma[_GRID]), np.isnan(phase_map.phase[_GRID])
+    if phase_map.warning or condition_warning(phase_map):
+        lost &= ~no_phase
     if lost.sum() <= _MUCH_DROPPED * lit.sum():
         return ""
-    periods, no_phase = columns[_GRID] / geometry.period, np.isnan(phase_map.phase[_GRID])
+    periods = columns[_GRID] / geometry.period
     in_range = (periods > geometry.bounds[0]) & (periods < geometry.bounds[1])
     causes = {
         "they are saturated; shorten the exposure": clipped,
@@ -55,8 +57,6 @@ def loss_warning(geometry: Geometry, phase_map: PhaseMap, columns: np.ndarray, s
         _NOISY: in_range,
     }
     cause = max(causes, key=lambda words: np.sum(causes[words] & lost))
-    if np.sum(no_phase & lost) > _MOST * lost.sum() and (phase_map.warning or condition_warning(phase_map)):
-        return ""
     return f"{lost.sum() / lit.sum():.0%} of the lit pixels have no point, mostly because {cause}"
 
 

@@ -27,5 +27,6 @@ def select_source(
     if rig.secondary is None:
         return projector or DepthRange(geometry, pool)
     if SPECKLE in sequence.cycle:
-        return StereoSpeckle(rig.secondary, middle_steps(sequence, settings)[1], geometry, pool, projector)
+        times = middle_steps(sequence, settings)[1]
+        return StereoSpeckle(rig.secondary, times, geometry, pool, projector, settings.method == "rpsp")
     return PhaseAgreement(rig.secondary, geometry, pool)

@@ -9,7 +9,7 @@ from rpsp_ros.core.unwrapping.patches import TILE, Patches
 
 from .claims import tile_corner
 
-_MAX_STEP = 0.25  # periods between neighbours on one surface
+_MAX_STEP = 0.4  # periods between neighbours on one surface: over what the phase allows, and under a half
 
 
 @inlined

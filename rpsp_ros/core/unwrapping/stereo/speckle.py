@@ -48,7 +48,7 @@ class StereoSpeckle:
     """Gives each patch the order at which the secondary camera sees the same speckle.
 
     `times` are those of its four fringes, in frames from the stamp. A `projector` is asked about the patches
-    that the secondary camera cannot see.
+    that the secondary camera cannot see. `screens` is whether glossy scenes are screened for reflections.
     """
 
     def __init__(
@@ -58,9 +58,10 @@ class StereoSpeckle:
         geometry: Geometry,
         pool: BufferPool,
         projector: ProjectorSpeckle | None,
+        screens: bool = True,
     ) -> None:
         check_span(geometry)
-        self._times = times
+        self._times, self._screens = times, screens
         self._geometry, self._pool, self._projector = geometry, pool, projector
         self._camera, self._shape = pack(secondary), secondary.size[::-1]
         self._monitor = RigMonitor(geometry.camera, secondary, geometry.projector_model)
@@ -78,7 +79,7 @@ class StereoSpeckle:
         decision = decide(ratings, patches, candidates)
         gains = chosen_gains(matches, decision)
         problem = problem or describe(check_speckle(views, patches, decision, ratings))
-        glossy = not problem and has_gloss(patches, decision, ratings, gains)
+        glossy = self._screens and not problem and has_gloss(patches, decision, ratings, gains)
         if self._projector and not problem and len(unseen := _unseen(patches, decision)):
             ratings[unseen] = self._projector.rate(phase_map, patches, candidates, unseen)
             decision = decide(ratings, patches, candidates)

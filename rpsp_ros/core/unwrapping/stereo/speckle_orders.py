@@ -20,6 +20,18 @@ def chosen_gains(matches: np.ndarray, decision: Decision) -> np.ndarray:
     return np.where(decision.agreeing, matches[np.arange(len(matches)), decision.slots, GAIN], np.nan)
 
 
+def _at_the_edge(
+    patches: Patches, candidates: Candidates, ratings: np.ndarray, decision: Decision
+) -> np.ndarray:
+    """(P,) bool: the patch continues into one that neither matches nor has an order.
+
+    No order is tried beyond the depth range, so a surface there cannot dispute the patches that it runs into.
+    """
+    unlike, lost = rated_below(ratings, patches.sizes, 0), np.isnan(decision.orders)
+    lost |= straddling(unlike & lost[:, None], candidates.links, decision.slots)
+    return straddling(unlike & lost[:, None], candidates.links, decision.slots) | lost
+
+
 def speckle_columns(
     witness: Witness,
     patches: Patches,
@@ -29,9 +41,7 @@ def speckle_columns(
     pool: BufferPool,
 ) -> np.ndarray:
     """(H, W): whole patches where they are sure, and pixel by pixel elsewhere."""
-    # No order is tried beyond the range, so a surface there cannot dispute a patch.
-    unsure = straddling(rated_below(ratings, patches.sizes, 0), candidates.links, decision.slots)
-    orders = np.where(unsure, np.nan, decision.orders)
+    orders = np.where(_at_the_edge(patches, candidates, ratings, decision), np.nan, decision.orders)
     columns = to_columns(patches, orders, witness.now.period, pool)
     own = ratings[np.arange(len(orders)), decision.slots]
     settle_pixels(witness, patches, candidates, orders, own, columns)
