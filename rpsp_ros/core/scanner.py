@@ -59,9 +59,8 @@ class Scanner:
             raise InputError("the rig has a projector, whose model gives each point's column; leave it out")
         phase_map = self.phase(self.align(frame_set))
         cloud, (width, height) = self.triangulate(phase_map), self.camera.size
-        return cloud, np.where(
-            np.isnan(cloud.sigma), cloud.sigma, triangulator.columns(phase_map)[:height, :width]
-        )
+        columns = triangulator.columns(phase_map)[:height, :width]
+        return cloud, np.where(np.isnan(cloud.sigma), cloud.sigma, columns)
 
     def stream(self, frame_sets: Iterable[FrameSet], velocity: bool = False) -> Iterator[Cloud]:
         """The sets' clouds in order, several at work at a time. Sliding windows are cut to the settings."""
@@ -75,9 +74,11 @@ class Scanner:
                 self.scan(trial_frames(self.rig, self.sequence, direction))
             return
         start = set_start(self.sequence)
-        cameras = [camera for camera in (self.rig.primary, self.rig.secondary) if camera is not None]
-        images = [np.zeros(camera.size[::-1], np.uint8) for camera in cameras]
+        primary = np.zeros(self.rig.primary.size[::-1], np.uint8)
+        secondary = np.zeros(self.rig.secondary.size[::-1], np.uint8) if self.rig.secondary else None
         indices = range(start, start + FrameGrouper(self.sequence, self.settings).length)
-        phase_map = self.phase(self.align(FrameSet(tuple(Frame(i, float(i), *images) for i in indices))))
+        phase_map = self.phase(
+            self.align(FrameSet(tuple(Frame(i, float(i), primary, secondary) for i in indices)))
+        )
         phase_map.phase[:16, :16] = 0  # something to unwrap
         self.triangulate(phase_map)

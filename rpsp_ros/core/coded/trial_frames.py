@@ -24,5 +24,5 @@ def trial_frames(rig: Rig, sequence: Sequence, direction: int) -> FrameSet:
         for image in images:
             top, left = (np.array(image.shape) - side) // 2
             image[top : top + side, left : left + side] = albedo * (20 + 200 * pattern.profile(columns))
-        frames.append(Frame(index, float(index), *(images[0], images[-1] // 2)[: len(images)]))
+        frames.append(Frame(index, float(index), images[0], images[-1] // 2 if rig.secondary else None))
     return FrameSet(tuple(frames))

@@ -23,7 +23,9 @@ def _enlarged(rig: Rig, frame_set: FrameSet) -> tuple[Rig, FrameSet]:
     """The same frames, resampled: rendering them anew would take longer than all else."""
     resize = partial(cv2.resize, dsize=None, fx=_ENLARGEMENT, fy=_ENLARGEMENT)
     frames = [
-        replace(frame, primary=resize(frame.primary), secondary=rig.secondary and resize(frame.secondary))
+        replace(
+            frame, primary=resize(frame.primary), secondary=resize(frame.secondary) if rig.secondary else None
+        )
         for frame in frame_set.frames
     ]
     secondary = rig.secondary and enlarged(rig.secondary, _ENLARGEMENT)

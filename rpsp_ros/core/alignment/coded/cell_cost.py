@@ -1,4 +1,4 @@
-"""How well one motion explains one cell, and the Gauss-Newton step to a better one.
+"""How well one motion explains one cell.
 
 A motion is pixels along x and y, and projector columns, per frame. Residuals are averaged over 2x2 pixels,
 where their gradient is known, and which leaves the same share of the noise at any shift.
@@ -17,14 +17,14 @@ from rpsp_ros.core.kernels.simd import Lanes, is_number, lane_numbers, spread, s
 from rpsp_ros.core.phase.cell_fit import NOISE_OFFSET
 from rpsp_ros.core.phase.coded.step_model import rate_row
 
-from .residuals import CONTRAST, OWN, PER_RATE, SAME_GAIN, SINE, STRIPES, TIMED, VALUE, Residuals
+from .residuals import CONTRAST, OWN, SAME_GAIN, SINE, STRIPES, VALUE, Residuals
 
 _NOISE_LEFT = 0.15  # share of the variance, after resampling and the mean of 2x2 pixels
 _TEXTURE_TOLERANCE = 0.06  # of a witness's contrast; shading and motion blur differ by as much between frames
 _BLACK_LEVEL_TOLERANCE = 0.2  # of the texture's contrast, in a dark witness: the black level has no texture
 _GAIN_TOLERANCE = 0.01  # of the level; a surface's shading changes by as much within a cycle
 _MIN_USABLE = 10  # of a cell's 28 blocks
-_GAIN, _WEIGHT = range(2)
+GAIN, WEIGHT = range(2)  # of a residual: the texture's share in it, and its inverse variance
 
 
 class Problem(NamedTuple):
@@ -37,7 +37,7 @@ class Problem(NamedTuple):
     systematic: np.ndarray  # (F,) shares of the level
     cell: np.ndarray  # (working frames, 8, 8)
     images: np.ndarray  # (F + 1, 3, 8, 8); the last lets a load run over
-    scales: np.ndarray  # (F, 2): each residual's _GAIN and _WEIGHT, as last tried
+    scales: np.ndarray  # (F, 2): each residual's GAIN and WEIGHT, as last tried
 
 
 def make_problem(
@@ -49,7 +49,7 @@ def make_problem(
 
 
 @inlined
-def _apply_filters(problem: Problem, row: int, variant: int) -> None:
+def apply_filters(problem: Problem, row: int, variant: int) -> None:
     residuals, cell = problem.residuals, problem.cell
     for number in range(len(residuals.kinds)):
         for y in range(0, CELL, 4):
@@ -63,7 +63,7 @@ def _apply_filters(problem: Problem, row: int, variant: int) -> None:
 
 
 @inlined
-def _block_mean(images: np.ndarray, number: int, variant: int, y: int) -> Lanes:
+def block_mean(images: np.ndarray, number: int, variant: int, y: int) -> Lanes:
     left = load(images, (number, variant, y, 0)) + load(images, (number, variant, y + 1, 0))
     right = load(images, (number, variant, y, 1)) + load(images, (number, variant, y + 1, 1))
     return where(lane_numbers() < CELL - 1, (left + right) * 0.25, math.nan)
@@ -75,11 +75,11 @@ def _misfit(problem: Problem, number: int) -> float:
     count, t, w, tt, tw, ww = spread(0), spread(0), spread(0), spread(0), spread(0), spread(0)
     for y in range(0, CELL, 2):
         texture, witness = (
-            _block_mean(problem.images, 0, VALUE, y),
-            _block_mean(problem.images, number, VALUE, y),
+            block_mean(problem.images, 0, VALUE, y),
+            block_mean(problem.images, number, VALUE, y),
         )
         if problem.residuals.kinds[number] == CONTRAST:
-            sine = _block_mean(problem.images, number + 1, VALUE, y)
+            sine = block_mean(problem.images, number + 1, VALUE, y)
             witness = sqrt(witness * witness + sine * sine)
         usable = is_number(texture + witness)
         texture, witness = where(usable, texture, 0), where(usable, witness, 0)
@@ -87,7 +87,7 @@ def _misfit(problem: Problem, number: int) -> float:
         tt, tw, ww = tt + texture * texture, tw + texture * witness, ww + witness * witness
     blocks, residuals = total(count), problem.residuals
     if blocks < _MIN_USABLE:
-        problem.scales[number, _GAIN] = problem.scales[number, _WEIGHT] = 0
+        problem.scales[number, GAIN] = problem.scales[number, WEIGHT] = 0
         return math.nan
     kind, level = residuals.kinds[number], max(total(t) / blocks, 1.0)
     gain = 0.0 if kind == OWN else 1.0 if kind == SAME_GAIN else total(w) / (blocks * level)
@@ -99,7 +99,7 @@ def _misfit(problem: Problem, number: int) -> float:
         tolerance += (_BLACK_LEVEL_TOLERANCE * max(1 - gain, 0.0)) ** 2
     expected = _NOISE_LEFT * problem.noise * noise + tolerance * max(total(tt) / blocks - level * level, 0.0)
     expected += (problem.systematic[number] ** 2 + (kind == SAME_GAIN) * _GAIN_TOLERANCE**2) * level * level
-    problem.scales[number, _GAIN], problem.scales[number, _WEIGHT] = gain, 1 / (expected + variance)
+    problem.scales[number, GAIN], problem.scales[number, WEIGHT] = gain, 1 / (expected + variance)
     return variance / expected
 
 
@@ -117,7 +117,7 @@ def try_motion(
         time = problem.times[frame]
         at_x, at_y = MARGIN + column * CELL + vx * time, MARGIN + row * CELL + vy * time
         sample_frame(problem.levels, frame, at_x, at_y, problem.cell)
-    _apply_filters(problem, rate_row(rate, residuals.rates[-1]), VALUE)
+    apply_filters(problem, rate_row(rate, residuals.rates[-1]), VALUE)
     product, worst, seen, spared, spared_misfit = 1.0, 0.0, 0, 0, 0.0
     trusts_stripes = vx != 0 or vy != 0 or rate != 0 or not residuals.has_fringe_residual
     for number in range(1, len(residuals.kinds)):
@@ -132,81 +132,5 @@ def try_motion(
         product, seen = product * (1 + misfit), seen + 1
         if trusts_stripes or residuals.kinds[number] != STRIPES:
             worst = max(worst, misfit)
-    problem.scales[spared, _WEIGHT] = 0
+    problem.scales[spared, WEIGHT] = 0
     return (math.log(product), worst) if seen else (math.nan, math.nan)
-
-
-@inlined
-def _linear_terms(images: np.ndarray, number: int, y: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """A filter's value, and its change with each part of the motion."""
-    falling = load(images, (number, TIMED, y + 1, 1)) - load(images, (number, TIMED, y, 0))
-    rising = load(images, (number, TIMED, y, 1)) - load(images, (number, TIMED, y + 1, 0))
-    value, per_rate = _block_mean(images, number, VALUE, y), _block_mean(images, number, PER_RATE, y)
-    return value, (falling + rising) * 0.5, (falling - rising) * 0.5, per_rate
-
-
-@inlined
-def _amplitude(c: tuple[Lanes, ...], s: tuple[Lanes, ...]) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """The linear terms of a fringe's amplitude, from those of its cosine and sine."""
-    amplitude = sqrt(c[0] * c[0] + s[0] * s[0]) + 1e-6
-    cos, sin = c[0] / amplitude, s[0] / amplitude
-    return amplitude, cos * c[1] + sin * s[1], cos * c[2] + sin * s[2], cos * c[3] + sin * s[3]
-
-
-@lean_kernel
-def linearise(problem: Problem, rate: float, equations: np.ndarray) -> float:
-    """The normal equations (3, 4) for a step from the motion last tried. Returns that motion's exact rate."""
-    residuals, images = problem.residuals, problem.images
-    row = rate_row(rate, residuals.rates[-1])
-    _apply_filters(problem, row, TIMED)
-    _apply_filters(problem, row, PER_RATE)
-    xx, xy, xr, yy, yr, rr = spread(0), spread(0), spread(0), spread(0), spread(0), spread(0)
-    xe, ye, re = spread(0), spread(0), spread(0)
-    for y in range(0, CELL, 2):
-        base, base_x, base_y, base_rate = _linear_terms(images, 0, y)
-        for number in range(1, len(residuals.kinds)):
-            gain, weight = problem.scales[number, _GAIN], problem.scales[number, _WEIGHT]
-            if weight == 0:
-                continue
-            value, jx, jy, jr = _linear_terms(images, number, y)
-            if residuals.kinds[number] == CONTRAST:
-                value, jx, jy, jr = _amplitude((value, jx, jy, jr), _linear_terms(images, number + 1, y))
-            error = value - gain * base
-            usable = is_number(error)
-            jx, jy = where(usable, jx - gain * base_x, 0), where(usable, jy - gain * base_y, 0)
-            jr = where(usable, jr - gain * base_rate, 0)
-            wx, wy, wr, error = weight * jx, weight * jy, weight * jr, where(usable, error, 0)
-            xx, xy, xr, yy, yr, rr = (
-                xx + wx * jx,
-                xy + wx * jy,
-                xr + wx * jr,
-                yy + wy * jy,
-                yr + wy * jr,
-                rr + wr * jr,
-            )
-            xe, ye, re = xe - wx * error, ye - wy * error, re - wr * error
-    for place, sums in enumerate((xx, xy, xr, xe, xy, yy, yr, ye, xr, yr, rr, re)):
-        equations[place // 4, place % 4] = total(sums)
-    return residuals.rates[row]
-
-
-@inlined
-def solve(equations: np.ndarray) -> tuple[float, float, float]:
-    """Of symmetric, positive definite equations (3, 4)."""
-    a, b, c = np.float64(equations[0, 0]), np.float64(equations[0, 1]), np.float64(equations[0, 2])
-    d, e, f = np.float64(equations[1, 1]), np.float64(equations[1, 2]), np.float64(equations[2, 2])
-    p, q, r = equations[0, 3], equations[1, 3], equations[2, 3]
-    aa, ab, ac, bb, bc, cc = (
-        d * f - e * e,
-        c * e - b * f,
-        b * e - c * d,
-        a * f - c * c,
-        b * c - a * e,
-        a * d - b * b,
-    )
-    scale = 1 / (a * aa + b * ab + c * ac)
-    return (
-        (aa * p + ab * q + ac * r) * scale,
-        (ab * p + bb * q + bc * r) * scale,
-        (ac * p + bc * q + cc * r) * scale,
-    )

@@ -6,7 +6,8 @@ import numpy as np
 
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 
-from .cell_cost import Problem, solve, try_motion
+from .cell_cost import Problem, try_motion
+from .gauss_newton import solve
 from .search import EQUATIONS, GOOD_ENOUGH, MISFIT, NODE_STEP, RATE, VX, VY, moves
 
 _ALIKE_SPEED = 0.35  # pixels per frame; neighbours on a turning body differ by less

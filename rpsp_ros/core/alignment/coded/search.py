@@ -10,7 +10,8 @@ import numpy as np
 
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 
-from .cell_cost import Problem, linearise, solve, try_motion
+from .cell_cost import Problem, try_motion
+from .gauss_newton import linearise, solve
 
 NODE_STEP = 2  # cells
 # A node: its motion, that motion's cost and worst misfit, its cost at rest, and its normal equations.

@@ -38,8 +38,8 @@ def _find_edges(code: np.ndarray, y: int, edges: np.ndarray) -> int:
         count += ((level > HALF_LIT) != (before > HALF_LIT)) | ((level == NO_CODE) != (before == NO_CODE))
         before = level
     for place in range(3, count):
-        x = np.uintp(edges[place])
-        here, after = np.float32(line[x - np.uintp(1)]), np.float32(line[x])
+        at = np.uintp(edges[place])
+        here, after = np.float32(line[at - np.uintp(1)]), np.float32(line[at])
         edges[place] += (HALF_LIT + 0.5 - after) / (after - here) if here * after else math.nan
     for place in range(3):
         edges[place] = edges[count + place] = math.nan
