@@ -8,6 +8,7 @@ from rpsp_ros.core import Cloud, Device, InputError, Rig
 from rpsp_ros.core.kernels.compiled import kernel
 
 MAX_SLOPE = 1.5  # of a ray against the optical axis: further out, lens models fold back into the image
+SMOOTH = 0.97  # cosine between neighbouring normals: above their noise, and below a blurred crease
 MIN_SIDE = 8  # pixels: a narrower view holds too few normals
 
 
@@ -126,3 +127,19 @@ def fitted_normals(xyz: np.ndarray, rows: np.ndarray, columns: np.ndarray, pixel
                 scale = 1 / np.sqrt(a * a + b * b + c * c)
                 normals[i, j, 0], normals[i, j, 1], normals[i, j, 2] = a * scale, b * scale, c * scale
     return normals
+
+
+@kernel
+def smooth_cells(points: np.ndarray, normals: np.ndarray, mask: np.ndarray, step: float) -> np.ndarray:
+    """1 where a cell's surface goes on into the cells to its right and below it."""
+    smooth = np.zeros(mask.shape, np.uint8)
+    for i, j in np.ndindex(mask.shape[0] - 1, mask.shape[1] - 1):
+        smooth[i, j] = mask[i, j]
+        for row, column in ((i + 1, j), (i, j + 1)):
+            height = agreement = 0.0
+            for a in range(3):
+                height += normals[i, j, a] * (points[row, column, a] - points[i, j, a])
+                agreement += normals[i, j, a] * normals[row, column, a]
+            if not (abs(height) < step and agreement > SMOOTH):
+                smooth[i, j] = 0
+    return smooth

@@ -3,8 +3,7 @@
 import cv2
 import numpy as np
 
-from rpsp_ros.core.kernels.compiled import kernel
-
+from .continuation import attached, overhang, overrun
 from .overlay import Overlay
 from .shadows import shaded
 
@@ -17,6 +16,8 @@ MAX_OVERRUN = 0.06  # of the outline: a neighbour may touch the part here and th
 MAX_ROUGH_OVERRUN = 0.15  # the same for a pose that has yet to slide into place
 ROUGH_SHARE = 0.85  # of the points that an exact pose needs
 MAX_OVERHANG = 0.05  # cells for each cell of the outline
+SCANT_SHARE = 0.35  # of the mean silhouette: so little of a part could be a piece of many things
+MAX_ATTACHED = 0.015  # of the matched cells, where they are so few
 MAX_MISSING = 0.045  # of the matched cells
 BRIGHT_WEIGHT = (
     0.12  # of a missing point where the image is bright: something is there, perhaps shiny or fast
@@ -29,7 +30,6 @@ MAX_GHOST = 0.015  # of the depth: about half a period, by which mirrored fringe
 DROPPED_PIXELS = 3  # that the scanner may drop at any edge
 MEASURABLE_FACING, SURE_FACING = 0.35, 0.5  # cosines at which a surface may, and should, give points
 LIT_FACING = 0.4  # the same toward the projector and the second camera
-COPLANAR = 0.97  # cosine between the normals of one face
 TOO_LITTLE = "too little of it is in view"
 _SQUARE = np.ones((3, 3), np.uint8)
 
@@ -48,7 +48,7 @@ def doubt(overlay: Overlay, leniency: float = 1.0) -> str:
     area, empty = silhouette(overlay), np.count_nonzero(overlay.empty)
     if matched * leniency < max(MIN_UNCOVERED * (area - empty), MIN_MEASURED * area):
         return TOO_LITTLE
-    if overrun(overlay) > MAX_OVERRUN * leniency or _overhang(overlay) > MAX_OVERHANG * leniency:
+    if _goes_on(overlay, leniency):
         return "the surface goes on beyond the mesh's edge"
     if _missing(overlay, MAX_MISSING * leniency**2 * matched):
         return "there are no points where it would be"
@@ -100,55 +100,12 @@ def silhouette(overlay: Overlay) -> float:
     return max(inside, square.sum() * ((side[1] - side[0]) / (overlay.view.cell * centre[2])) ** 2)
 
 
-def overrun(overlay: Overlay) -> float:
-    """The share of the outline at which the surface just carries on, as a larger object's does."""
-    cells = max(1, round(overlay.tolerance / (overlay.view.cell * overlay.pose[2, 3])))
-    near = cv2.dilate(overlay.matched.astype(np.uint8), _SQUARE, iterations=cells)
-    _, continuing, tried = _continuations(overlay, cv2.dilate(near, _SQUARE) > near, cells + 2, cells + 2)
-    return continuing / max(tried, 1)
-
-
-def _overhang(overlay: Overlay) -> float:
-    """The same for an exact pose, in cells per cell of the outline. It sees a few millimetres."""
-    beyond, continuing, _ = _continuations(overlay, ~overlay.hit, 1, 4)
-    if not continuing:
-        return 0.0
-    points = (overlay.view.points[beyond] - overlay.pose[:3, 3]) @ overlay.pose[:3, :3]
-    outline = int(np.count_nonzero(cv2.dilate(overlay.hit.astype(np.uint8), _SQUARE) > overlay.hit))
-    return int(np.count_nonzero(overlay.model.distance(points) > overlay.tolerance)) / max(outline, 1)
-
-
-def _continuations(
-    overlay: Overlay, among: np.ndarray, nearest: int, farthest: int
-) -> tuple[np.ndarray, int, int]:
-    view, flatness = overlay.view, 0.5 * overlay.tolerance
-    return _coplanar(
-        overlay.steady, among, overlay.normals, view.points, view.normals, nearest, farthest, flatness
-    )
-
-
-@kernel
-def _coplanar(
-    steady: np.ndarray, among: np.ndarray, faces: np.ndarray, points: np.ndarray, normals: np.ndarray,
-    nearest: int, farthest: int, flatness: float,
-) -> tuple[np.ndarray, int, int]:  # fmt: skip
-    """The cells of `among` whose points lie in the face of a steady cell along their row or column.
-
-    Also how many such pairs of cells there are, and how many were tried.
-    """
-    mask, found, tried = np.zeros(among.shape, np.bool_), 0, 0
-    for i, j in np.ndindex(steady.shape):
-        for reach in range(nearest, farthest + 1 if steady[i, j] else 0):
-            for row, column in ((i - reach, j), (i + reach, j), (i, j - reach), (i, j + reach)):
-                if 0 <= row < among.shape[0] and 0 <= column < among.shape[1] and among[row, column]:
-                    height = agreement = 0.0
-                    for a in range(3):
-                        height += faces[i, j, a] * (points[row, column, a] - points[i, j, a])
-                        agreement += faces[i, j, a] * normals[row, column, a]
-                    tried += 1
-                    if abs(height) < flatness and agreement > COPLANAR:
-                        mask[row, column], found = True, found + 1
-    return mask, found, tried
+def _goes_on(overlay: Overlay, leniency: float) -> bool:
+    if overrun(overlay) > MAX_OVERRUN * leniency or overhang(overlay) > MAX_OVERHANG * leniency:
+        return True
+    area = np.count_nonzero(overlay.matched) * (overlay.view.cell * overlay.pose[2, 3]) ** 2
+    scant = area < SCANT_SHARE * overlay.model.mean_silhouette_area
+    return bool(scant) and attached(overlay) > MAX_ATTACHED * leniency
 
 
 def _missing(overlay: Overlay, limit: float) -> bool:

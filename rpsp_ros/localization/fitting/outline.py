@@ -17,6 +17,7 @@ SETTLED = 2.0  # pixels: after a longer move, the profiles are read again
 DROPPED, DROPPED_SIGMA = 1.7, 1.0  # pixels that the scanner drops before an edge, and how scenes differ in it
 POINT_SIGMA, POINT_BIAS = 1.0, 0.6  # pixels: scatter of a face's last points, and what averaging leaves of it
 IMAGE_SIGMA, IMAGE_BIAS = 0.25, 0.15  # the same for edges in the image
+MIN_SUPPORT = 5.0  # profiles
 CORRELATED = 6.0  # neighbouring profiles that share one error
 _WIDENINGS = (
     6.0,
@@ -76,19 +77,26 @@ def slid(pose: np.ndarray, steps: np.ndarray) -> np.ndarray:
     return poses
 
 
+def _supported(rates: np.ndarray) -> np.ndarray:
+    """Without the directions that too few profiles speak of for a robust fit to tell right from wrong."""
+    bearings = rates / np.maximum(np.linalg.norm(rates, axis=1, keepdims=True), 1e-9)
+    support, directions = np.linalg.eigh(bearings.T @ bearings)
+    directions = directions[:, support >= MIN_SUPPORT]
+    return rates @ directions @ directions.T
+
+
 def _solved(profiles: Profiles, prior: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The multiples of the steps that put the edges where they are seen, and their covariance.
 
     Robust least squares over both kinds of reading. Two more unknowns are the pixels that the scanner
     drops before a jump in depth, and before a crease.
     """
-    count, in_image = len(profiles.rates), np.isfinite(profiles.image_edge)
+    rates = _supported(profiles.rates)
+    count, in_image = len(rates), np.isfinite(profiles.image_edge)
     of_points = np.arange(count + in_image.sum()) < count
     dropped = np.minimum(profiles.gap / 2, DROPPED)  # across a narrow gap, the edge is in the middle
     guessed = np.column_stack([~profiles.crease, profiles.crease]) * (dropped == DROPPED)[:, None]
-    jacobian = np.block(
-        [[profiles.rates, guessed], [profiles.rates[in_image], np.zeros((in_image.sum(), 2))]]
-    )
+    jacobian = np.block([[rates, guessed], [rates[in_image], np.zeros((in_image.sum(), 2))]])
     readings = np.concatenate([profiles.last_point + dropped, profiles.image_edge[in_image]])
     sigmas = np.where(of_points, POINT_SIGMA, IMAGE_SIGMA)
     damping, solution = np.diag([*np.diag(prior), *[DROPPED_SIGMA**-2] * 2]), np.zeros(len(prior) + 2)

@@ -17,6 +17,7 @@ from .shadows import shaded
 MAX_PROFILES = 400
 SPACING = 1.5  # pixels between profiles: closer ones would read the same pixels
 MIN_RATE = 0.3  # of a step's length: an edge that it moves less tells little about it
+MIN_ROUND_RATE = 0.6  # the same for a rounded outline, whose shading blurs it
 MIN_FACING = 0.3  # cosine: more grazing faces lose their points well before their edge
 PROBE = 2.0  # pixels inside an edge, where its face is looked up
 MAX_DROPPED = 5.0  # pixels that the scanner may drop before an edge
@@ -74,7 +75,7 @@ def _face_edges(overlay: Overlay, pose: np.ndarray, steps: np.ndarray) -> tuple[
     outward /= np.maximum(np.linalg.norm(outward, axis=1, keepdims=True), 1e-12)
     local_steps = (steps.reshape(-1, 3) @ pose[:3, :3]).reshape(-1, 6)
     rates = np.hstack([outward, np.cross(points, outward)]) @ local_steps.T
-    chosen = np.flatnonzero(np.linalg.norm(rates, axis=1) > MIN_RATE * pixel)
+    chosen = np.flatnonzero(np.linalg.norm(rates, axis=1) > np.where(sharp, MIN_RATE, MIN_ROUND_RATE) * pixel)
     chosen = chosen[model.cast(eye, points[chosen] - eye)[0] > 1 - 0.5 * overlay.view.sensor.pixel]
     chosen, sides = np.repeat(chosen, 2), np.tile([[1.0], [-1.0]], (len(chosen), 1))
     points, sharp, outward, rates = (

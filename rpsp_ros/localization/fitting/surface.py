@@ -7,9 +7,9 @@ import numpy as np
 from .overlay import Overlay
 
 MIN_CELLS = 30  # five for each unknown
-MIN_STRENGTH = 4.0  # cells' worth of surface that must face a direction for ICP to move in it
+MIN_STRENGTH = 1.0  # cells' worth of surface that must face a direction for ICP to move in it
 WEAK_SHARE = 0.01  # of the greatest strength: less comes from slivers of faces, which lens blur bends
-SLIVER_SIGMA = 5e-4  # metres: the error of a direction that has just MIN_STRENGTH
+SLIVER_SIGMA = 1e-3  # metres: the error of a direction that has just MIN_STRENGTH
 CAUCHY_SCALE = 2.5  # sigmas: the usual width, which keeps 95% of the efficiency of least squares
 CORRELATED_PIXELS = 12.0  # lens blur and optical flow give neighbouring pixels the same error
 SYSTEMATIC = 2e-5  # metres: the error that averaging does not remove

@@ -6,11 +6,9 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from rpsp_ros.core.kernels.compiled import kernel
 from rpsp_ros.localization.fitting.checks import MAX_ROUGHNESS
-from rpsp_ros.localization.view import View
+from rpsp_ros.localization.view import View, smooth_cells
 
-SMOOTH = 0.97  # cosine between neighbouring normals: above their noise, and below a blurred crease
 MIN_CELLS = 60  # fewer are neither a face nor a wall
 
 
@@ -24,7 +22,7 @@ class Patch(NamedTuple):
 
 def flat_patches(view: View, mask: np.ndarray, tolerance: float) -> Iterator[Patch]:
     """Those within the mask. A crease or a step of half the tolerance parts two patches."""
-    smooth = _smooth(view.points, view.normals, mask, 0.5 * tolerance)
+    smooth = smooth_cells(view.points, view.normals, mask, 0.5 * tolerance)
     _, labels, stats, _ = cv2.connectedComponentsWithStats(smooth, connectivity=4)
     for label in 1 + np.flatnonzero(stats[1:, cv2.CC_STAT_AREA] >= MIN_CELLS):
         left, top, width, height, count = stats[label]
@@ -37,19 +35,3 @@ def flat_patches(view: View, mask: np.ndarray, tolerance: float) -> Iterator[Pat
         area = float(count * (view.cell * middle[2]) ** 2 / max(abs(facing), 0.1))
         if variances[0] < (MAX_ROUGHNESS * tolerance) ** 2:
             yield Patch(middle, -np.sign(facing) * axes[:, 0], area, float(np.sqrt(12 * variances[2])), cells)
-
-
-@kernel
-def _smooth(points: np.ndarray, normals: np.ndarray, mask: np.ndarray, step: float) -> np.ndarray:
-    """1 where a cell's surface goes on into the cells to its right and below it."""
-    smooth = np.zeros(mask.shape, np.uint8)
-    for i, j in np.ndindex(mask.shape[0] - 1, mask.shape[1] - 1):
-        smooth[i, j] = mask[i, j]
-        for row, column in ((i + 1, j), (i, j + 1)):
-            height = agreement = 0.0
-            for a in range(3):
-                height += normals[i, j, a] * (points[row, column, a] - points[i, j, a])
-                agreement += normals[i, j, a] * normals[row, column, a]
-            if not (abs(height) < step and agreement > SMOOTH):
-                smooth[i, j] = 0
-    return smooth
