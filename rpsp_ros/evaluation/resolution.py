@@ -1,13 +1,16 @@
 """Lateral resolution on a step and on fine ridges, so that blur cannot pass for accuracy."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import curve_fit
+from scipy.special import ndtr, ndtri
 
-from rpsp_ros.core import Scanner, Settings
+from rpsp_ros.core import Device, Rig, Scanner, Settings
 from rpsp_ros.core.kernels.threads import map_ahead
 from rpsp_ros.simulation import Simulator, blotches, default_sequence
-from rpsp_ros.simulation.small_parts import relief
+from rpsp_ros.simulation.small_parts import RELIEF_DEPTH, relief
 
 from .report import Section, Setup, percent, table
 
@@ -20,31 +23,40 @@ _SPEEDS = {"still": 0.0, "0.25 m/s": 0.25}
 _METHODS = ("rpsp", "ibsc")
 
 
+def _narrowed(rig: Rig) -> Rig:
+    """Its cameras see only the plate, which saves most of the rendering."""
+
+    def narrowed(camera: Device) -> Device:
+        corners = camera.project(np.array([[-1, -1, 0], [1, 1, 0]]) * _HALF_WIDTH + (0, 0, RELIEF_DEPTH))
+        return camera.windowed((*map(int, corners.min(axis=0)), *map(int, np.ptp(corners, axis=0))))  # type: ignore[arg-type]
+
+    return replace(rig, primary=narrowed(rig.primary), secondary=rig.secondary and narrowed(rig.secondary))
+
+
 def _scan(
     setup: Setup, height: Callable[[np.ndarray], np.ndarray], speed: float
 ) -> list[tuple[np.ndarray, np.ndarray]]:
     """Each method's x and height of its points on a printed plate, which moves along the relief."""
     x = np.arange(-_HALF_WIDTH, _HALF_WIDTH, _SAMPLE)
     scene = relief(np.stack([x, height(x)], axis=1), speed, blotches())
-    simulator = Simulator(scene, setup.rig, default_sequence())
-    frames, depth, profiles = next(simulator.frame_sets()), scene.poses(0)[0, 2, 3], []
+    simulator = Simulator(scene, _narrowed(setup.rig), default_sequence())
+    frames, profiles = next(simulator.frame_sets()), []
     for method in _METHODS:
         xyz = Scanner(simulator.rig, simulator.sequence, Settings(method=method)).scan(frames).xyz
-        points = xyz[np.abs(xyz[..., 0]) < 0.8 * _HALF_WIDTH]
-        profiles.append((points[:, 0], points[:, 2] - depth))
+        points = xyz[np.abs(xyz[..., 0]) < 0.8 * _HALF_WIDTH].astype(float)
+        profiles.append((points[:, 0], points[:, 2] - RELIEF_DEPTH))
     return profiles
 
 
 def step_widths(setup: Setup, speed: float) -> list[float]:
     """Each method's metres from 10% to 90% of a step."""
-    widths = []
-    for x, height in _scan(setup, lambda x: STEP_HEIGHT * (x > 0), speed):
-        order = np.argsort(x)
-        groups = np.array_split(order, int(np.ptp(x) / (2 * _SAMPLE)))
-        places, levels = (np.array([np.median(values[group]) for group in groups]) for values in (x, height))
-        # Sorting leaves a rising flank as it is, and keeps noise from crossing a level twice.
-        widths.append(float(np.diff(np.interp([0.1, 0.9], np.sort(levels) / STEP_HEIGHT, places))[0]))
-    return widths
+
+    def blurred_step(x: np.ndarray, middle: float, blur: float) -> np.ndarray:
+        return np.asarray(ndtr((x - middle) / blur))
+
+    profiles = _scan(setup, lambda x: STEP_HEIGHT * (x > 0), speed)
+    fits = [curve_fit(blurred_step, x / _SAMPLE, z / STEP_HEIGHT, (0.1, 5))[0] for x, z in profiles]
+    return [float(blur * _SAMPLE * (ndtri(0.9) - ndtri(0.1))) for _, blur in fits]
 
 
 def ridge_contrasts(setup: Setup, pitch: float, speed: float) -> list[float]:

@@ -10,6 +10,7 @@ from .textures import Texture, blotches, plain
 
 DARK_ALBEDO = 0.05
 PIN_DIAMETER, PIN_LENGTH, BALL_DIAMETER = 0.006, 0.05, 0.008  # metres
+RELIEF_DEPTH = 0.5  # metres
 _TABLE_DEPTH = 0.52  # metres
 _BELT = np.array([0.8, 0.6, 0.0])
 _SPAN = 0.12  # seconds
@@ -72,6 +73,6 @@ def small_parts(speed: float) -> Scene:
 
 
 def relief(profile: np.ndarray, speed: float, texture: Texture) -> Scene:
-    """A plate at 0.5 m with this profile of (x, z) points, which moves along its own ridges."""
-    motion = Motion((0, 0, 0.5), velocity=(0, speed, 0), span=_SPAN)
-    return Scene([Body(extruded(profile, 0.3), motion, texture)])
+    """A plate with this profile of (x, z) points, which moves along its own ridges."""
+    motion = Motion((0, 0, RELIEF_DEPTH), velocity=(0, speed, 0), span=_SPAN)
+    return Scene([Body(extruded(profile, 0.15), motion, texture)])

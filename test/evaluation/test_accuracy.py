@@ -8,7 +8,7 @@ from rpsp_ros.core import Scanner, Settings
 from rpsp_ros.evaluation import measure
 from rpsp_ros.evaluation.confidence import group_rms, predicted_and_measured
 from rpsp_ros.evaluation.report import Setup
-from rpsp_ros.evaluation.speed_limit import try_speed
+from rpsp_ros.evaluation.speed_limit import FAST, try_speed
 from rpsp_ros.evaluation.targets import CASES, MEAN_MOTION, SIX_MOTIONS, mean_accuracy, run_case
 
 SETUP = Setup(quick=True)
@@ -50,11 +50,19 @@ def test_predicted_error_ranks_the_points_and_is_not_too_small(scene):
     assert measured[-1] > 2 * measured[0]
 
 
+@pytest.mark.parametrize("direction", ["right", "left"])
+@pytest.mark.parametrize("speed", [1.0, 2.0])
+def test_a_print_that_crosses_the_fringes_fast(direction, speed):
+    outcome = try_speed(SETUP, direction, speed)
+    assert not FAST.misses(outcome.accuracy), outcome
+
+
 @pytest.mark.parametrize(
     ("direction", "speed"),
     [
         ("right", 1.2),
-        ("left", 1.6),
+        ("left", 1.3),
+        ("down", 3.2),
         ("right", 4.0),
         ("approaching", 4.0),
         ("receding", 3.0),

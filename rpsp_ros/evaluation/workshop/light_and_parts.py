@@ -7,6 +7,7 @@ import numpy as np
 
 from rpsp_ros.core import Scanner
 from rpsp_ros.core.sequence import FRINGES, PAPER_CYCLE, SPECKLE, UNIFORM
+from rpsp_ros.evaluation.measures import NOTABLE_ERROR
 from rpsp_ros.evaluation.report import Setup
 from rpsp_ros.simulation import Optics, Scene, Simulator, default_sequence, named_scene
 
@@ -35,8 +36,14 @@ def _trial(
         simulator = Simulator(named_scene(name), setup.rig, replace(default_sequence(), cycle=cycle), optics)
         cloud = Scanner(simulator.rig, simulator.sequence).scan(next(simulator.frame_sets()))
         truth, table = simulator.truth(cloud.stamp), Scene(simulator.scene.bodies[-1:])
-        off_table = np.abs(table.distance(truth.xyz, cloud.stamp)) > _ON_TABLE if parts else None
-        return Trial(cloud, simulator.distance(cloud.xyz, cloud.stamp), truth.measurable, off_table)
+        if not parts:
+            return Trial(cloud, simulator.distance(cloud.xyz, cloud.stamp), truth.measurable)
+        off_table = np.abs(table.distance(truth.xyz, cloud.stamp)) > _ON_TABLE
+        # The distance to a mesh is slow, and the table's own points do not need it.
+        distance = table.distance(cloud.xyz, cloud.stamp)
+        others = off_table | (np.abs(distance) > NOTABLE_ERROR)
+        distance[others] = simulator.distance(cloud.xyz[others], cloud.stamp)
+        return Trial(cloud, distance, truth.measurable, off_table)
 
     return run
 
