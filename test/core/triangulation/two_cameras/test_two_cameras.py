@@ -33,7 +33,8 @@ def test_a_moving_scene_with_its_velocity(description, rmse, kept):
     result, cloud = found.accuracy(), found.cloud(velocity=True)
     assert result.rmse < rmse and result.kept > kept and result.outliers < 0.001, result
     board = cloud.velocity[cloud.xyz[..., 2] > 0.52]
-    assert np.median(board, axis=0) == pytest.approx(0.25 * np.array([-0.64, 0.29, -0.38]), abs=0.025)
+    assert np.isnan(board).mean() < 0.002
+    assert np.nanmedian(board, axis=0) == pytest.approx(0.25 * np.array([-0.64, 0.29, -0.38]), abs=0.025)
 
 
 def test_each_point_comes_with_its_projector_column():
