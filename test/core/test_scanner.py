@@ -1,10 +1,11 @@
 """The scanner on rendered scenes, with the rigs, cycles and settings that users bring."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 import pytest
+from small_rig import FULL, RIG, SEQUENCE, render
+from small_rig import rendered as board
 
 from rpsp_ros.core import FrameSet, InputError, Scanner, Settings
 from rpsp_ros.core.sequence import FRINGES, PAPER_CYCLE
@@ -15,28 +16,9 @@ from rpsp_ros.simulation import (
     Motion,
     Optics,
     Scene,
-    Simulator,
-    default_rig,
-    default_sequence,
     named_scene,
     plain,
 )
-
-FULL = default_rig()
-RIG = replace(
-    FULL,
-    primary=FULL.primary.windowed((280, 220, 253, 181)),
-    secondary=FULL.secondary.windowed((220, 200, 380, 220)),
-)
-SEQUENCE = default_sequence()
-
-
-def render(scene="board", rig=RIG, settings=None, optics=None, **sequence):
-    simulator = Simulator(scene, rig, replace(SEQUENCE, **sequence), optics)
-    return simulator, next(simulator.frame_sets(1, settings))
-
-
-board = cache(render)
 
 
 def assert_accurate(simulator, frame_set, settings=None, rmse=0.1e-3, kept=0.9):

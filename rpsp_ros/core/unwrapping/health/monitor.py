@@ -24,7 +24,7 @@ from .turns import CAMERA, PERIOD, PROJECTOR, TurnFitter, camera_axes, displacem
 _QUICK_PROBES = 48  # patches, on every set: enough to see a fault that is worth a warning
 _THOROUGH_PROBES = 400  # patches, once there is a fault: enough to tell its cause
 _MIN_PROBES = 9  # with fewer, the residuals are hardly more than the unknowns
-_NOTABLE_DISAGREEMENT = 0.01  # periods; about five times a point's usual noise
+_NOTABLE_DISAGREEMENT = 0.008  # periods; about five times a point's usual noise
 _NOTABLE_OFFSET = 0.5  # pixels; a good calibration stays under it, and speckle starts to decorrelate
 _SUSPICIOUS = (
     np.array([_NOTABLE_DISAGREEMENT, _NOTABLE_OFFSET]) / 2.5

@@ -19,6 +19,7 @@ _SMALL_ANGLE = 0.2  # radians; a larger difference is a reflection, and says not
 _ERROR_PER_DIFFERENCE = 1.5  # the cameras differ by about half of the error, and sigma is an RMS and no bound
 _MAX_DIFFERENCE = 0.04  # radians beyond the noise; the error is then over a hundredth of a period
 _MAX_SIGMA = 0.15  # radians; in so much noise a reflection could not be seen, and dim pixels suffer most
+_FADING = 0.7  # share of the window's greatest modulation; shading on a smooth surface changes it less
 _MAX_MOVING = 0.2  # share of the cells that may have been resampled, in a scene that counts as still
 _MIN_CELLS = 18  # three to each term of the baseline
 
@@ -86,6 +87,13 @@ def _is_steady(phase_map: PhaseMap, columns: np.ndarray) -> bool:
     return not phase_map.flicker and moving.sum() <= _MAX_MOVING * len(moving)
 
 
+def _fading_rim(columns: np.ndarray, modulation: np.ndarray) -> np.ndarray:
+    """Points beside a gap, where the direct light fades. The comparison takes their error for blur."""
+    beside = cv2.dilate(np.isnan(columns).view(np.uint8), cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3)))
+    brightest = cv2.dilate(_known(modulation.copy()), np.ones((_WINDOW, _WINDOW), np.uint8))
+    return (beside > 0) & (modulation < _FADING * brightest)
+
+
 def screen(products: np.ndarray, columns: np.ndarray, period: float, phase_map: PhaseMap) -> np.ndarray:
     """Drops from `columns`, and returns the phase's new sigma. `products` is as from `compare_fringes`."""
     box, sigma = _lit_box(columns), phase_map.sigma.copy()
@@ -96,4 +104,5 @@ def screen(products: np.ndarray, columns: np.ndarray, period: float, phase_map: 
     sigma[box] = cv2.magnitude(sigma[box], nearby * np.float32(_ERROR_PER_DIFFERENCE))
     spoilt = cv2.dilate(excess, np.ones((3, 3), np.uint8)) > _MAX_DIFFERENCE
     columns[box][spoilt | (sigma[box] > _MAX_SIGMA)] = np.nan
+    columns[box][_fading_rim(columns[box], phase_map.modulation[box])] = np.nan
     return sigma

@@ -75,6 +75,8 @@ def check_speckle(views: Views, patches: Patches, decision: Decision, ratings: n
 
 def _in_strips(correlations: np.ndarray, contradicted: float) -> bool:
     """A background beyond the depth range contradicts too, but the object before it matches throughout."""
+    seen = np.isfinite(correlations[:, 0])
+    correlations = correlations[seen] if seen.any() else correlations
     slope = np.nan_to_num(correlations[:, 1] - correlations[:, 2])
     sliding = np.median(np.abs(slope - np.median(slope))) > _MAX_PEAK_SCATTER
     middling = np.median(np.nan_to_num(correlations[:, 0])) < _EXCELLENT

@@ -78,18 +78,18 @@ class StereoSpeckle:
         ratings = rate_speckle(matches)
         decision = decide(ratings, patches, candidates)
         gains = chosen_gains(matches, decision)
-        problem = problem or describe(check_speckle(views, patches, decision, ratings))
-        glossy = self._screens and not problem and has_gloss(patches, decision, ratings, gains)
-        if self._projector and not problem and len(unseen := _unseen(patches, decision)):
+        glossy = self._screens and has_gloss(patches, decision, ratings, gains)
+        if self._projector and len(unseen := _unseen(patches, decision)):
             ratings[unseen] = self._projector.rate(phase_map, patches, candidates, unseen)
             decision = decide(ratings, patches, candidates)
+        problem = problem or describe(check_speckle(views, patches, decision, ratings))
 
         second = witness(views, phase_map.intensity, fringes, _usual(gains))
         columns = speckle_columns(second, patches, candidates, ratings, decision, self._pool)
         unwrapped = Unwrapped(columns, problem, warning, health)
         if not decision.found:  # as when warming up, which must load the kernel that only gloss needs
             compare_fringes(views, fringes, self._geometry.rays, columns[:0], np.empty((2, 0, 0), np.float32))
-        return self._screened(unwrapped, views, fringes, phase_map) if glossy else unwrapped
+        return self._screened(unwrapped, views, fringes, phase_map) if glossy and not problem else unwrapped
 
     def _screened(
         self, unwrapped: Unwrapped, views: Views, fringes: SecondaryFringes, phase_map: PhaseMap
