@@ -23,6 +23,7 @@ from .slots import Slots
 BACKLOG = 1.0  # seconds of frames in the slots, half of which are always there for frames that wait
 MAX_MEMORY = 1 << 30  # bytes of 8-bit images in the slots, however large the cameras
 HUNG = 60.0  # seconds of silence; a producer's own time-outs are shorter
+LONGEST_CALL = 600.0  # seconds; an exposure sweep takes about a minute
 STOP_PATIENCE = 3.0  # seconds; then the process is killed, and its guard turns the light off
 _MAIN = f"import sys; sys.path[:] = sys.argv[5:]; import {child.__name__} as child; "
 _MAIN += "child.main(*map(int, sys.argv[1:5]))"
@@ -47,7 +48,7 @@ class SourceProcess(LitSource):
         return self._child.process.pid if self._child else None
 
     def start(self) -> None:
-        self.call(HardwareSource.start)
+        self.call(HardwareSource.start, patience=HUNG)
         self._frames.clear()
 
     def read(self, timeout: float) -> Frame | None:
@@ -76,11 +77,11 @@ class SourceProcess(LitSource):
 
     def relight(self, lighting: Lighting) -> None:
         if self._child:
-            self.call(HardwareSource.relight, lighting)
+            self.call(HardwareSource.relight, lighting, patience=HUNG)
         self._source.relight(lighting)
         self.lighting = lighting
 
-    def call(self, function: Callable[..., Any], *arguments: Any, patience: float = HUNG) -> Any:
+    def call(self, function: Callable[..., Any], *arguments: Any, patience: float = LONGEST_CALL) -> Any:
         """`function(source, *arguments)`, run in the process."""
         if self._child and self._child.process.poll() is not None:
             self._discard("")
