@@ -25,7 +25,8 @@ from rpsp_ros.simulation import Simulator, default_rig
 MANUAL = "".join(
     (surface.ROOT / f"docs/{page}.md").read_text() for page in ("python-api", "simulator", "arm")
 )
-WINDOW = (216, 168, 384, 288)  # the middle of each camera, which keeps the files small
+# The middle of each camera, which keeps the files small. Binning would blur the speckle into chance matches.
+PRIMARY, SECONDARY = (360, 276, 96, 72), (336, 268, 144, 88)
 
 
 def is_documented(line):
@@ -47,7 +48,9 @@ def record_surface(folder):
 
 def record_scan(folder):
     rig = default_rig()
-    rig = replace(rig, primary=rig.primary.windowed(WINDOW, 4), secondary=rig.secondary.windowed(WINDOW, 4))
+    rig = replace(
+        rig, primary=rig.primary.windowed(PRIMARY, 1), secondary=rig.secondary.windowed(SECONDARY, 1)
+    )
     simulator = Simulator("board", rig, seed=7)
     frame_set = next(simulator.frame_sets(1))
     writer = CaptureWriter(folder / "capture", rig, simulator.sequence)
