@@ -62,6 +62,8 @@ class LevelReader:
             image = cv2.copyMakeBorder(
                 image, 0, (shape[0] - height) * binning, 0, (shape[1] - width) * binning, cv2.BORDER_REPLICATE
             )
+        while len(image) % 2 == 0 and len(image) // 2 % (shape[0] // shrink) == 0:  # halving is far faster
+            image = cv2.resize(image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
         return cv2.resize(image, (shape[1] // shrink, shape[0] // shrink), interpolation=cv2.INTER_AREA)
 
     def read(self, image: np.ndarray, out: np.ndarray, margin: int = 0) -> None:

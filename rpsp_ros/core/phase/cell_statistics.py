@@ -18,12 +18,16 @@ _HALF_WEIGHT_MISFIT = 6.0  # times the typical one, where a pixel's Cauchy weigh
 @inlined
 def measure_fit(
     cell: np.ndarray, table: np.ndarray, row: int, pixels: np.ndarray
-) -> tuple[float, float, float, bool]:
-    """Writes RESIDUAL and LEVEL. Gives the weighted mean misfit, scatter and level, and if a pixel strays."""
+) -> tuple[float, float, float, float, bool]:
+    """Writes RESIDUAL and LEVEL.
+
+    Gives the weighted means of the misfit, the scatter, the level and the squared amplitude, and whether a
+    pixel strays.
+    """
     worst, closeness, count = spread(0), spread(0), spread(1e-6)
-    misfits, scatter, levels = spread(0), spread(0), spread(0)
+    misfits, scatter, levels, powers = spread(0), spread(0), spread(0), spread(0)
     for y in range(CELL):
-        residual, _ = misfit(cell, y, table, row)
+        residual, power = misfit(cell, y, table, row)
         store(pixels, (RESIDUAL, y, 0), residual)
         level, unexplained = filtered(cell, y, table, row, MEAN) + NOISE_OFFSET, residual
         store(pixels, (LEVEL, y, 0), level - NOISE_OFFSET)
@@ -34,10 +38,17 @@ def measure_fit(
         misfits += where(usable, weight * residual, 0)
         scatter += where(usable, weight * unexplained, 0)
         levels += where(usable, weight * level, 0)
+        powers += where(usable, weight * power, 0)
         count += where(usable, weight, 0)
         worst, closeness = maximum(residual, worst), closeness + 1 / sqrt(residual + 1e-3)
     even, scale = largest(worst) * (total(closeness) / CELL**2) ** 2 < _STRAY_MISFIT, 1 / total(count)
-    return total(misfits) * scale, total(scatter) * scale, total(levels) * scale, not even
+    return (
+        total(misfits) * scale,
+        total(scatter) * scale,
+        total(levels) * scale,
+        total(powers) * scale,
+        not even,
+    )
 
 
 @inlined

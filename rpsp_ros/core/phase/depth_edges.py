@@ -19,6 +19,7 @@ from rpsp_ros.core.kernels.simd import (
     largest,
     maximum,
     minimum,
+    spread,
     sqrt,
     where,
 )
@@ -27,9 +28,7 @@ from .tuned_fit import BORDER
 
 _MAX_STEP = 1.8  # radians between neighbours; any more cannot be told from a step the other way
 _NOISE_LIMIT = 9.0  # sigmas; the second difference of noise has a deviation of 2.45
-_WIDE_SPAN_LIMIT = (
-    2.0  # times the limit, over twice the span: blur hides a small step from the nearest pixels
-)
+_WIDE_SPAN_LIMIT = 2.0  # times the limit, over twice the span: blur hides a small step from nearer pixels
 _OWN_BEND = 0.5  # share of the limit; with less, a wide bend is a neighbour's and not the pixel's
 _ROUNDING = 0.1  # of a second difference over twice the span: how far the usual blur rounds a bend off
 _DIM = 10.0  # grey levels of modulation; stray light from a bright neighbour can reach this much
@@ -39,20 +38,39 @@ _FAR_BRIGHTER = 3.0  # the same, for an edge that is stronger than print usually
 
 
 @inlined
-def _bends(
-    phase: np.ndarray, y: int, x: int, dy: int, dx: int, limit: Lanes, wide_limit: Lanes
-) -> tuple[Lanes, Lanes]:
-    """Whether the pixels lie in a bend along (dy, dx), and their second difference over twice the span."""
+def _bend(phase: np.ndarray, y: int, x: int, dy: int, dx: int) -> Lanes:
+    """The size of the second difference along (dy, dx): huge at a leap, and 0 beside NaN."""
     here = load(phase, (y, x))
     ahead, behind = (
         wrapped(load(phase, (y + dy, x + dx)) - here),
         wrapped(here - load(phase, (y - dy, x - dx))),
     )
-    wide = absolute(
-        wrapped(load(phase, (y + 2 * dy, x + 2 * dx)) + load(phase, (y - 2 * dy, x - 2 * dx)) - 2 * here)
-    )
-    narrow, leap = absolute(ahead - behind), (absolute(ahead) > _MAX_STEP) | (absolute(behind) > _MAX_STEP)
-    return (narrow > where(wide > wide_limit, _OWN_BEND * limit, limit)) | leap, wide
+    leap = (absolute(ahead) > _MAX_STEP) | (absolute(behind) > _MAX_STEP)
+    return where(leap, math.inf, maximum(absolute(ahead - behind), 0))
+
+
+@inlined
+def _wide_bend(phase: np.ndarray, y: int, x: int, dy: int, dx: int) -> Lanes:
+    around = load(phase, (y + 2 * dy, x + 2 * dx)) + load(phase, (y - 2 * dy, x - 2 * dx))
+    return maximum(absolute(wrapped(around - 2 * load(phase, (y, x)))), 0)
+
+
+@inlined
+def _mark_bends(
+    phase: np.ndarray, y: int, x: int, max_curvature: float, sigma: np.ndarray, bent: np.ndarray
+) -> None:
+    """Marks the pixels in a sharp bend, and raises the sigma of those in a gentler one."""
+    error = load(sigma, (y - BORDER, x - BORDER))
+    noise, across, down = _NOISE_LIMIT * error, _bend(phase, y, x, 0, 1), _bend(phase, y, x, 1, 0)
+    limit, wide_limit = max_curvature + noise, _WIDE_SPAN_LIMIT * max_curvature + noise
+    if not largest(maximum(maximum(across, down) - _OWN_BEND * limit, 0)):
+        store(bent, (y, x), spread(0))
+        return
+    wide = where(across > _OWN_BEND * limit, _wide_bend(phase, y, x, 0, 1), 0)
+    wide = maximum(wide, where(down > _OWN_BEND * limit, _wide_bend(phase, y, x, 1, 0), 0))
+    store(bent, (y, x), where((maximum(across, down) > limit) | (wide > wide_limit), 1, 0))
+    rounding = _ROUNDING * minimum(maximum(wide - noise, 0), wide_limit)
+    store(sigma, (y - BORDER, x - BORDER), sqrt(error * error + rounding * rounding))
 
 
 @inlined
@@ -105,16 +123,7 @@ def drop_flying_pixels(
     height, width = out.shape
     for y in range(BORDER, BORDER + height):
         for x in range(BORDER, BORDER + width, LANES):
-            error = load(sigma, (y - BORDER, x - BORDER))
-            noise = _NOISE_LIMIT * error
-            limit, wide_limit = max_curvature + noise, _WIDE_SPAN_LIMIT * max_curvature + noise
-            across, wide_across = _bends(phase, y, x, 0, 1, limit, wide_limit)
-            down, wide_down = _bends(phase, y, x, 1, 0, limit, wide_limit)
-            store(bent, (y, x), where(across | down, 1, 0))
-            rounding = _ROUNDING * minimum(
-                maximum(wide_across - noise, maximum(wide_down - noise, 0)), wide_limit
-            )
-            store(sigma, (y - BORDER, x - BORDER), sqrt(error * error + rounding * rounding))
+            _mark_bends(phase, y, x, max_curvature, sigma, bent)
     for y in range(BORDER, BORDER + height):
         for x in range(BORDER, BORDER + width, LANES):
             flying = (load(bent, (y, x)) > 0) | _is_halo(modulation, y, x)

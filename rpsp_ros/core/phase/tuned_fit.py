@@ -34,7 +34,7 @@ from .fringe_model import (
 
 BORDER = CELL  # NaN around the maps, so that a pixel's neighbours can be read without a check
 PHASE, MODULATION, MISFIT, GAP_GAIN = range(4)  # the last is written only in cells that were `filled`
-_AT_REST = 0.06  # radians per frame; any faster, a real projector's harmonics leak into the flat filters
+_AT_REST = 0.008  # radians per frame; real motion is never steady enough for the flat filters
 _NO_DRIFT = 1.25  # a misfit within this many times the scatter is noise alone, to two deviations
 _ROW, _FILTERS, _BIAS, _POWER, _MEAN_MISFIT, _SCATTER, _LEVEL, _FILLED = range(8)
 
@@ -136,11 +136,12 @@ def _fit_cell(job: _Job, cell_y: int, cell_x: int, cell: np.ndarray) -> None:
         _remove_harmonics(cell, job.table, step_row(cell, None), job.shares)
     for attempt in range(2):
         row = step_row(cell, pixels)
-        misfit, scatter, level, stray = measure_fit(cell, job.table, row, pixels)
+        misfit, scatter, level, power, stray = measure_fit(cell, job.table, row, pixels)
         if attempt or not stray:
             break
         weigh_by_fit(cell, job.table, row, pixels)
-    at_rest = abs(row - STEPS / 2) < _AT_REST * ROWS_PER_COSINE
+    # Noise pulls the step by its share of the squared amplitude, and scatters it by about as much.
+    at_rest = abs(row - STEPS / 2) < (_AT_REST + 2 * scatter * level / (power + 1e-3)) * ROWS_PER_COSINE
     steady = at_rest and len(cell) > DRIFT_TERMS and misfit < _NO_DRIFT * scatter and not attempt
     _write_cell(job, cell_y, cell_x, cell, row, FLAT if steady else 0, pixels)
     job.cells[_MEAN_MISFIT, cell_y, cell_x], job.cells[_SCATTER, cell_y, cell_x] = misfit, scatter

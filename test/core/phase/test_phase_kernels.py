@@ -131,7 +131,7 @@ def test_the_pixels_that_mix_two_surfaces_are_dropped_and_no_others(blur, edge):
     assert np.isfinite(out[np.abs(X - edge) > 1 + 1.5 * blur]).all()
 
 
-def test_the_crest_of_a_pin_stays_with_a_larger_sigma():
+def test_a_pin_keeps_its_crest_and_its_flanks_get_a_larger_sigma():
     out, sigma = without_flying_pixels(0.12 * np.sqrt(np.maximum(5.5**2 - (X - 20) ** 2, 0)))
     assert np.isfinite(out[:, 17:24]).all()
-    assert (sigma[:, 20] > sigma[:, 5]).all()
+    assert (sigma[:, 24] > sigma[:, 5]).all()
