@@ -115,7 +115,7 @@ def drop_shared_matches(places: np.ndarray, lines: np.ndarray, claims: np.ndarra
     claims[:] = math.nan
     for dropping in (False, True):
         for y in range(places.shape[0]):
-            for x in range(places.shape[1]):
+            for x in range(0 if dropping else y % _CLAIM, places.shape[1], 1 if dropping else _CLAIM):
                 if math.isnan(places[y, x]):
                     continue
                 row = np.uintp(lines[y, x] * (1 / _CLAIM) + 0.01)
