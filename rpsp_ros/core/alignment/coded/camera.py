@@ -30,26 +30,34 @@ def _stored(level: Lanes) -> Lanes:
     return minimum(level * LEVELS_PER_GREY + 0.5, NO_LEVEL)
 
 
+@inlined
+def _copy_cell(levels: np.ndarray, frame: int, x: int, y: int, top: int, left: int, out: np.ndarray) -> None:
+    """From (x, y) in the working image."""
+    x, y = min(max(x, 0), levels.shape[2] - CELL), min(max(y, 0), levels.shape[1] - CELL)
+    for line in range(CELL):
+        prefetch(levels, (frame, y + line, x + AHEAD))
+        store(out, (frame, top + line, left), _stored(load(levels, (frame, y + line, x))))
+
+
 @lean_kernel
 def _warp(
-    levels: np.ndarray, times: np.ndarray, motion: np.ndarray, cell: np.ndarray, out: np.ndarray
+    levels: np.ndarray, times: np.ndarray, motion: np.ndarray, exact: int, cell: np.ndarray, out: np.ndarray
 ) -> None:
-    """`cell` (frames, 8, 8) is scratch. Cells at rest are copied, and so stay sharp."""
+    """Only the first `exact` frames move by fractions of a pixel. `cell` (frames, 8, 8) is scratch.
+
+    Cells at rest are copied, and so stay sharp.
+    """
     for frame in range(len(levels)):
         for row in range(motion.shape[0]):
             for column in range(motion.shape[1]):
                 top, left, vx, vy = row * CELL, column * CELL, motion[row, column, 0], motion[row, column, 1]
-                if vx == 0 and vy == 0:
-                    for y in range(top, top + CELL):
-                        prefetch(levels, (frame, MARGIN + y, MARGIN + left + AHEAD))
-                        store(
-                            out, (frame, y, left), _stored(load(levels, (frame, MARGIN + y, MARGIN + left)))
-                        )
+                x, y = MARGIN + left + vx * times[frame], MARGIN + top + vy * times[frame]
+                if frame >= exact or (vx == 0 and vy == 0):
+                    _copy_cell(levels, frame, int(x + 0.5), int(y + 0.5), top, left, out)
                     continue
-                time = np.float64(times[frame])
-                sample_frame(levels, frame, MARGIN + left + vx * time, MARGIN + top + vy * time, cell)
-                for y in range(CELL):
-                    store(out, (frame, top + y, left), _stored(load(cell, (frame, y, 0))))
+                sample_frame(levels, frame, x, y, cell)
+                for line in range(CELL):
+                    store(out, (frame, top + line, left), _stored(load(cell, (frame, line, 0))))
 
 
 class CameraAligner:
@@ -70,8 +78,11 @@ class CameraAligner:
         motion = np.zeros((height // CELL, width // CELL, 3), np.float32)
         if self._finder is not None:
             self._finder.find(levels, noise, motion)
+        exact = (
+            layout.stripes.start if layout.groups else len(levels)
+        )  # beside fringes, a stripe is just a bit
         frames = self._pool.take("coded frames", (len(levels), height, width), np.uint16)
-        _warp(levels, layout.times, motion, np.empty((len(levels), CELL, CELL), np.float32), frames)
+        _warp(levels, layout.times, motion, exact, np.empty((len(levels), CELL, CELL), np.float32), frames)
         return View(frames, motion, noise), self._saturated(levels)
 
     def read(self, image: np.ndarray) -> np.ndarray:

@@ -72,7 +72,7 @@ class GrayReader:
         slope = _usual_slope(
             _stripes(words, np.pad(samples, ((0, 0), (0, 0), (0, -samples.shape[2] % CELL))))
         )
-        if problem := _DOUBLED if _has_twins(samples[words.frames[:, 0]]) else self._problem(slope):
+        if problem := _DOUBLED if _has_twins(samples[words.frames[:, 0], ::2]) else self._problem(slope):
             nothing = np.full((2, *codes.shape[1:]), np.nan, np.float32)
             return Columns(nothing[0], nothing[1], np.zeros(samples.shape[1:], np.float32), problem)
         found = self._carriers(self._carrier(words, float(np.abs(slope).max()))).read(
