@@ -20,8 +20,8 @@ class AlignmentNode(MiddleStage):
     def compute(self, scanner: Scanner, content: FrameSet) -> AlignedFrames | CodedFrames:
         return scanner.align(content)
 
-    def warm_up(self, scanner: Scanner, earlier: Scanner, blank: FrameSet) -> None:
-        scanner.align(blank)
+    def warm_up(self, scanner: Scanner, earlier: Scanner, frames: FrameSet) -> None:
+        scanner.align(frames)
 
 
 def main() -> int:

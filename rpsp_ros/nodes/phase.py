@@ -18,8 +18,8 @@ class PhaseNode(MiddleStage):
     def compute(self, scanner: Scanner, content: AlignedFrames) -> PhaseMap:
         return scanner.phase(content)
 
-    def warm_up(self, scanner: Scanner, earlier: Scanner, blank: FrameSet) -> None:
-        scanner.phase(earlier.align(blank))
+    def warm_up(self, scanner: Scanner, earlier: Scanner, frames: FrameSet) -> None:
+        scanner.phase(earlier.align(frames))
 
 
 def main() -> int:

@@ -8,6 +8,7 @@ from rclpy.node import Node
 
 import rpsp_ros.msg as msg
 from rpsp_ros.core import FrameSet, Scanner
+from rpsp_ros.core.coded.trial_frames import trial_frames
 from rpsp_ros.core.frames import blank_set
 from rpsp_ros.nodes.messages.calibration import Calibration, CalibrationReader
 from rpsp_ros.nodes.messages.stages import Channel, Job
@@ -50,10 +51,10 @@ class Stage(Node, ABC):
     def process(self, job: Job) -> None:
         """Does the stage's work and publishes the result."""
 
-    def warm_up(self, scanner: Scanner, earlier: Scanner, blank: FrameSet) -> None:
+    def warm_up(self, scanner: Scanner, earlier: Scanner, frames: FrameSet) -> None:
         """Runs this stage of `scanner` once, and no later stage."""
         earlier.warm_up()
-        scanner.triangulate(earlier.phase(earlier.align(blank)))
+        scanner.triangulate(earlier.phase(earlier.align(frames)))
 
     def wait_for_room(self, timeout: float) -> bool:
         """Whether the next stage could take a result."""
@@ -127,8 +128,10 @@ class Stage(Node, ABC):
         if self.wanted():
             return
         # Earlier stages only make its input, on a scanner whose buffers and tables go when it does.
-        earlier = Scanner(calibration.rig, calibration.sequence, calibration.settings)
-        self.warm_up(calibration.scanner, earlier, blank_set(earlier.rig, earlier.sequence, earlier.settings))
+        rig, sequence, settings = calibration.rig, calibration.sequence, calibration.settings
+        earlier = Scanner(rig, sequence, settings)
+        frames = trial_frames(rig, sequence, 1) if sequence.coded else blank_set(rig, sequence, settings)
+        self.warm_up(calibration.scanner, earlier, frames)
         del earlier
         release_free_blocks()
 
