@@ -23,7 +23,7 @@ EXTRAS = {
         "open3d>=0.18; sys_platform != 'linux' or platform_machine != 'x86_64'",
     ],
     "raft": ["torch>=2.6", "torchvision"],
-    "step": ["cascadio>=0.0.13"],
+    "step": ["cascadio>=0.1.1"],
     "test": ["grimp", "hypothesis", "mcap-ros2-support", "playwright", "pytest>=6.2", "pytest-xdist"],
 }
 
