@@ -29,4 +29,5 @@ def test_the_bag_and_the_capture_hold_the_same(release):
     assert (bag.rig, bag.sequence) == (capture.rig, capture.sequence)
     for ours, theirs in zip(bag.frames(), capture.frames(), strict=True):
         assert (ours.index, ours.stamp) == pytest.approx((theirs.index, theirs.stamp), abs=1e-6)
-        assert np.array_equal([ours.primary, ours.secondary], [theirs.primary, theirs.secondary])
+        assert np.array_equal(ours.primary, theirs.primary)
+        assert np.array_equal(ours.secondary, theirs.secondary)
