@@ -129,8 +129,8 @@ def _jittered_rays(camera: Device, seed: int) -> np.ndarray:
     """(height, width, samples, 3): rays that cover each pixel evenly over the passes."""
     index = seed * _SAMPLES_AT_ONCE + np.arange(_SAMPLES_AT_ONCE)
     right, down = (np.outer((0.7548777, 0.5698403), index) + 0.5) % 1 - 0.5  # the plastic number's sequence
-    rays = camera.rays().astype(np.float32)
-    slope_down, slope_right = (slope[:, :, None] for slope in np.gradient(rays, axis=(0, 1)))
+    rays = camera.rays()
+    slope_down, slope_right = (np.asarray(np.gradient(rays, axis=axis))[:, :, None] for axis in (0, 1))
     return rays[:, :, None] + slope_right * right[:, None] + slope_down * down[:, None]
 
 
@@ -167,4 +167,4 @@ class BounceSimulator(Simulator):
         images = [
             self.optics.sense(levels[..., plane].copy(), camera, random) for camera, levels in self._levels
         ]
-        return Frame(index, index / self.sequence.frame_rate, *images)
+        return Frame(index, index / self.sequence.frame_rate, images[0], images[1] if images[1:] else None)

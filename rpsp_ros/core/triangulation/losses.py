@@ -34,8 +34,12 @@ def condition_warning(phase_map: PhaseMap) -> str:
     )
 
 
-def loss_warning(geometry: Geometry, phase_map: PhaseMap, columns: np.ndarray, sigma: np.ndarray) -> str:
+def loss_warning(
+    geometry: Geometry, phase_map: PhaseMap, columns: np.ndarray, sigma: np.ndarray, kept: int
+) -> str:
     """The main cause, if much of what the projector lights has no point and no other warning covers it."""
+    if not 0 < kept < (1 - _MUCH_DROPPED) * sigma.size:
+        return ""
     modulation = phase_map.modulation[_GRID]
     clipped = np.isnan(modulation)
     clipped &= (

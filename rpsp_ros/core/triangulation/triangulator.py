@@ -58,13 +58,13 @@ class Triangulator:
         check_array("columns", columns, phase_map.phase.shape, np.float32)
         if problem:
             columns.fill(np.nan)
-        xyz, sigma, (offered, kept) = self._points(geometry.rays, columns, phase_map, unwrapped)
+        xyz, sigma, (offered, kept) = self._points(geometry.rays, columns, phase_map, unwrapped, self._limits)
         if kept < FEW_POINTS:
             problem = why_empty(geometry, phase_map, self._min_modulation, problem, offered)
             xyz.fill(np.nan)
             sigma.fill(np.nan)
             kept = 0
-        losses = loss_warning(geometry, phase_map, columns, sigma) if kept else ""
+        losses = loss_warning(geometry, phase_map, columns, sigma, kept)
         return Cloud(
             stamp=phase_map.stamp,
             xyz=self._cropped(xyz),
@@ -82,18 +82,19 @@ class Triangulator:
         )
 
     def _points(
-        self, rays: np.ndarray, columns: np.ndarray, phase_map: PhaseMap, unwrapped: Unwrapped
+        self, rays: np.ndarray, columns: np.ndarray, phase_map: PhaseMap, unwrapped: Unwrapped, limits: Limits
     ) -> tuple[np.ndarray, np.ndarray, tuple[int, int]]:
         out = self._pool.take("xyz", (*columns.shape, 3)), self._pool.take("sigma", columns.shape)
         health = unwrapped.health
         projector = self._geometry.projector if health.projector is None else health.projector
         phase_sigma = phase_map.sigma if unwrapped.phase_sigma is None else unwrapped.phase_sigma
-        limits = self._limits._replace(column_sigma=float(health.column_sigma))
+        limits = limits._replace(column_sigma=float(health.column_sigma))
         return *out, intersect_columns(rays, columns, read_only(phase_sigma), projector, limits, out)
 
     def _velocity(self, xyz: np.ndarray, phase_map: PhaseMap, unwrapped: Unwrapped) -> np.ndarray:
         rays, columns = one_frame_later(self._geometry, phase_map, unwrapped.columns)
-        later = self._points(rays, columns, phase_map, unwrapped)[0]
+        unlimited = self._limits._replace(near=0.0, far=math.inf, max_sigma=math.inf)
+        later = self._points(rays, columns, phase_map, unwrapped, unlimited)[0]
         return self._cropped(cv2.addWeighted(later, self._frame_rate, xyz, -self._frame_rate, 0))
 
     def _cropped(self, array: np.ndarray) -> np.ndarray:

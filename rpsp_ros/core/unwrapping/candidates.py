@@ -1,5 +1,6 @@
 """The fringe orders that the depth range allows each patch, as a table with a row for each patch."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -7,11 +8,13 @@ import numpy as np
 from rpsp_ros.core.errors import InputError
 from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.geometry.tables import Geometry
+from rpsp_ros.core.kernels.compiled import lean_kernel
 
 from .patch_graph import UNDECIDED
 from .patches import SAMPLES, Patches
 
 MAX_ORDERS = 96  # periods in the depth range; time and the chance of a false match grow with them
+_MIDDLE = SAMPLES // 8  # the sample that lies half way through a patch's pixels
 _PATCH_SPAN = 0.35  # periods; the bounds on the order are for one pixel, not for its whole patch
 
 
@@ -36,15 +39,32 @@ def check_span(geometry: Geometry) -> None:
         )
 
 
+@lean_kernel
+def _bounds(bounds: np.ndarray, samples: np.ndarray, low: np.ndarray, high: np.ndarray) -> None:
+    for patch in range(len(samples)):
+        x, y, periods = samples[patch, 0, _MIDDLE], samples[patch, 1, _MIDDLE], samples[patch, 2, _MIDDLE]
+        low[patch] = np.ceil(bounds[0, int(y) // CELL, int(x) // CELL] - periods - _PATCH_SPAN)
+        high[patch] = np.floor(bounds[1, int(y) // CELL, int(x) // CELL] - periods + _PATCH_SPAN)
+
+
+@lean_kernel
+def _tabulate(low: np.ndarray, high: np.ndarray, beyond: int, out: Candidates) -> None:
+    for patch in range(len(low)):
+        out.first[patch] = (0 if math.isnan(low[patch]) else int(low[patch])) - beyond
+        for slot in range(out.orders.shape[1]):
+            order = out.first[patch] + slot
+            out.orders[patch, slot] = order if order <= high[patch] + beyond else math.nan
+            out.in_range[patch, slot] = low[patch] <= order <= high[patch]
+    for link in range(len(out.links)):
+        out.links[link, 2] += out.first[out.links[link, 0]] - out.first[out.links[link, 1]]
+
+
 def list_candidates(geometry: Geometry, patches: Patches, beyond: int = 0) -> Candidates:
     """The orders within the depth range, and `beyond` more at each end."""
-    x, y, periods = patches.samples[:, :, SAMPLES // 8].T
-    low, high = geometry.bounds[:, y.astype(int) // CELL, x.astype(int) // CELL] - periods
-    low, high = np.ceil(low - _PATCH_SPAN), np.floor(high + _PATCH_SPAN)
-    first = np.nan_to_num(low).astype(np.int64) - beyond
-    slots = int(np.fmax(high - low, 0).max()) + 1 + 2 * beyond
-    orders = first.astype(np.float32)[:, None] + np.arange(slots, dtype=np.float32)
-    in_range = (orders >= low[:, None]) & (orders <= high[:, None])
-    orders = np.where(orders <= high[:, None] + beyond, orders, np.float32(np.nan))
-    a, b, turns = patches.links.T
-    return Candidates(first, orders, in_range, np.stack([a, b, turns + first[a] - first[b]], axis=1))
+    low, high = np.empty((2, len(patches.sizes)), np.float32)
+    _bounds(geometry.bounds, patches.samples, low, high)
+    shape = (len(low), int(np.fmax(high - low, 0).max()) + 1 + 2 * beyond)
+    tables = np.empty(len(low), np.int64), np.empty(shape, np.float32), np.empty(shape, bool)
+    candidates = Candidates(*tables, patches.links.astype(np.int64))
+    _tabulate(low, high, beyond, candidates)
+    return candidates

@@ -6,12 +6,12 @@ A rating runs from 1, perfect, through 0, borderline, to -1 and below, wrong. It
 import numpy as np
 
 _FULL_WEIGHT_PIXELS = 64  # in a smaller patch the samples lie so close that they repeat one another
-_VETO_PIXELS = 12  # a smaller patch can fail to match by noise alone
+VETO_PIXELS = 12  # a smaller patch can fail to match by noise alone
 
 
 def rated_below(ratings: np.ndarray, sizes: np.ndarray, limit: float) -> np.ndarray:
     """The ratings (P, M) under the limit, of patches large enough to speak against an order."""
-    return (ratings < limit) & (sizes >= _VETO_PIXELS)[:, None]
+    return (ratings < limit) & (sizes >= VETO_PIXELS)[:, None]
 
 
 def weigh(ratings: np.ndarray, sizes: np.ndarray, candidates: np.ndarray) -> np.ndarray:

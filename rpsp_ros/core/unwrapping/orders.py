@@ -6,7 +6,7 @@ for each patch and a slot for each candidate order, as in `candidates`.
 
 import numpy as np
 
-from .patch_graph import UNDECIDED, carry, hypotheses, turned_round, with_neighbours
+from .patch_graph import UNDECIDED, carry, hypotheses, with_neighbours
 
 # Scores are sums of evidence, to which a perfect match of a large patch gives 1.
 _MIN_SCORE = 1.5  # one patch can match perfectly by chance, and two that touch practically never
@@ -95,15 +95,6 @@ def _contradicting(evidence: np.ndarray, links: np.ndarray, chosen: np.ndarray) 
     continued = chosen.copy()
     carry(links, np.isfinite(evidence) & near[:, None], continued)
     return (continued != UNDECIDED) & (evidence[np.arange(len(chosen)), continued] < 0)
-
-
-def straddling(unlike: np.ndarray, links: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-    """Patches that continue into one which is `unlike` (P, M) at their order: they may span two surfaces."""
-    suspect = np.zeros(len(chosen), bool)
-    for a, b, steps in (links.T, turned_round(links).T):
-        slot = np.clip(chosen[a] + steps, 0, unlike.shape[1] - 1)
-        suspect[a[unlike[b, slot]]] = True
-    return suspect
 
 
 def choose(

@@ -64,7 +64,31 @@ def turned_round(links: np.ndarray) -> np.ndarray:
     return links[:, [1, 0, 2]] * [1, 1, -1]
 
 
+@lean_kernel
+def _grow(members: np.ndarray, links: np.ndarray, grown: np.ndarray) -> None:
+    for link in range(len(links)):
+        a, b = links[link, 0], links[link, 1]
+        grown[a] |= members[b]
+        grown[b] |= members[a]
+
+
 def with_neighbours(members: np.ndarray, links: np.ndarray) -> np.ndarray:
-    grown, (a, b, _) = members.copy(), links.T
-    grown[a[members[b]]] = grown[b[members[a]]] = True
+    grown = members.copy()
+    _grow(members, links, grown)
     return grown
+
+
+@lean_kernel
+def _mark_continuing(marked: np.ndarray, links: np.ndarray, chosen: np.ndarray, out: np.ndarray) -> None:
+    last = marked.shape[1] - 1
+    for link in range(len(links)):
+        a, b, step = links[link, 0], links[link, 1], links[link, 2]
+        out[a] |= marked[b, min(max(chosen[a] + step, 0), last)]
+        out[b] |= marked[a, min(max(chosen[b] - step, 0), last)]
+
+
+def continuing_into(marked: np.ndarray, links: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """(P,) bool: the patch's `chosen` slot continues into a slot of a neighbour that is `marked` (P, M)."""
+    out = np.zeros(len(chosen), bool)
+    _mark_continuing(marked, links, chosen, out)
+    return out

@@ -170,16 +170,28 @@ def _link(patches: Patches, count: int, a: tuple[int, int], b: tuple[int, int]) 
     return count + 1
 
 
+@inlined
+def _link_border(patches: Patches, count: int, top: int, left: int, down: int, right: int) -> int:
+    """Links the pixels along a tile's top (`right` is 1) or left side (`down` is 1) to those outside it."""
+    labels, sizes = patches.labels, patches.sizes
+    length = min(TILE, labels.shape[0] - top if down else labels.shape[1] - left)
+    inner, outer = labels[top, left], labels[top - right, left - down]
+    whole = inner >= 0 and outer >= 0 and sizes[inner] == sizes[outer] == TILE * TILE
+    for step in range(0, length, TILE - 1 if whole else 1):  # two whole tiles can disagree only end to end
+        y, x = top + step * down, left + step * right
+        count = _link(patches, count, (y - right, x - down), (y, x))
+    return count
+
+
 @lean_kernel
 def _find_links(patches: Patches) -> int:
     height, width = patches.labels.shape
     count = 0
     for top in range(0, height, TILE):
-        for x in range(width if top else 0):
-            count = _link(patches, count, (top - 1, x), (top, x))
+        for left in range(0, width if top else 0, TILE):
+            count = _link_border(patches, count, top, left, 0, 1)
         for left in range(TILE, width, TILE):
-            for y in range(top, min(top + TILE, height)):
-                count = _link(patches, count, (y, left - 1), (y, left))
+            count = _link_border(patches, count, top, left, 1, 0)
     return count
 
 

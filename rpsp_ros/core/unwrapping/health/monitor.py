@@ -18,7 +18,7 @@ from rpsp_ros.core.unwrapping.stereo.views import Views
 
 from .diagnosis import camera_warning, diagnose, disagreement_warning, mended_warning
 from .residuals import Residuals, measure
-from .search import Probes, find_offset, find_probes, offset_steps
+from .search import find_offset, find_probes, offset_steps
 from .turns import CAMERA, PERIOD, PROJECTOR, TurnFitter, camera_axes, displacements, turned
 
 _QUICK_PROBES = 48  # patches, on every set: enough to see a fault that is worth a warning
@@ -63,12 +63,8 @@ def _noise_of_size(residuals: Residuals) -> np.ndarray:
 
 
 def _as_found(residuals: Residuals, size: np.ndarray) -> RigHealth:
+    size = np.sqrt(np.maximum(size**2 - _noise_of_size(residuals) ** 2, 0))
     return RigHealth(float(size[0]) * _rms(residuals.depth_per_period), float(size[1]))
-
-
-def _measured(views: Views, fringes: SecondaryFringes, probes: Probes) -> Residuals | None:
-    residuals = measure(views, fringes, probes.samples, probes.orders)
-    return residuals if len(residuals.offsets) >= _MIN_PROBES else None
 
 
 class RigMonitor:
@@ -90,17 +86,28 @@ class RigMonitor:
             right, down = find_offset(views, patches, candidates, self._offsets)
             turn = self._axes @ [-down / self._secondary.K[1, 1], right / self._secondary.K[0, 0], 0]
         if not turn.any():
-            if (residuals := _measured(views, fringes, probes)) is None:
+            residuals = measure(views, fringes, probes.samples, probes.orders)
+            if len(residuals.offsets) < _MIN_PROBES:
                 return Examination(views, RigHealth())
             size = _smooth_size(residuals)
             if (size < np.maximum(_SUSPICIOUS, _noise_of_size(residuals))).all():
                 return Examination(views, _as_found(residuals, size))
-        # Gauss-Newton steps. The first starts up to a pixel off, where speckle is far from linear.
+        return self._investigate(views, fringes, patches, candidates, turn)
+
+    def _investigate(
+        self,
+        views: Views,
+        fringes: SecondaryFringes,
+        patches: Patches,
+        candidates: Candidates,
+        turn: np.ndarray,
+    ) -> Examination:
+        """Gauss-Newton from the camera's `turn`. It starts up to a pixel off, where speckle is not linear."""
         for count in (_QUICK_PROBES, _QUICK_PROBES, _THOROUGH_PROBES):
             trial = self._with_camera(views, turn)
-            if (
-                residuals := _measured(trial, fringes, find_probes(trial, patches, candidates, count))
-            ) is None:
+            probes = find_probes(trial, patches, candidates, count)
+            residuals = measure(trial, fringes, probes.samples, probes.orders)
+            if len(residuals.offsets) < _MIN_PROBES:
                 return Examination(views, RigHealth())
             moves = displacements(*self._devices, views.period, residuals)
             jacobian = residuals.directions @ moves

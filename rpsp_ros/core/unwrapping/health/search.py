@@ -30,7 +30,8 @@ class Probes(NamedTuple):
 
 
 def _correlations(views: Views, patches: Patches, candidates: Candidates, chosen: np.ndarray) -> np.ndarray:
-    return np.fmax(match(views, patches.samples[chosen], candidates.orders[chosen])[..., CORRELATION], 0)
+    matches = match(views, patches.samples[chosen], candidates.orders[chosen], np.ones(len(chosen), bool))
+    return np.fmax(matches[..., CORRELATION], 0)
 
 
 def find_probes(views: Views, patches: Patches, candidates: Candidates, count: int) -> Probes:
@@ -38,7 +39,7 @@ def find_probes(views: Views, patches: Patches, candidates: Candidates, count: i
     correlations = _correlations(views, patches, candidates, chosen)
     plausible = correlations.max(axis=1) > PLAUSIBLE
     found, slots = chosen[plausible], correlations.argmax(axis=1)[plausible]
-    enough, sharp = _MIN_MATCHED * len(chosen), np.sum(correlations > 1 - _MIN_GAIN)
+    enough, sharp = _MIN_MATCHED * len(chosen), int(np.sum(correlations > 1 - _MIN_GAIN))
     return Probes(
         patches.samples[found], candidates.orders[found, slots], len(found) >= enough, sharp >= enough
     )

@@ -28,10 +28,12 @@ def _partly_wrong(witness: Witness, patches: Patches, orders: np.ndarray, suspec
 
 
 def _choose_patches(
-    witness: Witness, patches: Patches, orders: np.ndarray, ratings: np.ndarray
+    witness: Witness, patches: Patches, orders: np.ndarray, ratings: np.ndarray, min_area: int
 ) -> np.ndarray:
     """Those without an order, largest first, and then those that may hold a second surface."""
-    doubtful = (patches.sizes >= _MIN_PIXELS) & np.isnan(orders)
+    could_grow = patches.sizes >= min_area
+    could_grow[patches.links[:, :2]] = True
+    doubtful = could_grow & (patches.sizes >= _MIN_PIXELS) & np.isnan(orders)
     seen = (patches.sizes >= _MIN_PIXELS) & np.isfinite(orders + ratings)
     # A small part that the phase does not part from its background only lowers the match a little.
     imperfect = seen & (ratings < 1) & (patches.sizes >= LARGE_PATCH)
@@ -51,8 +53,8 @@ def settle_pixels(
     columns: np.ndarray,
 ) -> None:
     """Mend the `columns` that the patches' `orders` (P,) gave. `ratings` (P,) are their matches there."""
-    chosen, period = _choose_patches(witness, patches, orders, ratings), witness.now.period
     radius, min_area = _WITH_FRINGES if witness.fringes.frames.size else _SPECKLE_ALONE
+    chosen, period = _choose_patches(witness, patches, orders, ratings, min_area), witness.now.period
     claims = find_claims(witness, patches, candidates, chosen, radius)
     drop_small_pieces(patches, chosen, claims, min_area, period, columns)
     edges = np.zeros(len(orders), bool)

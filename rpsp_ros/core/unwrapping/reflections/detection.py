@@ -20,7 +20,7 @@ def has_gloss(patches: Patches, decision: Decision, ratings: np.ndarray, gains: 
     if len(usable) < _MIN_PATCHES:
         return False
     gloss = np.log(gains[usable])
-    if np.sum(np.abs(gloss - np.median(gloss)) > _MIN_GLOSS) < _MIN_GLOSSY:
+    if np.sum(np.abs(gloss - gloss.mean()) > _MIN_GLOSS) < _MIN_GLOSSY:
         return False
     terms = quadratic_terms(
         patches.samples[usable, 0, 0], patches.samples[usable, 1, 0], patches.labels.shape

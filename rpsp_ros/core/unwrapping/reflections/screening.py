@@ -83,8 +83,8 @@ def _lit_box(columns: np.ndarray) -> tuple[slice, slice]:
 
 
 def _is_steady(phase_map: PhaseMap, columns: np.ndarray) -> bool:
-    moving = phase_map.shift.any(axis=-1)[np.isfinite(columns[::CELL, ::CELL])]
-    return not phase_map.flicker and moving.sum() <= _MAX_MOVING * len(moving)
+    moving = phase_map.shift[np.isfinite(columns[::CELL, ::CELL])].any(axis=-1)
+    return not phase_map.flicker and bool(moving.sum() <= _MAX_MOVING * moving.size)
 
 
 def _fading_rim(columns: np.ndarray, modulation: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from .views import SINE_VALUE, VALUE, Views, locate, new_scratch, prepare_fringe
 CORRELATION, PHASE_DIFFERENCE, GAIN = range(3)
 PLAUSIBLE = 0.7  # correlation that unrelated speckle seldom reaches
 _UNMISTAKABLE = 0.88  # correlation that it practically never reaches
-_EARLY_STOPS = 12  # patches that may stop at such a match, for each full search that found no rival
+_EARLY_STOPS = 24  # patches that may stop at such a match, for each full search that found no rival
 _MIN_SEEN = 0.6 * SAMPLES  # samples in both views; fewer correlate by chance
 _MIN_POWER = 1e-6  # grey levels squared; less is not even noise, but the blank border of a rectified image
 _HOPELESS = 0.3  # cotangent of the phase difference (73 degrees) at which eight samples settle the matter

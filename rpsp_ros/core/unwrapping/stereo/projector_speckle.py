@@ -15,7 +15,7 @@ from rpsp_ros.core.patterns.upright import KnownSpeckle
 from rpsp_ros.core.results import PhaseMap, check_array
 from rpsp_ros.core.rig import Device
 from rpsp_ros.core.unwrapping.candidates import Candidates, check_span, list_candidates
-from rpsp_ros.core.unwrapping.decision import LARGE_PATCH, decide
+from rpsp_ros.core.unwrapping.decision import decide
 from rpsp_ros.core.unwrapping.health.search import find_offset, find_probes, offset_steps
 from rpsp_ros.core.unwrapping.patches import Patches, find_patches
 from rpsp_ros.core.unwrapping.pixels.misfit import witness
@@ -25,7 +25,7 @@ from .checks import check_speckle, describe
 from .matching import match
 from .ratings import rate_speckle
 from .secondary_fringes import NO_FRINGES
-from .speckle_orders import speckle_columns
+from .speckle_orders import match_patches, speckle_columns
 from .views import WHITE_AMPLITUDE, Views, make_views
 
 _CAMERA_BLUR = 0.75  # camera pixels, Gaussian sigma: an ordinary lens, the pixel's area and interpolation
@@ -66,7 +66,7 @@ class ProjectorSpeckle:
             return Unwrapped(np.full_like(phase_map.phase, np.nan))
         candidates = list_candidates(self._geometry, patches)
         views, offset = self._views(phase_map, patches, candidates)
-        matches = match(views, patches.samples, candidates.orders, patches.sizes >= LARGE_PATCH)
+        matches = match_patches(views, patches, candidates)
         ratings = rate_speckle(matches)
         decision = decide(ratings, patches, candidates)
         problem = describe(

@@ -8,7 +8,7 @@ from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.results import PhaseMap, check_array, join_warnings
 from rpsp_ros.core.rig import Device
 from rpsp_ros.core.unwrapping.candidates import check_span, list_candidates
-from rpsp_ros.core.unwrapping.decision import LARGE_PATCH, Decision, decide
+from rpsp_ros.core.unwrapping.decision import Decision, decide
 from rpsp_ros.core.unwrapping.health.monitor import RigMonitor
 from rpsp_ros.core.unwrapping.patches import Patches, find_patches
 from rpsp_ros.core.unwrapping.pixels.misfit import witness
@@ -18,12 +18,11 @@ from rpsp_ros.core.unwrapping.reflections.screening import screen
 from rpsp_ros.core.unwrapping.source import Unwrapped
 
 from .checks import check_speckle, describe
-from .matching import match
 from .projector_speckle import ProjectorSpeckle
 from .ratings import rate_speckle
 from .secondary import RECORDED_FRAMES
 from .secondary_fringes import SecondaryFringes, secondary_fringes
-from .speckle_orders import chosen_gains, speckle_columns
+from .speckle_orders import chosen_gains, match_patches, speckle_columns
 from .views import Views, make_views
 
 _WORTH_ASKING = 0.01  # share of the pixels without an order; the rims of depth edges make up less
@@ -35,7 +34,7 @@ _REFLECTIONS = (
 
 def _usual(gains: np.ndarray) -> float:
     known = gains[np.isfinite(gains)]
-    return float(np.median(known)) if len(known) else 1.0
+    return float(known.mean()) if len(known) else 1.0
 
 
 def _unseen(patches: Patches, decision: Decision) -> np.ndarray:
@@ -74,7 +73,7 @@ class StereoSpeckle:
         fringes = secondary_fringes(phase_map.secondary[1:], self._times / phase_map.speckle_lag)
         views, health, warning, problem = self._monitor.examine_speckle(views, fringes, patches, candidates)
 
-        matches = match(views, patches.samples, candidates.orders, patches.sizes >= LARGE_PATCH)
+        matches = match_patches(views, patches, candidates)
         ratings = rate_speckle(matches)
         decision = decide(ratings, patches, candidates)
         gains = chosen_gains(matches, decision)
@@ -97,7 +96,7 @@ class StereoSpeckle:
         columns = unwrapped.columns
         products = self._pool.take("fringe products", (2, *columns.shape))
         compare_fringes(views, fringes, self._geometry.rays, columns, products)
-        before = np.count_nonzero(np.isfinite(columns))
+        before = int(np.count_nonzero(np.isfinite(columns)))
         sigma = screen(products, columns, views.period, phase_map)
         dropped = 1 - np.count_nonzero(np.isfinite(columns)) / max(before, 1)
         warning = join_warnings(unwrapped.warning, _REFLECTIONS if dropped > _NOTABLY_DROPPED else "")

@@ -5,14 +5,22 @@ import numpy as np
 from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.unwrapping.candidates import Candidates
 from rpsp_ros.core.unwrapping.columns import to_columns
-from rpsp_ros.core.unwrapping.decision import Decision
-from rpsp_ros.core.unwrapping.evidence import rated_below
-from rpsp_ros.core.unwrapping.orders import straddling
+from rpsp_ros.core.unwrapping.decision import LARGE_PATCH, Decision
+from rpsp_ros.core.unwrapping.evidence import VETO_PIXELS, rated_below
+from rpsp_ros.core.unwrapping.patch_graph import continuing_into
 from rpsp_ros.core.unwrapping.patches import Patches
 from rpsp_ros.core.unwrapping.pixels.misfit import Witness
 from rpsp_ros.core.unwrapping.pixels.settling import settle_pixels
 
-from .matching import GAIN
+from .matching import GAIN, match
+from .views import Views
+
+
+def match_patches(views: Views, patches: Patches, candidates: Candidates) -> np.ndarray:
+    """(P, M, 3) as from `match`. Patches too small to veto count as unseen: each would cost a full search."""
+    orders = candidates.orders.copy()
+    orders[patches.sizes < VETO_PIXELS] = np.nan
+    return match(views, patches.samples, orders, patches.sizes >= LARGE_PATCH)
 
 
 def chosen_gains(matches: np.ndarray, decision: Decision) -> np.ndarray:
@@ -28,8 +36,8 @@ def _at_the_edge(
     No order is tried beyond the depth range, so a surface there cannot dispute the patches that it runs into.
     """
     unlike, lost = rated_below(ratings, patches.sizes, 0), np.isnan(decision.orders)
-    lost |= straddling(unlike & lost[:, None], candidates.links, decision.slots)
-    return straddling(unlike & lost[:, None], candidates.links, decision.slots) | lost
+    lost |= continuing_into(unlike & lost[:, None], candidates.links, decision.slots)
+    return continuing_into(unlike & lost[:, None], candidates.links, decision.slots) | lost
 
 
 def speckle_columns(
