@@ -77,7 +77,7 @@ class WindowAligner:
         clipped = recorded.saturated_share > NOTABLE_CLIPPING
         lighting = Lighting(clipped=clipped, restore=clipped and restore)
         window = self._resample(recorded, proposals, lighting, fringes)
-        if flickers(fringes, fast=window.tracked.any()):
+        if flickers(fringes, fast=bool(window.tracked.any())):
             return self._steady(recorded, proposals, lighting, fringes)
         return window
 

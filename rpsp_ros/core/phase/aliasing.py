@@ -69,14 +69,14 @@ def aliased_texture(fit: FringeFit, noise: np.ndarray, flow: np.ndarray, shift: 
     speed = _speed(flow)
     if not (speed > _FAST_FLOW).any():
         return speed > _FAST_FLOW
-    residual = np.sqrt(fit.misfit * fit.level * CELL**2 / (fit.power + 1))
+    residual = np.sqrt(np.abs(fit.misfit * fit.level) * CELL**2 / (fit.power + 1))
     unclean = (residual > _CLEAN_RESIDUAL) & (fit.misfit > _CLEAN_MISFIT * noise)
     borne_out, astray = _speed(shift) > _FAST_SHIFT, _speed(flow - shift) > _FAST_SHIFT
     doubtful = unclean | (borne_out & (astray | (residual > _CLEAN_RESIDUAL / 2)))
     return np.where(speed > _SEARCHED_FLOW, doubtful, (speed > _FAST_FLOW) & borne_out & unclean)
 
 
-def rate_limit(tracked: np.ndarray) -> np.ndarray:
+def rate_limit(tracked: np.ndarray | np.bool_) -> np.ndarray:
     return np.where(tracked, np.float32(MAX_TRACKED_RATE), np.float32(MAX_RATE))
 
 

@@ -88,7 +88,7 @@ def _follow(
 
 def _at_stamp(cells: np.ndarray, lag: float) -> np.ndarray:
     """Values of cells that begin with their motion, on the grid `lag` frames earlier."""
-    grid = np.dstack(np.indices(cells.shape[:2], np.float32)[::-1])
+    grid = np.dstack(list(np.indices(cells.shape[:2], np.float32)[::-1]))
     return cv2.remap(
         cells,
         grid + cells[..., :2] * np.float32(lag / CELL),
