@@ -55,6 +55,11 @@ class Sensor:
     def __init__(self, camera: Device, rig: Rig) -> None:
         self.camera, self.pixel = camera, 1 / float(camera.K[0, 0])
         self.devices = [device for device in (rig.projector, rig.secondary) if device is not None]
+        self.viewpoints = [device.position for device in self.devices]
+        if rig.projector is None:  # it is somewhere near the cameras, and may cast shadows from any side
+            baseline = self.viewpoints[0]
+            across = np.cross(baseline, (0, 0, 1))
+            self.viewpoints += [-baseline / 2, 2 * baseline, baseline / 2 + across, baseline / 2 - across]
         self._rays = np.nan_to_num(camera.rays()).astype(np.float32)
 
     def check(self, cloud: Cloud) -> None:

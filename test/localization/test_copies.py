@@ -6,7 +6,7 @@ import pytest
 
 pytest.importorskip("open3d", reason="needs the localization extra")
 
-from parts import PARTS, RIG, box, cast_cloud, placed
+from parts import PARTS, RIG, box, cast_cloud, joined, placed
 
 from rpsp_ros.core import InputError, Rig
 from rpsp_ros.evaluation.robots import miss
@@ -118,3 +118,11 @@ def test_two_models_that_differ_only_where_the_sensor_cannot_see_give_no_copy():
 def test_a_mesh_in_inches_is_called_suspect():
     location = Localizer(Model(STEPS[0] / 25.4, STEPS[1]), RIG).locate(still("left"))
     assert location.state == "absent" and "scale is suspect" in location.reason
+
+
+def test_the_corner_of_a_bins_rim_is_no_angle_bracket():
+    def corner(first, second):
+        return joined(box((first, 0.004, 0.04), (0, 0, 0)), box((0.004, second, 0.04), (0, 0, 0)))
+
+    tracker, upright = CopyTracker(Model(*corner(0.06, 0.04)), RIG), Motion((0, 0, 0.515))(0)
+    assert tracker.locate(cast_cloud([TABLE, placed(corner(0.1, 0.1), upright)])) == []

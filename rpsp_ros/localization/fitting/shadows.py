@@ -22,8 +22,9 @@ def shaded(view: View, points: np.ndarray, measured: np.ndarray) -> np.ndarray:
     for device in view.sensor.devices:
         pixels = device.project(np.stack(np.broadcast_arrays(points, measured)))
         inside = ((pixels >= 0) & (pixels < device.size)).all(axis=-1)
-        ends = points + PATH_SHARE * (device.position - points)
         hidden |= inside[1] & ~inside[0]
+    for viewpoint in view.sensor.viewpoints:
+        ends = points + PATH_SHARE * (viewpoint - points)
         hidden |= _blocked(xyz, starts, np.column_stack([camera.project(ends), 1 / ends[:, 2]]))
     return hidden
 

@@ -49,6 +49,8 @@ class Locating:
         if (inputs := (models, rig, camera, tolerance, every)) == self._inputs:
             return False
         self._inputs, self._models = inputs, models
+        if every and isinstance(self._locator, Localizer):  # the best copy may not be the one so far
+            self._part.say("lost", "the search for every copy begins", self._frame)
         if every:
             self._locator = CopyTracker([model for _, model in models], rig, camera, tolerance=tolerance)
             self._locator.reset(first_id=self._next_id)
