@@ -8,7 +8,8 @@ from rpsp_ros.localization.models.model import Model
 from rpsp_ros.localization.models.symmetry import Symmetry
 from rpsp_ros.localization.view import Sensor, View
 
-from .checks import TOO_LITTLE, doubt
+from .checks import MAX_OVERRUN, TOO_LITTLE, doubt
+from .continuation import overrun
 from .outline import settled, swept
 from .overlay import Overlay
 from .surface import Fit, fit_surface
@@ -51,12 +52,13 @@ class Fitter:
 
     def slid_into_place(self, rough: Fit) -> np.ndarray:
         """For a pose that may be far off along a direction in which its surface slides."""
+        if len(rough.loose) not in (
+            1,
+            2,
+        ):  # a flat face's three cannot be taken in turn; `search.faces` does it
+            return rough.pose
         view = rough.overlay.view
-        wide = (
-            self.view(view.cloud, rough.pose, view.stride, 0.5 * self.model.radius)
-            if len(rough.loose)
-            else None
-        )
+        wide = self.view(view.cloud, rough.pose, view.stride, 0.5 * self.model.radius)
         return rough.pose if wide is None else swept(rough, wide).pose
 
     def exact(self, cloud: Cloud, pose: np.ndarray, stride: int) -> tuple[Fit, bool] | None:
@@ -66,7 +68,8 @@ class Fitter:
                 return None
             result, sigma = settled(fit)
             # A longer slide may bring other faces within the tolerance, which fix the pose far better.
-            if self.symmetry.distances((pose := result.pose)[None], fit.pose)[0] < 0.5 * self.tolerance:
+            slide, pose = self.symmetry.distances(result.pose[None], fit.pose)[0], result.pose
+            if slide < 0.5 * self.tolerance or overrun(result.overlay) > MAX_OVERRUN:
                 break
         return result, sigma <= self._max_sigma
 

@@ -49,13 +49,8 @@ def settled(fit: Fit) -> tuple[Fit, float]:
 
 
 def swept(fit: Fit, coarse: View) -> Overlay:
-    """The best place along each loose direction in turn, further than `settled` reaches.
-
-    A flat face's three directions cannot be taken in turn, and `search.faces` has tried them together.
-    """
+    """The best place along each loose direction in turn, further than `settled` reaches."""
     overlay, pose = fit.overlay, fit.pose
-    if len(fit.loose) not in (1, 2):
-        return overlay
     step = max(SWEEP_STEP * coarse.sensor.pixel * pose[2, 3], overlay.model.radius / MAX_SWEEP_STEPS)
     distances = np.arange(step, overlay.model.radius, step)
     distances = np.concatenate([[0], np.outer(distances, [1, -1]).ravel()])  # of equals, the nearest wins

@@ -34,7 +34,7 @@ def foreground(view: View, diameter: float, tolerance: float) -> np.ndarray:
         _, labels, stats, _ = cv2.connectedComponentsWithStats(flat.astype(np.uint8), connectivity=4)
         for label in 1 + np.flatnonzero(stats[1:, cv2.CC_STAT_AREA] > least):
             region = labels == label
-            if _extent(view.points, region) > (SUPPORT_EXTENT if supports else MIN_EXTENT) * diameter:
+            if extent(view.points, region) > (SUPPORT_EXTENT if supports else MIN_EXTENT) * diameter:
                 keep &= ~(flat if supports else region)  # a floor also shows between the parts
     return keep
 
@@ -55,7 +55,7 @@ def _commonest_plane(points: np.ndarray, normals: np.ndarray, tolerance: float) 
     return normal, float(offset)
 
 
-def _extent(points: np.ndarray, region: np.ndarray) -> float:
+def extent(points: np.ndarray, region: np.ndarray) -> float:
     """A lower bound of the diameter of the region's points."""
     cells = np.flatnonzero(region)
     points = points.reshape(-1, 3)[cells[:: len(cells) // VOTERS + 1]]

@@ -26,6 +26,7 @@ MIN_SURFACE_SHARE = 0.06  # of the whole surface: a smaller face never shows alo
 MIN_SILHOUETTE_SHARE = 0.5  # of what is seen straight on: otherwise other faces show too, and voting works
 MIN_PATCH_SHARE = 0.2  # of a face: less of it passes no check
 MAX_PATCH_SHARE = 4.0  # of a face: a few parts may lie flush, and more is a wall
+MAX_WHOLE_SHARE = 1.1  # the same for one part, with room for the error of the areas
 MIN_COVERED = 0.7  # of the patch, by the face
 MIN_PEAK_SHARE = 0.93  # of the best score: the rasters' coarseness accounts for no more
 PEAKS = 4  # for each face
@@ -48,19 +49,19 @@ class FlatFaces:
         self._grid = np.stack([*np.meshgrid(_COORDINATES, _COORDINATES)], axis=-1) * self._cell
         faces = (self._face(model, frame) for frame in _planes(model, 0.5 * tolerance))
         self._faces = [face for face in faces if face is not None]
-        self._min_area = MIN_PATCH_SHARE * min((face.area for face in self._faces), default=np.inf)
-        self._max_area = MAX_PATCH_SHARE * max((face.area for face in self._faces), default=0.0)
         self._max_length = MIN_EXTENT * model.diameter
 
-    def match(self, view: View, free: np.ndarray, patch: Patch) -> np.ndarray:
-        """Poses (N, 4, 4) that lay a face on the patch, and on other `free` cells in its plane."""
+    def match(self, view: View, free: np.ndarray, patch: Patch, whole: bool = False) -> np.ndarray:
+        """Poses (N, 4, 4) that lay a face on the patch, or the `whole` of it, and on other `free` cells."""
         poses: list[np.ndarray] = []
         area, frame = patch.area, make_pose(normal_frames(patch.normal[None])[0].T, patch.middle)
-        if not self._min_area <= area <= self._max_area or patch.length > self._max_length:
+        most = MAX_WHOLE_SHARE if whole else MAX_PATCH_SHARE
+        faces = [face for face in self._faces if MIN_PATCH_SHARE * face.area < area < most * face.area]
+        if not faces or patch.length > self._max_length:
             return np.empty((0, 4, 4))
         spectrum = fft.rfft2(self._evidence(view, free, frame))
         shifts = np.arange(-int(MAX_SHIFT * SIDE / SPAN), int(MAX_SHIFT * SIDE / SPAN) + 1)
-        for face in (face for face in self._faces if area > MIN_PATCH_SHARE * face.area):
+        for face in faces:
             totals = fft.irfft(fft.ifft(face.spectra * spectrum, axis=1)[:, shifts], SIDE)[:, :, shifts]
             least = max(MIN_COVERED * min(area, face.area) / self._cell**2, MIN_PEAK_SHARE * totals.max())
             for turn, row, column in _peaks(totals, least):

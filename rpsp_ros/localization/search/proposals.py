@@ -80,7 +80,7 @@ class Proposer:
         for patch in patches:
             if len(patch.cells) > MAIN_PATCH_SHARE * np.count_nonzero(matched):
                 others = poses[~self._faces.tried(poses, patch)]
-                poses = np.concatenate([self._faces.match(view, matched, patch), others])
+                poses = np.concatenate([self._faces.match(view, matched, patch, whole=True), others])
         return poses[self._symmetry.distinct(poses, SAME_REFINED * self._model.diameter)]
 
     def _voted(self, points: np.ndarray, normals: np.ndarray, references: int) -> np.ndarray:

@@ -11,12 +11,14 @@ from rpsp_ros.localization.fitting.fitter import COARSE, FINE, verdict
 from rpsp_ros.localization.fitting.overlay import MATCHED, MISSED, STEADY, THROUGH, Overlay, verdicts
 from rpsp_ros.localization.fitting.surface import Fit
 
+from .background import extent
 from .patches import flat_patches
 from .proposals import SAME_REFINED, Proposer
 
 MAX_FINALISTS = 5  # rivals that get an exact fit
 ROUGH_SHARE = 0.015  # of the points: contradictions that an exact fit may yet remove
 TIE_CELLS, TIE_SHARE = 10, 0.005  # a lead in the score that noise along the outline can give
+MIN_LENGTH = 0.95  # of the points' extent: a shorter model cannot explain them
 MIN_SHARED = 0.7  # of the points: two poses that share less are two copies
 SAME_PIXELS = 6.0  # between the centres of two fits of one pose, where the outline is faint
 
@@ -74,7 +76,10 @@ def _rivals(
         return []
     bar = own_count + slack if passed else own_count / 2
     rivals, patches = [], list(flat_patches(first.view, first.steady, fitter.tolerance))
+    length = extent(first.view.points, first.steady)
     for other, proposer in enumerate(proposers):
+        if proposer.fitter.model.diameter < MIN_LENGTH * length:
+            continue
         poses = proposer.rivals(first.view, first.steady, patches, first.pose if other == kind else None)
         for pose, cells in zip(
             poses, verdicts(proposer.fitter.model, coarse, poses, 2 * fitter.tolerance), strict=True
