@@ -45,7 +45,7 @@ def test_moveits_sensor_has_every_parameter_in_the_type_that_it_is_read_as():
 @pytest.mark.parametrize(
     ("name", "frame", "topics"),
     [
-        ("localization", "rpsp_link", {"points", "part/marker", "part/pose"}),
+        ("localization", "rpsp_link", {"points", "part/marker", "parts/markers", "part/pose"}),
         ("mobile", "odom", {"points_thinned"}),
     ],
 )

@@ -15,6 +15,7 @@ from .overlay import Overlay
 from .surface import Fit, fit_surface
 
 COARSE, FINE = 900, 4500  # the most cells on the part: to weigh rough poses, and to fit and check one
+TRACKED = 2200  # the same for a copy that has passed the checks in the cloud before
 MAX_ITERATIONS = 8  # of ICP, which mostly needs two
 MAX_PASSES = 3  # of ICP and the outline in turn
 
@@ -81,7 +82,9 @@ class Fitter:
 
     def verified(self, cloud: Cloud, pose: np.ndarray, leniency: float = 1.0) -> Fit | str:
         """The exact fit, if it passes every check."""
-        return verdict(self.exact(cloud, pose, self.stride(pose, FINE)), leniency)
+        return verdict(
+            self.exact(cloud, pose, self.stride(pose, FINE if leniency == 1 else TRACKED)), leniency
+        )
 
 
 def verdict(exact: tuple[Fit, bool] | None, leniency: float = 1.0) -> Fit | str:

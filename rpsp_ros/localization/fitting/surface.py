@@ -8,7 +8,9 @@ from .overlay import Overlay
 
 MIN_CELLS = 30  # five for each unknown
 MIN_STRENGTH = 1.0  # cells' worth of surface that must face a direction for ICP to move in it
-WEAK_SHARE = 0.01  # of the greatest strength: less comes from slivers of faces, which lens blur bends
+FIRM_STRENGTH = 4.0  # the same for it to need no help from the outline: a cylinder's facets give less
+WEAK_SHARE = 0.01  # of the greatest strength: less may come from slivers of faces, which lens blur bends
+SLIVER_CELLS = 100  # a strength that is spread over more comes from a gentle curve, and is sound
 SLIVER_SIGMA = 1e-3  # metres: the error of a direction that has just MIN_STRENGTH
 CAUCHY_SCALE = 2.5  # sigmas: the usual width, which keeps 95% of the efficiency of least squares
 CORRELATED_PIXELS = 12.0  # lens blur and optical flow give neighbouring pixels the same error
@@ -37,29 +39,33 @@ def fit_surface(overlay: Overlay, free_axes: np.ndarray, iterations: int) -> Fit
         if np.count_nonzero(overlay.steady) < MIN_CELLS:
             return None
         directions = _movable(overlay.pose, free_axes) * scale
-        hessian, gradient, sigma = _normal_equations(overlay)
+        jacobian, hessian, gradient, sigma = _normal_equations(overlay)
         strengths, mixes = np.linalg.eigh(directions @ hessian @ directions.T)
         moving, directions = strengths > MIN_STRENGTH, mixes.T @ directions
         step = (directions[moving] @ gradient / strengths[moving]) @ directions[moving]
         overlay = overlay.moved(step)
-        if np.linalg.norm(step / scale) < sigma:  # the next step would be far smaller than the pose's error
+        if (
+            np.linalg.norm(step / scale) < sigma / 2
+        ):  # the next step would be far smaller than the pose's error
             break
-    firm = moving & (strengths > WEAK_SHARE * strengths.max())
+    squares = (jacobian @ directions.T) ** 2
+    widespread = squares.sum(axis=0) ** 2 > SLIVER_CELLS * (squares**2).sum(axis=0)
+    firm = (strengths > FIRM_STRENGTH) & (widespread | (strengths > WEAK_SHARE * strengths.max()))
     noise = sigma**2 * max(CORRELATED_PIXELS / overlay.view.stride**2, 1) / strengths[firm]
     variances = noise + SYSTEMATIC**2 * np.sqrt(strengths.max() / strengths[firm])
     information = (moving * strengths / (MIN_STRENGTH * SLIVER_SIGMA**2))[~firm]
     return Fit(overlay, directions[firm].T * variances @ directions[firm], directions[~firm], information)
 
 
-def _normal_equations(overlay: Overlay) -> tuple[np.ndarray, np.ndarray, float]:
-    """J'WJ and J'Wr for the heights of the points over the mesh, and the heights' robust sigma."""
+def _normal_equations(overlay: Overlay) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """J, J'WJ and J'Wr for the heights of the points over the mesh, and the heights' robust sigma."""
     cells = np.flatnonzero(overlay.steady)
     normals, heights = overlay.normals.reshape(-1, 3)[cells], overlay.height.ravel()[cells]
     levers = overlay.view.points.reshape(-1, 3)[cells] - overlay.pose[:3, 3]
     jacobian = np.hstack([normals, np.cross(levers, normals)])
     sigma = max(1.48 * float(np.median(np.abs(heights))), MIN_SIGMA)
     weighted = jacobian.T / (1 + (heights / (CAUCHY_SCALE * sigma)) ** 2)
-    return weighted @ jacobian, weighted @ heights, sigma
+    return jacobian, weighted @ jacobian, weighted @ heights, sigma
 
 
 def _movable(pose: np.ndarray, free_axes: np.ndarray) -> np.ndarray:
