@@ -13,7 +13,7 @@ from .flicker_tiles import TILE, Tiles, lit_tiles, regress, waveform
 
 # Tiles, and the standard errors by which they must agree: texture and bounced light swing the amplitude too,
 # but not in step. The first probe is cheap enough for every set, and the second makes sure.
-_PROBES = ((24, 2.5), (160, 5.0))
+_PROBES = ((16, 2.0), (160, 5.0))
 _MIN_TILES = 3  # fewer give no standard error
 _LEAST_FLICKER = 0.012  # share of the fringes' amplitude; it moves points about as far as noise does
 _LEAST_WHEN_FAST = 0.08  # the same where something moves fast, as changing shading swings the amplitude too

@@ -111,9 +111,8 @@ def regress(fringes: np.ndarray, flicker: Flicker, tiles: np.ndarray) -> Tiles:
     features = np.empty((len(tiles), _AMPLITUDE + 1, TILE * CELL**2), np.float32)
     sums = np.zeros((len(tiles), 3, len(fringes)), np.float32)
     _describe_tiles(fringes, fringe_table(len(fringes)), flicker, tiles, features, sums)
-    moments = features.astype(float) @ features.astype(float).transpose(0, 2, 1) + 1e-3 * np.eye(
-        _AMPLITUDE + 1
-    )
+    features = features.astype(float)
+    moments = features @ features.transpose(0, 2, 1) + 1e-3 * np.eye(_AMPLITUDE + 1)
     count, power = moments[:, _ONE, _ONE], moments[:, _ALONG_C, _ALONG_C] + moments[:, _ALONG_S, _ALONG_S]
     room_per_amplitude = np.sqrt(power / moments[:, _AMPLITUDE, _AMPLITUDE])
     lit = (count > CELL**2) & (moments[:, _AMPLITUDE, _AMPLITUDE] > count * (_LIT / 2) ** 2)
@@ -140,7 +139,7 @@ def lit_tiles(fringes: np.ndarray, most: int | None = None) -> np.ndarray:
     side = TILE * CELL
     height, width = (length // side * side for length in fringes.shape[1:])
     tiles = np.argwhere(
-        np.ptp(fringes[:, side // 2 : height : side, side // 2 : width : side], axis=0)
+        np.ptp(fringes[:4, side // 2 : height : side, side // 2 : width : side], axis=0)
         > _LIT * LEVELS_PER_GREY
     )
     return np.ascontiguousarray(

@@ -5,12 +5,13 @@ leftover fringes on plain surfaces, and the fit of the fringe model exposes all 
 """
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
 from rpsp_ros.core.geometry.cells import USUAL_WINDOW
-from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
+from rpsp_ros.core.kernels.compiled import lean_kernel
 from rpsp_ros.core.kernels.lane_memory import local_planes
 from rpsp_ros.core.phase.cell_fit import QUANTISATION_NOISE
 from rpsp_ros.core.phase.clipped import fill_gaps, has_gaps
@@ -36,6 +37,8 @@ _NOISE_CELLS = 150  # cells that show the noise: enough for a quantile, and 2% o
 _NOISE_QUANTILE = 0.3  # low, as the other cells may hold edges and motion
 _GUESSED_NOISE = 0.02  # variance per grey level, of a usual camera; it only scales the first costs
 _COST, _VX, _VY, _STILL_COST = range(4)  # a cell's state; the cost is NaN where there is nothing to align
+# Inlined before compiling. With `inlined`, each level would compile all below it anew, which takes minutes.
+_step: Any = numba.njit(inline="always")
 
 
 class Lighting(NamedTuple):
@@ -61,7 +64,7 @@ class _Search(NamedTuple):
     gap: float  # the misfit of a pixel that lacks a sample
 
 
-@inlined
+@_step
 def _sample(search: _Search, row: int, column: int, vx: float, vy: float, cell: np.ndarray) -> None:
     sample_cell(search.levels, row, column, vx, vy, cell)
     lighting = search.lighting
@@ -71,7 +74,7 @@ def _sample(search: _Search, row: int, column: int, vx: float, vy: float, cell: 
         subtract_waveform(cell, lighting.waves[row, column], search.table[STEPS // 2, MEAN], lighting.black)
 
 
-@inlined
+@_step
 def _list_candidates(search: _Search, row: int, column: int) -> int:
     """Lists the motions of the two neighbours that the sweep has passed, then the flow's, without repeats."""
     state, proposals, candidates, count = search.state, search.proposals, search.candidates, 0
@@ -91,7 +94,7 @@ def _list_candidates(search: _Search, row: int, column: int) -> int:
     return count
 
 
-@inlined
+@_step
 def _try_rest(search: _Search, row: int, column: int, cell: np.ndarray) -> int:
     """Rates the cell as recorded. Returns its table row, or -1 where it is dark or shows no ghost."""
     best = search.state[row, column]
@@ -103,7 +106,7 @@ def _try_rest(search: _Search, row: int, column: int, cell: np.ndarray) -> int:
     return -1 if settled else table_row
 
 
-@inlined
+@_step
 def _try_motion(
     search: _Search, row: int, column: int, vx: float, vy: float, cell: np.ndarray
 ) -> tuple[bool, bool, int]:
@@ -119,7 +122,7 @@ def _try_motion(
     return better, better and cost < _GOOD_ENOUGH and not search.thorough, table_row
 
 
-@inlined
+@_step
 def _try_candidates(
     search: _Search, row: int, column: int, count: int, cell: np.ndarray
 ) -> tuple[float, float]:
@@ -135,21 +138,21 @@ def _try_candidates(
     return step
 
 
-@inlined
+@_step
 def _refine(search: _Search, row: int, column: int, step: tuple[float, float], cell: np.ndarray) -> None:
     """Takes Lucas-Kanade steps from the best motion while they help."""
     best = search.state[row, column]
     for _ in range(_REFINEMENTS):
         if not _SAME_MOTION / 2 < abs(step[0]) + abs(step[1]) < _MAX_STEP:
             return
-        vx, vy = best[_VX] + step[0], best[_VY] + step[1]
+        vx, vy = float(best[_VX]) + step[0], float(best[_VY]) + step[1]
         better, good_enough, table_row = _try_motion(search, row, column, vx, vy, cell)
         if good_enough or not better:
             return
         step = lucas_kanade_step(cell, search.table, table_row)
 
 
-@inlined
+@_step
 def _search_cell(search: _Search, row: int, column: int, cell: np.ndarray) -> None:
     first_visit = search.state[row, column, _COST] == np.inf
     table_row = _try_rest(search, row, column, cell) if first_visit else 0

@@ -16,11 +16,11 @@ from rpsp_ros.core.kernels.simd import (
     Lanes,
     absolute,
     is_number,
-    largest,
     maximum,
     minimum,
     spread,
     sqrt,
+    total,
     where,
 )
 
@@ -31,6 +31,7 @@ _NOISE_LIMIT = 9.0  # sigmas; the second difference of noise has a deviation of 
 _WIDE_SPAN_LIMIT = 2.0  # times the limit, over twice the span: blur hides a small step from nearer pixels
 _OWN_BEND = 0.5  # share of the limit; with less, a wide bend is a neighbour's and not the pixel's
 _ROUNDING = 0.1  # of a second difference over twice the span: how far the usual blur rounds a bend off
+_LAG = 2  # lines by which dropping trails marking: as far as it looks, and near enough to stay in the cache
 _DIM = 10.0  # grey levels of modulation; stray light from a bright neighbour can reach this much
 _FADING = 0.25  # share of a pixel's modulation; a neighbour below it is a shadow or the void
 _BRIGHTER = 1.7  # times a pixel's modulation, two pixels away: it lies on the foot of a blurred edge
@@ -63,7 +64,7 @@ def _mark_bends(
     error = load(sigma, (y - BORDER, x - BORDER))
     noise, across, down = _NOISE_LIMIT * error, _bend(phase, y, x, 0, 1), _bend(phase, y, x, 1, 0)
     limit, wide_limit = max_curvature + noise, _WIDE_SPAN_LIMIT * max_curvature + noise
-    if not largest(maximum(maximum(across, down) - _OWN_BEND * limit, 0)):
+    if not total(where(maximum(across, down) > _OWN_BEND * limit, 1, 0)):
         store(bent, (y, x), spread(0))
         return
     wide = where(across > _OWN_BEND * limit, _wide_bend(phase, y, x, 0, 1), 0)
@@ -106,6 +107,16 @@ def _is_halo(modulation: np.ndarray, y: int, x: int) -> Lanes:
     return fading | ((here < _DIM) & (brightest > _FAR_BRIGHTER * here))
 
 
+@inlined
+def _is_flying(phase: np.ndarray, modulation: np.ndarray, bent: np.ndarray, y: int, x: int) -> Lanes:
+    flying = (load(bent, (y, x)) > 0) | _is_halo(modulation, y, x)
+    if total(
+        load(bent, (y, x - 1)) + load(bent, (y, x + 1)) + load(bent, (y - 1, x)) + load(bent, (y + 1, x))
+    ):
+        return flying | _between_bends(bent, phase, y, x, 0, 1) | _between_bends(bent, phase, y, x, 1, 0)
+    return flying
+
+
 @lean_kernel
 def drop_flying_pixels(
     phase: np.ndarray,
@@ -121,20 +132,9 @@ def drop_flying_pixels(
     `modulation` and the scratch `bent` have borders.
     """
     height, width = out.shape
-    for y in range(BORDER, BORDER + height):
-        for x in range(BORDER, BORDER + width, LANES):
+    for y in range(BORDER, BORDER + height + _LAG):
+        for x in range(BORDER, BORDER + width if y < BORDER + height else 0, LANES):
             _mark_bends(phase, y, x, max_curvature, sigma, bent)
-    for y in range(BORDER, BORDER + height):
-        for x in range(BORDER, BORDER + width, LANES):
-            flying = (load(bent, (y, x)) > 0) | _is_halo(modulation, y, x)
-            near = (
-                load(bent, (y, x - 1))
-                + load(bent, (y, x + 1))
-                + load(bent, (y - 1, x))
-                + load(bent, (y + 1, x))
-            )
-            if largest(near) > 0:
-                flying = (
-                    flying | _between_bends(bent, phase, y, x, 0, 1) | _between_bends(bent, phase, y, x, 1, 0)
-                )
-            store(out, (y - BORDER, x - BORDER), where(flying, math.nan, load(phase, (y, x))))
+        for x in range(BORDER, BORDER + width if y >= BORDER + _LAG else 0, LANES):
+            flying = _is_flying(phase, modulation, bent, y - _LAG, x)
+            store(out, (y - _LAG - BORDER, x - BORDER), where(flying, math.nan, load(phase, (y - _LAG, x))))

@@ -18,6 +18,7 @@ from .tuned_fit import BORDER, GAP_GAIN, MISFIT, MODULATION, PHASE, FringeFit
 
 _NEIGHBOURHOOD = (5, 5)  # cells that share a motion, and enough to average the bias's noise away
 _NOISE_QUANTILE = 0.2  # of the lit cells' scatter; the others hold motion too
+_NOISE_CELLS = 1000  # enough for that quantile to a percent
 _QUANTILE_TO_MEAN = 1.15  # for the mean square of a cell's 128 samples of noise
 _SCATTER_RANGE = (0.5, 6.0)  # times the noise; beyond it a cell's scatter is chance or a ghost
 _MISFIT_RANGE = (0.5, 16.0)  # times the noise; beyond it a whole cell fails the model
@@ -70,7 +71,7 @@ def pooled_bias(fit: FringeFit, weight: np.ndarray) -> np.ndarray:
 def expected_noise(fit: FringeFit, lit: np.ndarray, resampled: np.ndarray) -> np.ndarray:
     """The variance per grey level of each cell's samples (h, w), going by all the cells that are `lit`."""
     kept = np.where(resampled, np.float32(RESAMPLED_NOISE), np.float32(1))
-    misfits = np.sort((fit.scatter / kept)[lit])
+    misfits = np.sort((fit.scatter / kept)[lit][:: 1 + np.count_nonzero(lit) // _NOISE_CELLS])
     quiet = _QUANTILE_TO_MEAN * float(misfits[int(len(misfits) * _NOISE_QUANTILE)]) if len(misfits) else 0.0
     return kept * max(quiet, QUANTISATION_NOISE)
 
