@@ -8,12 +8,12 @@ import numpy as np
 from .coded.results import CodedFrames
 from .coded.trial_frames import trial_frames
 from .errors import InputError
-from .frames import Frame, FrameGrouper, FrameSet, regroup
+from .frames import FrameSet, blank_set, regroup
 from .kernels.threads import map_ahead
 from .patterns.upright import upright
 from .results import AlignedFrames, Cloud, PhaseMap
 from .rig import Device, Rig
-from .sequence import Sequence, set_start
+from .sequence import Sequence
 from .settings import Settings
 from .stages import make_stages
 from .triangulation.two_cameras.triangulator import TwoCameraTriangulator
@@ -73,12 +73,6 @@ class Scanner:
             for direction in (1, -1):
                 self.scan(trial_frames(self.rig, self.sequence, direction))
             return
-        start = set_start(self.sequence)
-        primary = np.zeros(self.rig.primary.size[::-1], np.uint8)
-        secondary = np.zeros(self.rig.secondary.size[::-1], np.uint8) if self.rig.secondary else None
-        indices = range(start, start + FrameGrouper(self.sequence, self.settings).length)
-        phase_map = self.phase(
-            self.align(FrameSet(tuple(Frame(i, float(i), primary, secondary) for i in indices)))
-        )
+        phase_map = self.phase(self.align(blank_set(self.rig, self.sequence, self.settings)))
         phase_map.phase[:16, :16] = 0  # something to unwrap
         self.triangulate(phase_map)

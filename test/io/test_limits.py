@@ -50,7 +50,7 @@ def test_oversized_input_is_refused_under_a_memory_cap(tmp_path):
         "aliases.yaml": (aliases.encode(), "more than 100000 values"),
         "loop.yaml": (b"a: &a [*a]", "nested"),
         "deep.yaml": (b"a: " + b"[" * 5000, "nested"),
-        "cycle.yaml": (cycle.encode(), "limit is 64"),
+        "cycle.yaml": (cycle.encode(), "over 128 patterns"),
         "rows.csv": (b"x\n" + b"1\n" * 2**22, "limit of 262144 lines"),
         "long.png": (None, "limit is 256 MiB"),
         "long.yaml": (None, "limit is 0.25 MiB"),

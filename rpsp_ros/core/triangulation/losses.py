@@ -70,8 +70,8 @@ def why_empty(
     """`problem` is what the stages found, and `offered` counts the pixels that had a column."""
     if phase_map.saturated_share > _MOST:
         return "the images are saturated; shorten the exposure or dim the projector"
-    if np.mean(phase_map.modulation > min_modulation) < _MIN_LIT_SHARE:
-        return f"the images are dark or show no fringes: their amplitude is under {min_modulation:g}"
+    if np.mean(phase_map.modulation > (floor := max(min_modulation, _LIT))) < _MIN_LIT_SHARE:
+        return f"the images are dark or show no fringes: their amplitude is under {floor:g}"
     if phase_map.fast_share > _MOST and not phase_map.problem:
         return _FAST
     if offered >= FEW_POINTS:
