@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rpsp_ros.core import Frame, InputError, Rig, Sequence
-from rpsp_ros.sync import CycleTracker, Shot
+from rpsp_ros.sync import CameraImage, CycleTracker
 from rpsp_ros.sync.tracker import CAMERAS
 
 from .cameras import Cameras
@@ -39,7 +39,7 @@ class HardwareSource(LitSource):
         exposure: float = 0.0,
     ) -> None:
         self.cameras, self.equipment = cameras, Equipment(cameras, projector, exposure)
-        self.latest: dict[int, Shot] = {}  # by camera, for previews
+        self.latest: dict[int, CameraImage] = {}  # by camera, for previews
         self.sequence, self.rig, self._latency = sequence, rig, latency
         self.lighting, self.started = self.equipment.lighting, False
         self._meter = Meter(sequence, len(cameras.names), self.lighting)
@@ -130,19 +130,19 @@ class HardwareSource(LitSource):
         try:
             if (received := self.cameras.read(timeout)) is None:
                 return
-            camera, shot = received
+            camera, picture = received
             self._heard.add(camera)
-            self.latest[camera] = shot
-            self._meter.add(camera, shot.arrival, shot.image)
+            self.latest[camera] = picture
+            self._meter.add(camera, picture.arrival, picture.image)
             self.reading = self._meter.reading
             if self.rig is None:
                 return
-            _check_size(shot.image, self.rig, CAMERAS[camera])
+            _check_size(picture.image, self.rig, CAMERAS[camera])
         except InputError as error:
             self._unreadable = str(error)
             return
         lost = self._tracker.lost_frames
-        frames = self._tracker.add(camera, shot)
+        frames = self._tracker.add(camera, picture)
         self.lost_frames += self._tracker.lost_frames - lost
         if frames:
             self._frames.extend(replace(frame, stamp=frame.stamp - self._latency) for frame in frames)

@@ -46,8 +46,8 @@ def capture_sweep(source: HardwareSource, folder: Path) -> list[Path]:
         exposures_us = [round(share * scan.exposure_us) for share in SWEEP]
         for exposure_us in exposures_us:
             cameras.set_exposure(exposure_us / 1e6)
-            shots = _record(cameras, projector, white_program(2, exposures_us[-1] / 1e6))
-            steps.append([_middle(images[-1]) for images in shots])
+            pictures = _record(cameras, projector, white_program(2, exposures_us[-1] / 1e6))
+            steps.append([_middle(images[-1]) for images in pictures])
     rows = [(f"{number:04d}.png", exposure_us) for number, exposure_us in enumerate(exposures_us)]
     folders = [folder / name for name in CAMERAS[: len(cameras.names)]]
     for camera, camera_folder in enumerate(folders):

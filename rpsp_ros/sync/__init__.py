@@ -1,6 +1,6 @@
 """From the cameras' separate streams of images to frames that know their place in the cycle."""
 
-from .shot import Shot
+from .camera_image import CameraImage
 from .tracker import CycleTracker
 
-__all__ = ["CycleTracker", "Shot"]
+__all__ = ["CameraImage", "CycleTracker"]

@@ -9,8 +9,8 @@ import numpy as np
 from rpsp_ros.core import InputError, Sequence
 from rpsp_ros.core.sequence import FRINGES, set_start
 
+from .camera_image import CameraImage
 from .evidence import Fringes, find_fringes, sample, shows
-from .shot import Shot
 from .signature import CycleSignature, sample_pairs
 
 DARK_EVERY = 128  # frames; a fringes-only cycle has a black one in place of its first pattern this often
@@ -18,11 +18,11 @@ MAX_BRIDGE = 8  # frames over which the fringes' phase can be predicted
 
 
 class Placed(NamedTuple):
-    """A shot with its trigger's number, and its place within the finder's `length`."""
+    """A picture with its trigger's number, and its place within the finder's `length`."""
 
     tick: int
     place: int
-    shot: Shot
+    picture: CameraImage
 
 
 class _Window:
@@ -30,13 +30,13 @@ class _Window:
 
     def __init__(self, length: int, sampler: Callable[[np.ndarray], np.ndarray] = sample) -> None:
         self._sample = sampler
-        self.frames: deque[tuple[int, Shot, np.ndarray]] = deque(maxlen=length)
+        self.frames: deque[tuple[int, CameraImage, np.ndarray]] = deque(maxlen=length)
 
-    def add(self, tick: int, shot: Shot, wanted: bool = True) -> np.ndarray | None:
+    def add(self, tick: int, picture: CameraImage, wanted: bool = True) -> np.ndarray | None:
         """All the samples, once there are enough and if they are `wanted`."""
         if self.frames and tick != self.frames[-1][0] + 1:
             self.frames.clear()
-        self.frames.append((tick, shot, self._sample(shot.image)))
+        self.frames.append((tick, picture, self._sample(picture.image)))
         full = len(self.frames) == self.frames.maxlen
         return np.array([frame[2] for frame in self.frames]) if full and wanted else None
 
@@ -53,16 +53,18 @@ class CyclePlace:
         self._window = _Window(self.length)
         self._end: int | None = None
 
-    def add(self, tick: int, shot: Shot) -> list[Placed]:
+    def add(self, tick: int, picture: CameraImage) -> list[Placed]:
         """The frames of the cycle that this one completes."""
-        samples = self._window.add(tick, shot)
+        samples = self._window.add(tick, picture)
         if samples is None or not shows(samples, self._patterns, self._run):
             return []
         frames, previous, self._end = list(self._window.frames), self._end, tick
         self._window.frames.clear()
         if previous is not None and (tick - previous) % self.length:
             return []  # images and count disagree, so the next cycle has to confirm the new place
-        return [Placed(at, (self._start + n) % self.length, shot) for n, (at, shot, _) in enumerate(frames)]
+        return [
+            Placed(at, (self._start + n) % self.length, picture) for n, (at, picture, _) in enumerate(frames)
+        ]
 
 
 class CodedPlace:
@@ -79,15 +81,15 @@ class CodedPlace:
         self._window = _Window(self.length, sample_pairs)
         self._end = None if origin is None else origin - 1  # a tick at which a cycle ended or will end
 
-    def add(self, tick: int, shot: Shot) -> list[Placed]:
+    def add(self, tick: int, picture: CameraImage) -> list[Placed]:
         """The frames of the cycle that this one completes."""
-        samples = self._window.add(tick, shot, self._end is None or (tick - self._end) % self.length == 0)
+        samples = self._window.add(tick, picture, self._end is None or (tick - self._end) % self.length == 0)
         if samples is None:
             return []
         place = self._signature.rotation(samples)
         if place == 0 or (place is None and self._origin is not None):
             self._end = tick
-            return [Placed(at, n, shot) for n, (at, shot, _) in enumerate(self._window.frames)]
+            return [Placed(at, n, picture) for n, (at, picture, _) in enumerate(self._window.frames)]
         self._end, self._origin = tick - (place or 0), None
         return []
 
@@ -109,9 +111,9 @@ class SlidingPlace:
         self._fringes: Fringes | None = None
         self._end = -1  # the last tick of those fringes
 
-    def add(self, tick: int, shot: Shot) -> list[Placed]:
+    def add(self, tick: int, picture: CameraImage) -> list[Placed]:
         """This frame, and after a gap the three before it, once they are confirmed."""
-        samples = self._window.add(tick, shot)
+        samples = self._window.add(tick, picture)
         fringes = None if samples is None else find_fringes(samples)
         if samples is None or fringes is None:
             self._look_for_dark(tick)
@@ -125,7 +127,7 @@ class SlidingPlace:
         self._fringes, self._end = fringes, tick
         if self._origin is None:
             return []
-        return [Placed(at, (at - self._origin) % self.length, shot) for at, shot, _ in new]
+        return [Placed(at, (at - self._origin) % self.length, picture) for at, picture, _ in new]
 
     def _follows(self, tick: int, samples: np.ndarray) -> bool:
         """Whether a run that goes on at this frame is in step with the one before."""
@@ -133,7 +135,7 @@ class SlidingPlace:
             return True
         return self._fringes.continues(samples, tick - self._end)
 
-    def _expects_dark(self, frames: list[tuple[int, Shot, np.ndarray]]) -> bool:
+    def _expects_dark(self, frames: list[tuple[int, CameraImage, np.ndarray]]) -> bool:
         return self._origin is not None and any((at - self._origin) % self.length == 0 for at, _, _ in frames)
 
     def _look_for_dark(self, tick: int) -> None:

@@ -8,7 +8,7 @@ from devices.fringe_scene import SHAPE, view
 from rpsp_ros.core import Device, Rig
 from rpsp_ros.devices.cameras import Cameras
 from rpsp_ros.devices.errors import DeviceError
-from rpsp_ros.sync import Shot
+from rpsp_ros.sync import CameraImage
 
 K = [200, 0, 80, 0, 200, 60, 0, 0, 1]
 SIZE = SHAPE[::-1]
@@ -66,5 +66,5 @@ class WiredCameras(Cameras):
         images = self._see(model.entries[self._number % len(model.entries)], self._number)
         for camera, image in enumerate(images):
             if camera not in self.deaf and not (camera and (self._start, self._number) in self.lose):
-                self._waiting.append((camera, Shot(self._time + 7 * camera, 1000 + self._time, image)))
+                self._waiting.append((camera, CameraImage(self._time + 7 * camera, 1000 + self._time, image)))
         self._number += 1

@@ -34,11 +34,11 @@ def viky():
 
 
 def take(cameras, count):
-    shots = ([], [])
-    while min(map(len, shots)) < count:
-        camera, shot = cameras.read(30)
-        shots[camera].append(shot)
-    return shots
+    pictures = ([], [])
+    while min(map(len, pictures)) < count:
+        camera, picture = cameras.read(30)
+        pictures[camera].append(picture)
+    return pictures
 
 
 def test_both_cameras_deliver_and_can_be_opened_again(viky):
@@ -46,12 +46,14 @@ def test_both_cameras_deliver_and_can_be_opened_again(viky):
     cameras = viky()
     assert signal.getsignal(signal.SIGINT) is handler
     for _ in range(2):
-        for shots in take(cameras, 70):  # more than there are buffers
-            assert {(shot.image.shape, shot.image.dtype.name) for shot in shots} == {((120, 160), "uint8")}
-            assert shots[0].stamp == 1 / 200
-            assert np.diff([shot.stamp for shot in shots]).min() == pytest.approx(1 / 200)
-            assert began - 0.001 < shots[0].arrival < shots[-1].arrival < time.time()
-            assert not np.array_equal(shots[0].image, shots[64].image)
+        for pictures in take(cameras, 70):  # more than there are buffers
+            assert {(picture.image.shape, picture.image.dtype.name) for picture in pictures} == {
+                ((120, 160), "uint8")
+            }
+            assert pictures[0].stamp == 1 / 200
+            assert np.diff([picture.stamp for picture in pictures]).min() == pytest.approx(1 / 200)
+            assert began - 0.001 < pictures[0].arrival < pictures[-1].arrival < time.time()
+            assert not np.array_equal(pictures[0].image, pictures[64].image)
         cameras.close()
         cameras.close()
         cameras.open()
@@ -63,7 +65,7 @@ def test_a_stall_leaves_a_gap_in_the_stamps(viky):
     while np.diff(stamps).max(initial=0) < 1.5 / 200:
         assert time.monotonic() < deadline
         time.sleep(0.6)
-        stamps += [shot.stamp for shot in take(cameras, 66)[0]]
+        stamps += [picture.stamp for picture in take(cameras, 66)[0]]
 
 
 def test_a_camera_that_goes_away_is_a_passing_fault(viky):
@@ -142,6 +144,6 @@ def test_timestamps_padding_and_twelve_bits_which_viky_lacks(latch_units, middle
     )
     acquirer = SimpleNamespace(remote_device=SimpleNamespace(node_map=node_map), min_num_buffers=1, start=int)
     acquirer.try_fetch = lambda **_: buffer
-    shot = Stream(acquirer, 0.002, 454, lambda: 500.01).take()
-    assert (shot.stamp, shot.arrival) == pytest.approx((20, middle), abs=1e-6)
-    assert np.array_equal(shot.image, pixels[:, :3] * 16)
+    picture = Stream(acquirer, 0.002, 454, lambda: 500.01).take()
+    assert (picture.stamp, picture.arrival) == pytest.approx((20, middle), abs=1e-6)
+    assert np.array_equal(picture.image, pixels[:, :3] * 16)

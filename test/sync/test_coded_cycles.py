@@ -7,7 +7,7 @@ from rpsp_ros.core import Sequence
 from rpsp_ros.core.patterns.description import parse_description
 from rpsp_ros.io import open_capture
 from rpsp_ros.simulation import Simulator, default_rig
-from rpsp_ros.sync import CycleTracker, Shot
+from rpsp_ros.sync import CameraImage, CycleTracker
 from rpsp_ros.sync.signature import CycleSignature, sample_pairs
 
 RIG = replace(default_rig(binning=2), secondary=None)
@@ -20,7 +20,7 @@ def rendered(description, cycles=1):
 
 def placed(sequence, frames, **options):
     tracker = CycleTracker(sequence, cameras=1, **options)
-    found = [new for f in frames for new in tracker.add(0, Shot(f.stamp, f.stamp, f.primary))]
+    found = [new for f in frames for new in tracker.add(0, CameraImage(f.stamp, f.stamp, f.primary))]
     return found + tracker.flush()
 
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from rpsp_ros.core import InputError, Settings
 from rpsp_ros.core.frames import group_frames
 from rpsp_ros.io import open_capture
-from rpsp_ros.sync import CycleTracker, Shot
+from rpsp_ros.sync import CameraImage, CycleTracker
 
 EPOCH = 1.8e9
 CLOCKS = (12.3456, 12.5021)  # two cameras that were switched on together
@@ -17,8 +17,8 @@ FAULTS = ("lost", "doubled", "late", "stamped late", "lost unseen", "doubled uns
 
 
 def stream(sequence, numbers, faults=(), clocks=CLOCKS, seed=0, drift=5e-5):
-    """Both cameras' shots in order of arrival. `faults` holds (camera, frame number, kind)."""
-    rng, shots = np.random.default_rng(seed), []
+    """Both cameras' pictures in order of arrival. `faults` holds (camera, frame number, kind)."""
+    rng, pictures = np.random.default_rng(seed), []
     for camera, clock in enumerate(clocks):
         kinds = {number: kind for which, number, kind in faults if which == camera}
         slip = arrival = gone_until = 0
@@ -31,16 +31,20 @@ def stream(sequence, numbers, faults=(), clocks=CLOCKS, seed=0, drift=5e-5):
                 continue
             stamp = clock + (number + slip + (kind == "stamped late")) / RATE * (1 + drift)
             image = view("D", number, camera) if kind == "black" else image
-            shots.append((camera, Shot(stamp, arrival + (kind == "late") * 3.5 / RATE, image)))
+            pictures.append((camera, CameraImage(stamp, arrival + (kind == "late") * 3.5 / RATE, image)))
             if kind in ("doubled", "doubled unseen"):
                 slip += kind == "doubled unseen"
-                shots.append((camera, Shot(stamp + (kind == "doubled unseen") / RATE, arrival, image)))
-    return sorted(shots, key=lambda item: item[1].arrival)
+                pictures.append(
+                    (camera, CameraImage(stamp + (kind == "doubled unseen") / RATE, arrival, image))
+                )
+    return sorted(pictures, key=lambda item: item[1].arrival)
 
 
-def track(sequence, shots, **options):
+def track(sequence, pictures, **options):
     tracker = CycleTracker(sequence, **options)
-    frames = [frame for camera, shot in shots for frame in tracker.add(camera, shot)] + tracker.flush()
+    frames = [
+        frame for camera, picture in pictures for frame in tracker.add(camera, picture)
+    ] + tracker.flush()
     return tracker, list(group_frames(frames, sequence, Settings(order=min(4, sequence.max_order))))
 
 
@@ -124,11 +128,13 @@ def test_a_black_glitch_cannot_confirm_a_count_that_has_slipped():
 
 
 def test_fringes_without_black_frames_are_refused_unless_vouched_for():
-    shots = [(0, Shot(n / RATE, n / RATE, view(SLIDING.pattern(n), n))) for n in range(600) if n != 50]
-    tracker, sets = track(SLIDING, shots, cameras=1)
+    pictures = [
+        (0, CameraImage(n / RATE, n / RATE, view(SLIDING.pattern(n), n))) for n in range(600) if n != 50
+    ]
+    tracker, sets = track(SLIDING, pictures, cameras=1)
     assert not sets
     assert "every 128th frame must be black" in tracker.fault
-    _, sets = track(SLIDING, shots, cameras=1, from_first_frame=True)
+    _, sets = track(SLIDING, pictures, cameras=1, from_first_frame=True)
     assert len(sets) == 593 - 8
     assert all(frame.index == number_of(frame.primary) for item in sets for frame in item.frames)
 
@@ -152,18 +158,18 @@ def test_stamps_on_our_clock_are_kept():
 
 def test_stamps_may_jitter_by_a_third_of_a_frame():
     rng = np.random.default_rng(0)
-    shots = [
+    pictures = [
         (c, replace(s, stamp=s.stamp + rng.uniform(-0.3, 0.3) / RATE)) for c, s in stream(PAPER, range(220))
     ]
-    assert len(true_starts(PAPER, track(PAPER, shots)[1])) == 20
+    assert len(true_starts(PAPER, track(PAPER, pictures)[1])) == 20
 
 
 @pytest.mark.parametrize(("clocks", "delay", "count"), [((5.0, 5.0), 0.024, 40), (CLOCKS, 0.012, 0)])
 def test_a_slower_camera_is_paired_by_a_shared_clock_or_reported(clocks, delay, count):
-    shots = [
+    pictures = [
         (c, replace(s, arrival=s.arrival + c * delay)) for c, s in stream(PAPER, range(440), clocks=clocks)
     ]
-    tracker, sets = track(PAPER, sorted(shots, key=lambda item: item[1].arrival))
+    tracker, sets = track(PAPER, sorted(pictures, key=lambda item: item[1].arrival))
     assert len(true_starts(PAPER, sets)) == count
     assert ("ms apart" in tracker.fault) == (count == 0)
 
@@ -171,11 +177,11 @@ def test_a_slower_camera_is_paired_by_a_shared_clock_or_reported(clocks, delay, 
 @pytest.mark.parametrize("field", ["stamp", "arrival"])
 @pytest.mark.parametrize("jump", [-100.0, -0.3, -0.01, 0.3, 100.0])
 def test_resumes_after_a_clock_jumps(field, jump):
-    shots = stream(PAPER, range(1320))
-    shots[300:] = [(c, replace(s, **{field: getattr(s, field) + jump})) for c, s in shots[300:]]
-    _, sets = track(PAPER, shots, shared_clock=False)
+    pictures = stream(PAPER, range(1320))
+    pictures[300:] = [(c, replace(s, **{field: getattr(s, field) + jump})) for c, s in pictures[300:]]
+    _, sets = track(PAPER, pictures, shared_clock=False)
     assert true_starts(PAPER, sets)[-10:] == list(range(1210, 1320, 11))
-    assert sets[-1].frames[-1].stamp == pytest.approx(shots[-1][1].arrival, abs=0.01)
+    assert sets[-1].frames[-1].stamp == pytest.approx(pictures[-1][1].arrival, abs=0.01)
 
 
 @pytest.mark.parametrize(
@@ -191,7 +197,7 @@ def test_resumes_after_a_clock_jumps(field, jump):
 )
 def test_says_why_nothing_comes(spacing, image, cause):
     tracker, sets = track(
-        PAPER, [(0, Shot(n * spacing / RATE, n / RATE, image(n))) for n in range(90)], cameras=1
+        PAPER, [(0, CameraImage(n * spacing / RATE, n / RATE, image(n))) for n in range(90)], cameras=1
     )
     assert not sets
     assert cause in tracker.fault
@@ -201,18 +207,21 @@ def test_a_small_dim_object_is_enough():
     mask = np.zeros(SHAPE, np.uint8)
     mask[50:75, 60:85] = 1
     noise = np.random.default_rng(0).normal(4, 0.7, (110, *SHAPE))
-    shots = [
-        (0, Shot(n / RATE, 0, (shown(PAPER, n) * mask / 3 + noise[n]).astype(np.uint8))) for n in range(110)
+    pictures = [
+        (0, CameraImage(n / RATE, 0, (shown(PAPER, n) * mask / 3 + noise[n]).astype(np.uint8)))
+        for n in range(110)
     ]
-    assert len(track(PAPER, shots, cameras=1)[1]) >= 9
+    assert len(track(PAPER, pictures, cameras=1)[1]) >= 9
 
 
 @pytest.mark.parametrize("name", ["board", "statue", "hand"])
 def test_places_the_frames_of_the_shared_captures(shared_data, name):
     capture = open_capture(shared_data / "captures" / name)
     frames = [frame for frame in capture.frames() if frame.index != 9]
-    shots = [(c, Shot(f.stamp, f.stamp, (f.primary, f.secondary)[c])) for f in frames for c in (0, 1)]
-    _, sets = track(capture.sequence, shots, from_first_frame=True)
+    pictures = [
+        (c, CameraImage(f.stamp, f.stamp, (f.primary, f.secondary)[c])) for f in frames for c in (0, 1)
+    ]
+    _, sets = track(capture.sequence, pictures, from_first_frame=True)
     assert [item.frames[0].stamp for item in sets] == [
         item.frames[0].stamp for item in group_frames(frames, capture.sequence)
     ]

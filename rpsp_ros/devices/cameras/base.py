@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 
 from rpsp_ros.core import InputError
-from rpsp_ros.sync import Shot
+from rpsp_ros.sync import CameraImage
 
 
 class Cameras(ABC):
@@ -18,7 +18,7 @@ class Cameras(ABC):
         """Makes the cameras wait for triggers."""
 
     @abstractmethod
-    def read(self, timeout: float) -> tuple[int, Shot] | None:
+    def read(self, timeout: float) -> tuple[int, CameraImage] | None:
         """The next image of either camera, at full scale, or None if none came in time."""
 
     @abstractmethod

@@ -13,7 +13,7 @@ from rpsp_ros.core import InputError
 from rpsp_ros.devices.errors import DeviceError
 from rpsp_ros.devices.usb import camera_hint
 from rpsp_ros.io.extras import require
-from rpsp_ros.sync import Shot
+from rpsp_ros.sync import CameraImage
 
 from .base import Cameras
 from .features import EXPOSURE, Features
@@ -71,14 +71,14 @@ class GenICamCameras(Cameras):
             self.close()
             raise
 
-    def read(self, timeout: float) -> tuple[int, Shot] | None:
+    def read(self, timeout: float) -> tuple[int, CameraImage] | None:
         deadline = time.monotonic() + timeout
         while True:
             for _ in self._streams:
                 self._turn = (self._turn + 1) % len(self._streams)
                 with _reporting(f"camera {self.names[self._turn]}"):
-                    if shot := self._streams[self._turn].take():
-                        return self._turn, shot
+                    if picture := self._streams[self._turn].take():
+                        return self._turn, picture
             if time.monotonic() >= deadline:
                 return None
             time.sleep(POLL)

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from rpsp_ros.sync import Shot
+from rpsp_ros.sync import CameraImage
 
 from .base import Cameras
 from .genicam import POLL
@@ -32,7 +32,7 @@ class StandInCameras(Cameras):
     def close(self) -> None:
         self._filled.clear()
 
-    def read(self, timeout: float) -> tuple[int, Shot] | None:
+    def read(self, timeout: float) -> tuple[int, CameraImage] | None:
         deadline = time.monotonic() + timeout
         while not self._fill():
             if time.monotonic() >= deadline:
@@ -44,7 +44,7 @@ class StandInCameras(Cameras):
             pass
         image = self._images[trigger % len(self._images)][camera].copy()
         age = time.monotonic() - self._opened_at - trigger / self._rate  # which a real camera's latch tells
-        return camera, Shot(trigger / self._rate, time.time() - age, image)
+        return camera, CameraImage(trigger / self._rate, time.time() - age, image)
 
     def _fill(self) -> bool:
         due, cameras = int((time.monotonic() - self._opened_at) * self._rate), range(len(self.names))

@@ -1,4 +1,4 @@
-"""One GenICam camera's buffers, as shots."""
+"""One GenICam camera's buffers, as pictures."""
 
 import time
 from collections.abc import Callable
@@ -10,7 +10,7 @@ import numpy as np
 
 from rpsp_ros.core import InputError
 from rpsp_ros.io.extras import require
-from rpsp_ros.sync import Shot
+from rpsp_ros.sync import CameraImage
 
 BUFFERS = 64  # of each camera: 0.14 s at the paper's rate, and what one public log ran clean with
 BITS = {"Mono8": 8, "Mono10": 10, "Mono12": 12, "Mono14": 14, "Mono16": 16}
@@ -40,7 +40,7 @@ class Stream:
         acquirer.timeout_period_on_update_event_data_call = 0
         acquirer.start()
 
-    def take(self) -> Shot | None:
+    def take(self) -> CameraImage | None:
         """The oldest complete image, without waiting. An incomplete one leaves a gap in the stamps."""
         buffer = self._acquirer.try_fetch(timeout=2e-5, is_raw=True)
         if buffer is None:
@@ -52,7 +52,7 @@ class Stream:
         # The stamp is the exposure's start, and the image cannot leave the camera before its end.
         latest = arrival - self.exposure / 2
         exact = stamp + self._offset() + self.exposure / 2
-        return Shot(stamp, exact if 0 <= latest - exact < _MAX_LATCH_GAIN else latest, image)
+        return CameraImage(stamp, exact if 0 <= latest - exact < _MAX_LATCH_GAIN else latest, image)
 
     def _stamp(self, buffer: Any) -> float:
         with suppress(*genicam_errors()):

@@ -81,8 +81,8 @@ class _Server:
         if time.monotonic() < self._preview_at:
             return None
         self._preview_at = time.monotonic() + PREVIEW_INTERVAL
-        shots, self._source.latest = self._source.latest, {}
-        return self._slots.pack(shots) if shots and self._slots.free else None
+        pictures, self._source.latest = self._source.latest, {}
+        return self._slots.pack(pictures) if pictures and self._slots.free else None
 
 
 def _take_priority() -> None:

@@ -14,7 +14,7 @@ from typing import Any
 from rpsp_ros.core import Frame, InputError
 from rpsp_ros.devices.exposure import Lighting, Limits, LitSource
 from rpsp_ros.devices.hardware import WATCH, HardwareSource
-from rpsp_ros.sync import Shot
+from rpsp_ros.sync import CameraImage
 
 from . import child
 from .channel import Channel
@@ -37,7 +37,7 @@ class SourceProcess(LitSource):
 
     def __init__(self, source: HardwareSource) -> None:
         self._source, self.lighting = source, source.lighting
-        self.latest: dict[int, Shot] = {}  # by camera, for previews
+        self.latest: dict[int, CameraImage] = {}  # by camera, for previews
         self._frames: deque[Frame] = deque()
         self._child: _Child | None = None
         self._lost_before = 0  # by earlier processes

@@ -57,8 +57,8 @@ class FrameSetBag(Capture):
         cameras = [(message.primary, self.rig.primary), (message.secondary, self.rig.secondary)]
         with naming("an image"):
             images = [
-                [stored_image(image, camera.size).grey() for image in shots]
-                for shots, camera in cameras
+                [stored_image(image, camera.size).grey() for image in pictures]
+                for pictures, camera in cameras
                 if camera
             ]
         if len(images[0]) != len(images[-1]):

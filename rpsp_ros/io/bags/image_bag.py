@@ -12,7 +12,7 @@ from rpsp_ros.io.captures.capture import Capture
 from rpsp_ros.io.images.bit_depth import Levels
 from rpsp_ros.io.reading import naming
 from rpsp_ros.io.rigs.rig_file import rig_from_text
-from rpsp_ros.sync import CycleTracker, Shot
+from rpsp_ros.sync import CameraImage, CycleTracker
 
 from .messages import sequence_of, stamp_of, stored_image
 from .reader import CALIBRATION, COMPRESSED_IMAGE, IMAGE, Bag
@@ -92,7 +92,7 @@ class ImageBag(Capture):
             except InputError as error:
                 yield str(error)
             else:
-                yield from tracker.add(camera, Shot(stamp_of(message), arrival, image, stored.colour))
+                yield from tracker.add(camera, CameraImage(stamp_of(message), arrival, image, stored.colour))
         yield from tracker.flush()
 
 

@@ -103,8 +103,12 @@ class HardwareFactory(SourceFactory):
     def _publish_previews(self) -> None:
         source: Any = self.node.acquisition.source
         for camera, publisher in enumerate(self._previews):
-            shot = source.latest.pop(camera, None)
-            if shot and publisher.get_subscription_count():
+            picture = source.latest.pop(camera, None)
+            if picture and publisher.get_subscription_count():
                 frame_id = f"{self.node.parameters['frame_prefix']}{CAMERAS[camera]}_optical_frame"
-                grey = shot.image if shot.image.dtype == np.uint8 else (shot.image >> 8).astype(np.uint8)
-                publisher.publish(image_message(grey, header(shot.arrival, frame_id)))
+                grey = (
+                    picture.image
+                    if picture.image.dtype == np.uint8
+                    else (picture.image >> 8).astype(np.uint8)
+                )
+                publisher.publish(image_message(grey, header(picture.arrival, frame_id)))

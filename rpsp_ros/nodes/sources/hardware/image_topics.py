@@ -18,7 +18,7 @@ from rpsp_ros.devices.cameras import Cameras
 from rpsp_ros.io.reading import naming
 from rpsp_ros.nodes.messages.basics import seconds_of
 from rpsp_ros.nodes.middleware.profile import large_messages
-from rpsp_ros.sync import Shot
+from rpsp_ros.sync import CameraImage
 
 from .decoding import Decoder
 
@@ -58,7 +58,7 @@ class TopicCameras(Cameras):
             time.sleep(FOLLOW / 10)
         self._follow_publishers()
 
-    def read(self, timeout: float) -> tuple[int, Shot] | None:
+    def read(self, timeout: float) -> tuple[int, CameraImage] | None:
         deadline = time.monotonic() + timeout
         while not self._received:
             if time.monotonic() >= self._follow_at:
@@ -69,7 +69,9 @@ class TopicCameras(Cameras):
         camera, arrival, message = self._received.popleft()
         with naming(self.names[camera]):
             grey, colour = self._decoders[camera].decode(message)
-        return camera, Shot(seconds_of(message.header.stamp), arrival, grey, None if camera else colour)
+        return camera, CameraImage(
+            seconds_of(message.header.stamp), arrival, grey, None if camera else colour
+        )
 
     def close(self) -> None:
         while self._subscriptions:

@@ -7,7 +7,7 @@ import numpy as np
 
 
 @dataclass(frozen=True, eq=False)
-class Shot:
+class CameraImage:
     """`stamp` is on the camera's clock, and `arrival` on ours: the exposure was no later than that."""
 
     stamp: float

@@ -1,20 +1,20 @@
-"""One camera's way from shots to confirmed frames that wait for the other camera's."""
+"""One camera's way from pictures to confirmed frames that wait for the other camera's."""
 
 import math
 from collections import deque
 
 from rpsp_ros.core import Sequence
 
+from .camera_image import CameraImage
 from .clock import ClockMap
 from .counter import TriggerCounter
 from .places import CodedPlace, CyclePlace, Placed, SlidingPlace
-from .shot import Shot
 
 MAX_WAIT = 0.5  # seconds of frames that one camera may be ahead of the other
 
 
-class Lane:
-    """Counts, times and places the shots of one camera."""
+class CameraTracker:
+    """Counts, times and places the pictures of one camera."""
 
     def __init__(self, sequence: Sequence, shared_clock: bool, from_first_frame: bool) -> None:
         self._sequence = sequence
@@ -28,22 +28,22 @@ class Lane:
         self.ready: deque[Placed] = deque(maxlen=max(int(MAX_WAIT * sequence.frame_rate), 2 * self.length))
         self.stamps: deque[float] = deque(maxlen=self.ready.maxlen)
 
-    def add(self, shot: Shot) -> None:
+    def add(self, picture: CameraImage) -> None:
         """Confirmed frames go to `ready`."""
         self._unplaced += 1
-        if not math.isfinite(shot.stamp + shot.arrival):
+        if not math.isfinite(picture.stamp + picture.arrival):
             self._unusable += 1
             return
-        if (tick := self._counter.count(shot.stamp)) is None:
+        if (tick := self._counter.count(picture.stamp)) is None:
             return
-        if self._counter.restarted or shot.image.shape != self._shape:
+        if self._counter.restarted or picture.image.shape != self._shape:
             self._finder = self._new_finder(tick if self._vouched else None)
-            self._vouched, self._shape = False, shot.image.shape
+            self._vouched, self._shape = False, picture.image.shape
             self.clock.clear()
             self.ready.clear()
-        self.clock.add(shot.stamp, shot.arrival)
-        self.stamps.append(shot.stamp)
-        if placed := self._finder.add(tick, shot):
+        self.clock.add(picture.stamp, picture.arrival)
+        self.stamps.append(picture.stamp)
+        if placed := self._finder.add(tick, picture):
             self.ready.extend(placed)
             self._unplaced = 0
 
