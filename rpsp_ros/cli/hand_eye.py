@@ -93,7 +93,7 @@ def _reading(args: argparse.Namespace, table: RobotTable, stamps: np.ndarray, pa
         Reading(args.robot_convention or "", args.robot_units or "", args.robot_angles or "")
     )
     if not reading.convention:
-        choices = (f"{name} ({each.meaning})" for name, each in CONVENTIONS.items() if each.count == 3)
+        choices = (f"{name} ({each.meaning})" for name, each in CONVENTIONS.items() if each.numbers == 3)
         advice = _advice(args, table, stamps, parts) or f"it is one of {', '.join(choices)}"
         raise InputError(
             f"makers differ in what {' '.join(table.columns)} mean, so give --robot-convention; {advice}"

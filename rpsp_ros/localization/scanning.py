@@ -78,7 +78,7 @@ class ModelBuilder:
 
     def _largest_object(self, view: View) -> np.ndarray:
         pixel, mask = view.sensor.footprint(view.cloud), np.zeros(view.points.shape[:2], bool)
-        free = foreground(view, MAX_WIDTH * pixel * mask.shape[1], self._tolerance)
+        free = foreground(view, MAX_WIDTH * pixel * view.points.shape[1], self._tolerance)
         if np.count_nonzero(free) < MIN_POINTS:
             return mask
         coarse = thinned(point_cloud(view.points[free], view.normals[free]), MAX_GAP * pixel / 2)

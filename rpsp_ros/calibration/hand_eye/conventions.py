@@ -12,14 +12,14 @@ MAX_LENGTH_ERROR = 0.02  # of a quaternion: more than rounding to two places giv
 
 class Convention(NamedTuple):
     meaning: str
-    count: int  # of its numbers
+    numbers: int  # how many it takes
     order: (
         str  # SciPy's letters for Euler angles, the letters of a quaternion, or empty for a rotation vector
     )
 
     def rotations(self, values: np.ndarray) -> np.ndarray:
         """Matrices (N, 3, 3) from rows of numbers, which are in radians if they are angles."""
-        if self.count == 3:
+        if self.numbers == 3:
             return (
                 Rotation.from_euler(self.order, values) if self.order else Rotation.from_rotvec(values)
             ).as_matrix()

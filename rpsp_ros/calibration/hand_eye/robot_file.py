@@ -45,7 +45,7 @@ class RobotTable:
             if wanted and stated and wanted != stated:
                 raise InputError(f"it states that its {name} are in {stated}, and the option says {wanted}")
         convention = given.convention or self.stated.convention
-        if convention and CONVENTIONS[convention].count != len(self.columns):
+        if convention and CONVENTIONS[convention].numbers != len(self.columns):
             raise InputError(
                 f"{convention} is {CONVENTIONS[convention].meaning}, but it has {' '.join(self.columns)}"
             )
@@ -60,9 +60,9 @@ class RobotTable:
         reach = np.abs(self.positions).max()
         for name, convention in CONVENTIONS.items():
             for lengths in (unit for unit, metres in LENGTHS.items() if reach * metres <= MAX_REACH):
-                if convention.count == len(self.columns):
+                if convention.numbers == len(self.columns):
                     yield from (
-                        Reading(name, lengths, unit) for unit in (ANGLES if convention.count == 3 else [""])
+                        Reading(name, lengths, unit) for unit in (ANGLES if convention.numbers == 3 else [""])
                     )
 
 

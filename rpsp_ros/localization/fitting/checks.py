@@ -65,9 +65,9 @@ def promising(overlay: Overlay) -> bool:
 
 def exposure(overlay: Overlay) -> tuple[float, float]:
     """The shares of the silhouette that have points on the part, and that lie behind something else."""
-    area = max(silhouette(overlay), np.count_nonzero(overlay.hit))
+    area = max(silhouette(overlay), int(np.count_nonzero(overlay.hit)))
     covered = cv2.morphologyEx(overlay.covered.astype(np.uint8), cv2.MORPH_OPEN, _SQUARE[:2, :2])
-    return np.count_nonzero(overlay.matched) / area, np.count_nonzero(covered) / area
+    return float(np.count_nonzero(overlay.matched) / area), float(np.count_nonzero(covered) / area)
 
 
 def mirrored(overlay: Overlay) -> np.ndarray:
@@ -82,7 +82,7 @@ def mirrored(overlay: Overlay) -> np.ndarray:
 def seen_through(overlay: Overlay, trusted: np.ndarray) -> int:
     """Cells in which the sensor saw past the mesh, but for thin lines: chamfers, burrs and the outline."""
     through = cv2.erode((overlay.through & trusted).astype(np.uint8), _SQUARE[:2, :2])
-    return int(np.count_nonzero(through & cv2.erode(overlay.hit.astype(np.uint8), _SQUARE)))
+    return int(np.count_nonzero(through[cv2.erode(overlay.hit.astype(np.uint8), _SQUARE) > 0]))
 
 
 def silhouette(overlay: Overlay) -> float:

@@ -21,7 +21,7 @@ def shaded(view: View, points: np.ndarray, measured: np.ndarray) -> np.ndarray:
     hidden = np.zeros(len(points), bool)
     for device in view.sensor.devices:
         pixels = device.project(np.stack(np.broadcast_arrays(points, measured)))
-        inside = ((pixels >= 0) & (pixels < device.size)).all(axis=-1)
+        inside = np.asarray(((pixels >= 0) & (pixels < device.size)).all(axis=-1))
         hidden |= inside[1] & ~inside[0]
     for viewpoint in view.sensor.viewpoints:
         ends = points + PATH_SHARE * (viewpoint - points)

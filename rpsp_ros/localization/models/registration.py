@@ -29,7 +29,7 @@ def described(cloud: Any, voxel: float) -> tuple[Any, Any]:
         thinned(cloud, voxel),
         o3d.geometry.KDTreeSearchParamHybrid(FEATURE_RADIUS * voxel, MAX_NEIGHBOURS),
     )
-    return cloud, _registration.compute_fpfh_feature(cloud, near)
+    return cloud, _registration.compute_fpfh_feature(cloud, near)  # type: ignore[call-arg]  # it has a default
 
 
 def by_features(source: tuple[Any, Any], target: tuple[Any, Any], voxel: float) -> np.ndarray:

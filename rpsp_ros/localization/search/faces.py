@@ -104,7 +104,7 @@ def _planes(model: Model, flatness: float) -> list[np.ndarray]:
     points, normals = model.surface[:VOTERS], model.surface_normals[:VOTERS]
     heights = points @ normals[:SEEDS].T - np.einsum("ij,ij->i", points[:SEEDS], normals[:SEEDS])
     members = (np.abs(heights) < flatness) & (normals @ normals[:SEEDS].T > PARALLEL)
-    frames = []
+    frames: list[np.ndarray] = []
     while len(frames) < MAX_FACES and members.mean(axis=0).max() > MIN_SURFACE_SHARE:
         face = members[:, members.sum(axis=0).argmax()].copy()
         normal = normals[face].mean(axis=0)

@@ -23,7 +23,8 @@ def remembered(track: Track, stamp: float) -> bool:
     age = track.age(stamp)
     if track.missing and age > MEMORY:
         track.fit, velocity = None, track.velocity()
-        return age < RESTING_MEMORY and (velocity is None or np.linalg.norm(velocity[0][:3]) < RESTING_SPEED)
+        resting = velocity is None or bool(np.linalg.norm(velocity[0][:3]) < RESTING_SPEED)
+        return resting and age < RESTING_MEMORY
     return age > 0
 
 

@@ -49,7 +49,7 @@ class Changes:
         )
         needed, border = np.full(count, MIN_CHANGE), np.ones(labels.shape, bool)
         border[BORDER:-BORDER, BORDER:-BORDER] = False
-        needed[labels[border]] = MIN_ARRIVAL
+        needed[labels[border].astype(int)] = MIN_ARRIVAL
         return bool((np.bincount(labels.ravel(), shares.ravel(), count) > needed).any())
 
     def _unexplained(self, cloud: Cloud, stride: int, fits: Iterable[Fit]) -> np.ndarray:

@@ -51,7 +51,7 @@ def _steady_velocity(samples: Sequence[Sample]) -> tuple[np.ndarray, np.ndarray,
     turns = Rotation.from_matrix(poses[:, :3, :3] @ poses[-1, :3, :3].T).as_rotvec()
     steps = np.hstack([poses[:, :3, 3] - poses[-1, :3, 3], turns])
     limits = MAX_RESIDUAL * np.maximum(np.sqrt(np.einsum("nii->ni", covariances)), _LEAST_SIGMAS)
-    count, acceleration = max(np.count_nonzero(times >= -WINDOW), 2), np.zeros(6)
+    count, acceleration = max(int(np.count_nonzero(times >= -WINDOW)), 2), np.zeros(6)
     while True:
         offsets, recent = times[-count:] - times[-count:].mean(), steps[-count:]
         gains = offsets / (offsets @ offsets)
