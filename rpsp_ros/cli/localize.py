@@ -37,6 +37,16 @@ def add_units(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_tolerance(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--tolerance",
+        type=float,
+        default=0.001,
+        metavar="METRES",
+        help="how far the measured surface may lie from the mesh (default: %(default)s)",
+    )
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_capture(parser)
     parser.add_argument(
@@ -55,13 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="x,y,z,qx,qy,qz,qw",
         help="a rough first pose; it picks among copies of the part, or a symmetric part's poses",
     )
-    parser.add_argument(
-        "--tolerance",
-        type=float,
-        default=0.001,
-        metavar="METRES",
-        help="how far the measured surface may lie from the mesh (default: %(default)s)",
-    )
+    add_tolerance(parser)
     options.add_force(parser)
     options.add_settings(parser)
 

@@ -15,6 +15,7 @@ from rpsp_ros.io.extras import require
 from rpsp_ros.io.reading import naming
 
 from . import options
+from .localize import add_tolerance
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,13 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--clouds", type=int, metavar="N", help="use only each capture's first N (default: all)"
     )
-    parser.add_argument(
-        "--tolerance",
-        type=float,
-        default=0.001,
-        metavar="METRES",
-        help="how far one scan's surface may lie from another's (default: %(default)s)",
-    )
+    add_tolerance(parser)
     options.add_force(parser)
     options.add_settings(parser)
 
