@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rpsp_ros.core import Scanner
+from rpsp_ros.core.results import AlignedFrames
 from rpsp_ros.simulation import Simulator
 from rpsp_ros.simulation.defaults import WORKING_DISTANCE, fringe_image
 from rpsp_ros.simulation.view import all_rays
@@ -65,6 +66,7 @@ class _Trial:
         frame_set = next(simulator.frame_sets())
         scanner = Scanner(simulator.rig, simulator.sequence)
         aligned = scanner.align(frame_set)
+        assert isinstance(aligned, AlignedFrames)
         self.cloud = scanner.triangulate(scanner.phase(aligned))
         self._flow = warps.dense_flow(
             frame_set.frames[0].primary, frame_set.frames[9].primary, 9, aligned.flow
@@ -77,7 +79,7 @@ class _Trial:
         """What the primary camera would have seen at the same instants under three and eight steps."""
         source = self._simulator
         alone = Simulator(source.scene, replace(source.rig, secondary=None), source.sequence, source.optics)
-        size, period = source.rig.projector.size, source.sequence.period
+        size, period = source.rig.known_projector.size, source.sequence.period
         images = [
             [
                 alone.expose(fringe_image(size, period, 2 * np.pi * n / steps), (n + 1) / self._rate)[0]
@@ -90,7 +92,7 @@ class _Trial:
     def _carrier(self) -> np.ndarray:
         """The phase's gradient on a plane at the working distance, in radians per pixel."""
         rig = self._simulator.rig
-        columns = rig.projector.project(all_rays(rig.primary) * WORKING_DISTANCE)[..., 0]
+        columns = rig.known_projector.project(all_rays(rig.primary) * WORKING_DISTANCE)[..., 0]
         return np.dstack(np.gradient(columns * (2 * np.pi / self._simulator.sequence.period))[::-1])
 
     def score(

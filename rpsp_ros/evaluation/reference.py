@@ -22,7 +22,7 @@ class Reference:
         self.inside = self.measurable & (jump < _DEPTH_JUMP)
         self._points = self.xyz[self.inside]
         far, self._phase, near = (
-            simulator.rig.projector.project(self._points / (1 + change))[:, 0]
+            simulator.rig.known_projector.project(self._points / (1 + change))[:, 0]
             * (2 * np.pi / simulator.sequence.period)
             for change in (-_SPREAD, 0, _SPREAD)
         )

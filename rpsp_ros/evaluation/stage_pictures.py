@@ -37,6 +37,7 @@ def _stages(setup: Setup) -> _Stages:
     simulator = setup.simulator("demo")
     scanner, frame_set = Scanner(simulator.rig, simulator.sequence), next(simulator.frame_sets())
     aligned = scanner.align(frame_set)
+    assert isinstance(aligned, AlignedFrames)
     phase_map = scanner.phase(aligned)
     return _Stages(simulator, frame_set, aligned, phase_map, scanner.triangulate(phase_map))
 

@@ -58,7 +58,7 @@ class TriggerNode(ManagedNode, SourceHost):
         switch(self.acquisition, lambda: self.acquisition.activate(self.parameters["autostart"]))
         self.get_logger().info(
             f"source {self.parameters['source']}, with {self.calibration.sequence}. "
-            "Clouds come while someone reads them. The first run on a machine compiles for about a minute."
+            "Clouds come while someone reads them. The first run on a machine compiles for a few minutes."
         )
 
     def switch_off(self) -> None:

@@ -59,7 +59,9 @@ def write_capture_file(
     path: PathLike, sequence: Sequence, bit_depth: int | None = None, overwrite: bool = False
 ) -> None:
     """Writes a capture.yaml, and beside it the image of a known speckle."""
-    data = sequence_to_dict(sequence) | ({"bit_depth": bit_depth} if bit_depth else {})
+    data = sequence_to_dict(sequence)
+    if bit_depth:
+        data["bit_depth"] = bit_depth
     for place, pattern in enumerate(sequence.patterns):
         if pattern.image is not None:
             write_image(Path(path).with_name(name := f"speckle-{place}.png"), pattern.image, overwrite)

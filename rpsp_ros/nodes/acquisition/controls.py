@@ -36,7 +36,7 @@ def serve_controls(node: Node, acquisition: Acquisition) -> None:
 
 
 def switch(acquisition: Acquisition, command: Callable[[], None]) -> None:
-    """Returns once the devices have obeyed. A playback has none, and may be busy compiling for a minute."""
+    """Returns once the devices have obeyed. A playback has none, and may be busy compiling for minutes."""
     done = acquisition.submit(command)
     if isinstance(acquisition.source, Playback):
         return

@@ -74,7 +74,7 @@ def run(args: argparse.Namespace) -> int:
     picture, page = args.out / "comparison.png", args.out / "clouds.html"
     for path in (picture, page):
         check_new(path, args.force)
-    print("Loading the kernels; the first run compiles them, for about a minute.", flush=True)
+    print("Loading the kernels; the first run compiles them, for a few minutes.", flush=True)
     Scanner(default_rig(), default_sequence()).warm_up()
     print(f"Four nodes are scanning {SCENES[args.scene].description}.", flush=True)
     rate, methods = _scan(args.scene, args.clouds)
