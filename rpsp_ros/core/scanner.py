@@ -52,16 +52,6 @@ class Scanner:
         """One set's cloud. Frames that cannot be trusted give no points, and its `problem` says why."""
         return self.triangulate(self.phase(self.align(frame_set)), velocity)
 
-    def scan_with_columns(self, frame_set: FrameSet) -> tuple[Cloud, np.ndarray]:
-        """For a rig without a projector: the cloud, and (H, W) each point's projector column, or row."""
-        triangulator = self._stages.triangulator
-        if not isinstance(triangulator, TwoCameraTriangulator):
-            raise InputError("the rig has a projector, whose model gives each point's column; leave it out")
-        phase_map = self.phase(self.align(frame_set))
-        cloud, (width, height) = self.triangulate(phase_map), self.camera.size
-        columns = triangulator.columns(phase_map)[:height, :width]
-        return cloud, np.where(np.isnan(cloud.sigma), cloud.sigma, columns)
-
     def stream(self, frame_sets: Iterable[FrameSet], velocity: bool = False) -> Iterator[Cloud]:
         """The sets' clouds in order, several at work at a time. Sliding windows are cut to the settings."""
         sets = regroup(frame_sets, self.sequence, self.settings)
@@ -76,3 +66,14 @@ class Scanner:
         phase_map = self.phase(self.align(blank_set(self.rig, self.sequence, self.settings)))
         phase_map.phase[:16, :16] = 0  # something to unwrap
         self.triangulate(phase_map)
+
+
+def scan_with_columns(scanner: Scanner, frame_set: FrameSet) -> tuple[Cloud, np.ndarray]:
+    """For a rig without a projector: the cloud, and (H, W) each point's projector column, or row."""
+    triangulator = scanner._stages.triangulator
+    if not isinstance(triangulator, TwoCameraTriangulator):
+        raise InputError("the rig has a projector, whose model gives each point's column; leave it out")
+    phase_map = scanner.phase(scanner.align(frame_set))
+    cloud, (width, height) = scanner.triangulate(phase_map), scanner.camera.size
+    columns = triangulator.columns(phase_map)[:height, :width]
+    return cloud, np.where(np.isnan(cloud.sigma), cloud.sigma, columns)

@@ -10,6 +10,7 @@ from rpsp_ros.calibration.board.plan.stripes import bits_of
 from rpsp_ros.calibration.photometric.levels import linear_levels
 from rpsp_ros.core import FrameSet, InputError, Scanner
 from rpsp_ros.core.patterns.upright import upright
+from rpsp_ros.core.scanner import scan_with_columns
 from rpsp_ros.io import Capture
 
 MAX_SETS = 12  # of a capture; an object that moves meanwhile adds depths
@@ -50,7 +51,7 @@ def lit_points(capture: Capture, size: tuple[int, int]) -> list[LitPoints]:
     scanner, axis = Scanner(replace(capture.rig, projector=None), capture.sequence), depth_axis(capture)
     problem, found = "holds no complete set of frames", []
     for frame_set in islice(capture.frame_sets(), MAX_SETS):
-        cloud, coordinate = scanner.scan_with_columns(frame_set)
+        cloud, coordinate = scan_with_columns(scanner, frame_set)
         problem = cloud.problem or "gives no points"
         rows, columns = _whole_blocks(np.isfinite(coordinate))
         if len(rows):

@@ -35,9 +35,13 @@ def _cache_root() -> Path:
 class _KernelCache(FunctionCache):
     """Files a kernel under its digest, so that neither a file's place nor its date matters."""
 
+    def __init__(self, compiled: Any) -> None:
+        super().__init__(compiled.py_func)
+        self._compiled = compiled
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # Numba tries to load before it compiles and saves, and by then the kernel's module is complete.
-        digest = kernel_digest(self._py_func)
+        digest = kernel_digest(self._compiled)
         folder = _cache_root() / digest
         folder.mkdir(parents=True, exist_ok=True)
         name = f"{self._py_func.__name__}.{sys.implementation.cache_tag}.numba-{numba.__version__}"
@@ -54,7 +58,7 @@ def _cached(function: Callable[..., Any], **options: Any) -> Any:
         config: Any = numba.config
         users_folder, config.CACHE_DIR = config.CACHE_DIR, str(_cache_root())
         try:
-            compiled._cache = _KernelCache(function)
+            compiled._cache = _KernelCache(compiled)
         finally:
             config.CACHE_DIR = users_folder
     return compiled

@@ -52,7 +52,10 @@ def _code_parts(code: CodeType, namespace: dict[str, Any], seen: set[int]) -> It
 
 
 def _parts(value: Any, seen: set[int]) -> Iterator[object]:
-    value = getattr(value, "py_func", value)
+    if hasattr(value, "py_func"):  # compiled, so its decorator's options count too
+        options = value.targetoptions.items()
+        yield sorted((name, sorted(item) if isinstance(item, set) else item) for name, item in options)
+        value = value.py_func
     if isinstance(value, np.ndarray):
         yield value.dtype.str, value.shape, value.tobytes()
     elif isinstance(value, tuple | list):
@@ -75,9 +78,9 @@ def _parts(value: Any, seen: set[int]) -> Iterator[object]:
                 yield from _code_parts(value.__code__, value.__globals__, seen)
 
 
-def kernel_digest(function: Callable[..., Any]) -> str:
-    """Call it once the function's module is complete, as it looks names up."""
+def kernel_digest(kernel: Callable[..., Any]) -> str:
+    """Call it once the kernel's module is complete, as it looks names up."""
     digest = hashlib.sha256(_implicit_source())
-    for part in _parts(function, set()):
+    for part in _parts(kernel, set()):
         digest.update(repr(part).encode())
     return digest.hexdigest()[:16]

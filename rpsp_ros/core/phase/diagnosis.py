@@ -27,13 +27,17 @@ _GRID = np.s_[CELL // 2 :: CELL, CELL // 2 :: CELL]  # one pixel of each cell is
 _BY_EXAMPLE = "name the images that the projector showed with `patterns: FOLDER`"
 
 
-def speed_problem(backwards: np.ndarray, lost: np.ndarray, lit: np.ndarray, moving: np.ndarray) -> str:
+def direction_problem(backwards: np.ndarray, lit: np.ndarray, moving: np.ndarray) -> str:
     if (backwards & lit & ~moving).sum() > _MOSTLY_BACKWARDS * lit.sum():
         return (
-            "the fringes run the wrong way: they step against `cycle`, or the scene moves far too fast. The "
-            "frames cannot tell which fringe comes first, and a wrong guess moves the cloud by centimetres, "
-            f"so {_BY_EXAMPLE}"
+            "the fringes run the wrong way: `cycle` reverses their shift direction, or the scene moves far "
+            "too fast. The frames cannot tell which fringe comes first, and a wrong guess moves the cloud by "
+            f"centimetres, so {_BY_EXAMPLE}"
         )
+    return ""
+
+
+def speed_problem(lost: np.ndarray, lit: np.ndarray) -> str:
     if (lost & lit).sum() > _MOSTLY_LOST * lit.sum():
         return "the scene moves beyond the method's speed limit"
     return ""

@@ -114,6 +114,7 @@ class PhaseSolver:
         crossing = self._window.crossing
         return (
             aligned.problem
+            or diagnosis.direction_problem(solved.backwards, solved.lit, moving)
             or diagnosis.step_problem(solved.rate, solved.lit, shift, crossing, self._direction)
-            or diagnosis.speed_problem(solved.backwards, solved.lost, solved.lit, moving)
+            or diagnosis.speed_problem(solved.lost, solved.lit)
         )

@@ -8,6 +8,7 @@ import pytest
 from coded_scans import GRAY_ALONE, NESTED, SIX_AND_GRAY, render, scan
 
 from rpsp_ros.core import FrameSet, InputError, Scanner
+from rpsp_ros.core.scanner import scan_with_columns
 from rpsp_ros.core.triangulation.two_cameras.matching import drop_shared_matches, invert_lines
 from rpsp_ros.evaluation.families import Family
 from rpsp_ros.simulation import default_rig
@@ -39,11 +40,13 @@ def test_a_moving_scene_with_its_velocity(description, rmse, kept):
 
 def test_each_point_comes_with_its_projector_column():
     found = scan(SIX_AND_GRAY, cameras=2)
-    cloud, columns = Scanner(_without_projector(found).rig, found.sequence).scan_with_columns(found.frame_set)
+    cloud, columns = scan_with_columns(
+        Scanner(_without_projector(found).rig, found.sequence), found.frame_set
+    )
     assert np.array_equal(np.isnan(columns), np.isnan(cloud.sigma))
     assert np.nanmedian(np.abs(found.rig.projector.project(cloud.xyz)[..., 0] - columns)) < 0.2
     with pytest.raises(InputError, match="has a projector"):
-        Scanner(found.rig, found.sequence).scan_with_columns(found.frame_set)
+        scan_with_columns(Scanner(found.rig, found.sequence), found.frame_set)
 
 
 def test_a_slanted_baseline_and_a_camera_upside_down():
