@@ -18,8 +18,8 @@ from .yardsticks import PlainPipeline, bare_copy
 _ROUNDS = 5  # the scanner and its yardstick take turns, so that both meet the same noise
 
 
-def _rendered(rig: Rig, cycles: int) -> list[FrameSet]:
-    return list(Simulator(named_scene("full"), rig, default_sequence()).frame_sets(cycles))
+def _rendered(rig: Rig, cycles: int, scene: str = "full") -> list[FrameSet]:
+    return list(Simulator(named_scene(scene), rig, default_sequence()).frame_sets(cycles))
 
 
 def enlarged(camera: Device, factor: float) -> Device:
@@ -45,14 +45,16 @@ class PipelineBenchmark:
 
     def rates(self) -> Section:
         plain, first = PlainPipeline(), self._sets[0]
+        scenes = (self._sets, _rendered(self._rig, 1, "two-balls"))
         rounds = [
-            (1 / seconds(lambda: plain(first), 2), self._rate(self._scanner, self._sets))
+            (1 / seconds(lambda: plain(first), 2), *(self._rate(self._scanner, sets) for sets in scenes))
             for _ in range(_ROUNDS)
         ]
-        plain_rate, stream_rate = map(statistics.median, zip(*rounds, strict=True))
+        plain_rate, stream_rate, balls_rate = map(statistics.median, zip(*rounds, strict=True))
         rates = {
             "plain pipeline": plain_rate,
             "`Scanner.stream`": stream_rate,
+            "the same on `two-balls`": balls_rate,
             "bare copy of the input": 1 / seconds(lambda: bare_copy(first), self._clouds),
         }
         rows = [[name, f"{rate:.1f}", f"{rate / plain_rate:.1f}"] for name, rate in rates.items()]
@@ -90,9 +92,9 @@ class PipelineBenchmark:
         sliding = default_sequence(fringes_only=True)
         fringes = [replace(frame, index=index) for index, frame in enumerate(self._sets[0].frames[1:9])]
         rates["fringes only"] = self._rate(Scanner(self._rig, sliding), list(group_frames(fringes, sliding)))
-        return Section(
-            [table(["setting", "clouds/s"], [[name, f"{rate:.1f}"] for name, rate in rates.items()])]
-        )
+        default = rates.pop("defaults")
+        rows = [[name, f"{rate / default:.1f}"] for name, rate in rates.items()]
+        return Section([table(["setting", "times the default rate"], rows)])
 
     def growth(self, large_images: bool) -> Section:
         assert self._rig.secondary is not None
