@@ -33,13 +33,13 @@ def parse_description(
 ) -> tuple[tuple[str, ...], float]:
     """The codes of a typed cycle, and its finest period.
 
-    `period` is that of F0 to F3. `read_image` gives the values, from 0 to 1, of `speckle image=FILE`.
+    `period` is that of fringes that state none. `read_image` reads `speckle image=FILE`.
     """
     patterns: list[Pattern] = []
     images: dict[int, str] = {}
     for name, *options in _phrases(entries):
         if name in _FAMILIES:
-            values = _options(name, options)
+            values = _options(name, options, period)
             patterns += _fringes(values) if name == "fringes" else _gray_code(values)
         else:
             code = _single_code(name, options, read_image)
@@ -89,9 +89,11 @@ def _single_code(name: str, options: list[str], read_image: ImageReader | None) 
     return code
 
 
-def _options(family: str, words: list[str]) -> dict[str, Any]:
+def _options(family: str, words: list[str], period: float | None) -> dict[str, Any]:
     defaults, flags = _FAMILIES[family]
     values: dict[str, Any] = {**defaults, **dict.fromkeys(flags, False)}
+    if "period" in values:
+        values["period"] = period
     for word in words:
         key, equals, text = word.lower().partition("=")
         if key not in (defaults if equals else flags):

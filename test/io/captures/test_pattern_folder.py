@@ -47,6 +47,11 @@ def test_typed_and_shown_patterns_are_the_same(tmp_path):
     assert described(tmp_path, f"cycle: [{cycle}]") == described(tmp_path, "patterns: scan")
 
 
+def test_fringes_that_state_no_period_take_the_files(tmp_path):
+    stated = described(tmp_path, "cycle: [fringes steps=3 period=32]")
+    assert described(tmp_path, "cycle: [fringes steps=3]\nperiod: 32") == stated
+
+
 def test_a_lightcrafters_images_are_half_as_wide_as_its_pixels(tmp_path):
     folder = write_patterns(tmp_path, "F0 F1 F2 F3", size=None)
     assert read_patterns(folder, (1824, 1140)) == (("F0", "F1", "F2", "F3"), 72)
