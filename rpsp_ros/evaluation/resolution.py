@@ -28,6 +28,7 @@ def _narrowed(rig: Rig) -> Rig:
 
     def narrowed(camera: Device) -> Device:
         corners = camera.project(np.array([[-1, -1, 0], [1, 1, 0]]) * _HALF_WIDTH + (0, 0, RELIEF_DEPTH))
+        corners = corners.clip(0, camera.size)
         return camera.windowed((*map(int, corners.min(axis=0)), *map(int, np.ptp(corners, axis=0))))  # type: ignore[arg-type]
 
     return replace(rig, primary=narrowed(rig.primary), secondary=rig.secondary and narrowed(rig.secondary))

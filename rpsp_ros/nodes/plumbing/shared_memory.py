@@ -18,7 +18,7 @@ import numpy as np
 _ALIGNMENT = 64  # bytes, a cache line; the first one holds the serial number of the block's content
 _MIN_BLOCKS = 2  # so that the block in a message that is still on its way is not the next to be written
 _MAX_BLOCKS = 8  # beyond it, readers that hold on to blocks get ordinary messages
-_ADDRESS = re.compile(r"(/proc/\d+/fd/\d+) (rpsp_ros-[0-9a-f]{32}) (\d+)")
+_ADDRESS = re.compile(r"((/proc/\d+)/fd/\d+) (rpsp_ros-[0-9a-f]{32}) (\d+)")
 Layout = tuple[np.dtype, tuple[int, ...]]
 
 
@@ -90,10 +90,12 @@ def open_arrays(address: str, layouts: Sequence[Layout] = ()) -> list[np.ndarray
     """Read-only views of what was shared; None if it is gone, overwritten, or out of this process's reach."""
     if (parts := _ADDRESS.fullmatch(address)) is None:
         return None
-    path, name, serial = parts.groups()
+    path, process, name, serial = parts.groups()
     offsets = _offsets(layouts)
     try:
         if not os.readlink(path).startswith(f"/memfd:{name}"):  # on another machine, the number is another's
+            return None
+        if os.readlink(f"{process}/ns/net") != os.readlink("/proc/self/ns/net"):  # set apart on purpose
             return None
         with open(path, "rb", 0) as file:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
