@@ -2,7 +2,7 @@
 <package format="3">
   <name>rpsp_ros</name>
   <version>0.1.0</version>
-  <description>A projector and two cameras as a 3D sensor for things that move.</description>
+  <description>A projector and one or two cameras as a 3D sensor for things that move.</description>
   <maintainer email="rpsp_ros@example.org">The rpsp_ros project</maintainer>
   <license>Apache-2.0</license>
 

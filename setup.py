@@ -30,7 +30,7 @@ EXTRAS = {
 setup(
     name="rpsp_ros",
     version="0.1.0",
-    description="3D scanning of moving things with a projector and two cameras",
+    description="3D scanning of moving things with a projector and one or two cameras",
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(

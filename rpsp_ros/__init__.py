@@ -1,4 +1,4 @@
-"""A projector and two cameras as a 3D sensor for things that move."""
+"""A projector and one or two cameras as a 3D sensor for things that move."""
 
 from pkgutil import extend_path
 

@@ -44,7 +44,7 @@ _SECTIONS = _EXPERIMENTS | _PICTURES
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--quick", action="store_true", help="fewer scenes, speeds and cycles: about a minute instead of five"
+        "--quick", action="store_true", help="fewer scenes, speeds and cycles: two minutes instead of ten"
     )
     parser.add_argument(
         "--raft-weights", metavar="FILE", default="", help="also compare RAFT, with these weights"

@@ -41,7 +41,7 @@ def main(argv: list[str] | None = None) -> int:
     os.environ.setdefault("OPENCV_LOG_LEVEL", "SILENT")  # a damaged image gets our message, with its name
     parser = _Parser(
         prog="rpsp",
-        description="3D scanning of moving things with a projector and two cameras.",
+        description="3D scanning of moving things with a projector and one or two cameras.",
         epilog="rpsp COMMAND --help describes a command.",
     )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
