@@ -1,4 +1,5 @@
 import time
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -8,6 +9,8 @@ from sensor_msgs.msg import MultiDOFJointState, PointCloud2, TimeReference
 from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
+
+from rpsp_ros.core import InputError
 
 pytest.importorskip("open3d", reason="needs the localization extra")
 
@@ -196,7 +199,13 @@ def test_the_node_publishes_every_copy_and_predicts_one_in_the_robots_frame(run_
         (kind, frame) for kind in ("parts", "ids") for frame in states[1].joint_names
     }
     best = pose_of(arrays[1].poses[0].position, arrays[1].poses[0].orientation)
-    assert tree.lookup("eye", states[1].joint_names[0], 100.04) == pytest.approx(best, abs=1e-6)
+
+    def on_tf():
+        with suppress(InputError):  # /tf may be the last topic to deliver
+            return [tree.lookup("eye", states[1].joint_names[0], 100.04)]
+
+    probe.until(on_tf, 30)
+    assert on_tf()[0] == pytest.approx(best, abs=1e-6)
 
     answer = ask(stamp=header(100.24, "").stamp, frame_id="base")
     assert answer.success, answer.message

@@ -1,6 +1,7 @@
 import re
 
 import numpy as np
+import pytest
 from rpsp_ros.srv import Capture
 from sensor_msgs.msg import PointCloud2
 
@@ -42,16 +43,10 @@ def test_one_pose_mends_the_running_scanner(run_graph, tmp_path):
     assert "has not moved" in probe.call(Capture, "correct", folder=str(tmp_path / "poses")).message
 
     write_rig(tmp_path / "stale.yaml", stale)
-    assert (
-        main(
-            [
-                "correct",
-                *map(
-                    str,
-                    (tmp_path / "poses", "--rig", tmp_path / "stale.yaml", "--out", tmp_path / "new.yaml"),
-                ),
-            ]
-        )
-        == 0
-    )
-    assert read_rig(tmp_path / "new.yaml") == read_rig(tmp_path / "poses" / "corrected-rig.yaml")
+    files = (tmp_path / "poses", "--rig", tmp_path / "stale.yaml", "--out", tmp_path / "new.yaml")
+    assert main(["correct", *map(str, files)]) == 0
+    command, service = read_rig(tmp_path / "new.yaml"), read_rig(tmp_path / "poses" / "corrected-rig.yaml")
+    assert (command.primary, command.secondary) == (service.primary, service.secondary)
+    # The node's BLAS has one thread, and rounds otherwise.
+    for name in ("K", "D", "R", "t"):
+        assert getattr(command.projector, name) == pytest.approx(getattr(service.projector, name), abs=1e-8)

@@ -26,7 +26,8 @@ _ROUND_SHIFT = math.radians(7.5)  # starts are multiples of this, or lie half a 
 
 def recognise(images: Iterable[tuple[str, np.ndarray]]) -> tuple[tuple[str, ...], float]:
     """The codes and the finest period of named (height, width) images with values from 0 to 1."""
-    names, patterns, profiles, speckles = [], [], [], {}
+    names: list[str] = []
+    patterns, profiles, speckles = [], [], {}
     for name, image in images:
         if (found := classify(image)) is None:
             raise InputError(
