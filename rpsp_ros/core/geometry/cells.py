@@ -1,9 +1,12 @@
 """The grid of 8 x 8 cells that the kernels work on."""
 
+import numpy as np
+
 from rpsp_ros.core.kernels.simd import LANES
 from rpsp_ros.core.rig import Device
 
 CELL = LANES  # motion is taken as constant over a square of this many pixels
+CELL_CENTRES = np.s_[CELL // 2 :: CELL, CELL // 2 :: CELL]  # one pixel of each cell, enough for shares
 MARGIN = 16  # NaN around working images, wide enough to hold a cell and its interpolation taps
 AHEAD = 4 * CELL  # how far along a line to prefetch
 USUAL_WINDOW = 8  # fringes; kernels get a second copy for this length, which the compiler unrolls

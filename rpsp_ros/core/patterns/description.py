@@ -37,7 +37,8 @@ def parse_description(
     """
     patterns: list[Pattern] = []
     images: dict[int, str] = {}
-    for name, *options in _phrases(entries):
+    phrases = _phrases(entries)
+    for name, *options in phrases:
         if name in _FAMILIES:
             values = _options(name, options, period)
             patterns += _fringes(values) if name == "fringes" else _gray_code(values)
@@ -50,8 +51,9 @@ def parse_description(
             patterns.append(parse_code(code, period or 0.0))
         if len(patterns) > MAX_CYCLE:
             raise InputError(f"cycle has over {MAX_CYCLE} patterns, which is the limit")
-    typed_short = all(re.fullmatch(r"[UBS]|F\d.*|S:.*", code) for code, *_ in _phrases(entries))
-    codes = [code for code, *_ in _phrases(entries)] if typed_short else simplest_codes(patterns)
+    names = [name for name, *_ in phrases]
+    typed_short = all(re.fullmatch(r"[UBS]|F\d.*|S:.*", name) for name in names)
+    codes = names if typed_short else simplest_codes(patterns)
     return tuple(images.get(place, code) for place, code in enumerate(codes)), finest_period(patterns)
 
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rpsp_ros.core.geometry.cells import CELL
+from rpsp_ros.core.geometry.cells import CELL, CELL_CENTRES
 from rpsp_ros.core.results import AlignedFrames
 
 from .crossing import Crossing
@@ -23,7 +23,6 @@ _NO_LOOMING = 0.3  # share of the growth that motion in depth must give the imag
 _MUCH_DROPPED = 0.2  # share of the lit pixels; depth edges take less from an ordinary scene
 _WEAK = 5.0  # grey levels of modulation; below it, noise is what drops a pixel
 _STRONG_FLICKER = 0.5  # share of the fringes' amplitude; beyond it, the removal begins to fail
-_GRID = np.s_[CELL // 2 :: CELL, CELL // 2 :: CELL]  # one pixel of each cell is enough for shares
 _BY_EXAMPLE = "name the images that the projector showed with `patterns: FOLDER`"
 
 
@@ -96,8 +95,8 @@ def loss_warning(
     floor: float,
 ) -> str:
     """The main cause, where much of the lit scene gets no phase. Speed and saturation have their shares."""
-    amplitude = modulation[_GRID]
-    dropped = lit & np.isnan(phase[_GRID]) & np.isfinite(amplitude)
+    amplitude = modulation[CELL_CENTRES]
+    dropped = lit & np.isnan(phase[CELL_CENTRES]) & np.isfinite(amplitude)
     if aligned.flicker > _STRONG_FLICKER and dropped.sum() > _MUCH_DROPPED * lit.sum():
         cause = "the room's light flickers too strongly; shade the scene, or brighten the projector"
     elif (dropped := dropped & ~lost).sum() <= _MUCH_DROPPED * lit.sum():

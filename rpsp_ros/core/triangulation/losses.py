@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rpsp_ros.core.geometry.cells import CELL
+from rpsp_ros.core.geometry.cells import CELL_CENTRES
 from rpsp_ros.core.geometry.tables import Geometry
 from rpsp_ros.core.results import PhaseMap, join_warnings
 
@@ -12,7 +12,6 @@ _MUCH_DROPPED = 0.2  # of the lit pixels; depth edges and occlusions take less f
 _MOST = 0.5  # of the pixels
 _LIT = 5.0  # grey levels of modulation; noise and stray light stay under it
 _MIN_LIT_SHARE = 0.002  # of the pixels; fewer are hot pixels and glints
-_GRID = np.s_[CELL // 2 :: CELL, CELL // 2 :: CELL]  # one pixel of each cell is enough for shares
 
 _FAST = "motion is near the method's speed limit or beyond it, where points are dropped"
 _SATURATED = "part of the image is saturated, so points are dropped; shorten the exposure"
@@ -28,7 +27,7 @@ _NO_FIT = "the frames do not fit the cycle: one is missing or out of order, or t
 
 def condition_warning(phase_map: PhaseMap) -> str:
     """Speed and saturation. A pixel that clips in only some frames keeps its modulation, and its point."""
-    clipped = min(phase_map.saturated_share, float(np.isnan(phase_map.modulation[_GRID]).mean()))
+    clipped = min(phase_map.saturated_share, float(np.isnan(phase_map.modulation[CELL_CENTRES]).mean()))
     return join_warnings(
         _FAST if phase_map.fast_share > _NOTABLE_SHARE else "", _SATURATED if clipped > _NOTABLE_SHARE else ""
     )
@@ -40,18 +39,18 @@ def loss_warning(
     """The main cause, if much of what the projector lights has no point and no other warning covers it."""
     if not 0 < kept < (1 - _MUCH_DROPPED) * sigma.size:
         return ""
-    modulation = phase_map.modulation[_GRID]
+    modulation = phase_map.modulation[CELL_CENTRES]
     clipped = np.isnan(modulation)
     clipped &= (
         phase_map.saturated_share > _MOST * clipped.mean()
     )  # or else it moved in from outside the image
     lit = (modulation > _LIT) | clipped
-    lost, no_phase = lit & np.isnan(sigma[_GRID]), np.isnan(phase_map.phase[_GRID])
+    lost, no_phase = lit & np.isnan(sigma[CELL_CENTRES]), np.isnan(phase_map.phase[CELL_CENTRES])
     if phase_map.warning or condition_warning(phase_map):
         lost &= ~no_phase
     if lost.sum() <= _MUCH_DROPPED * lit.sum():
         return ""
-    periods = columns[_GRID] / geometry.period
+    periods = columns[CELL_CENTRES] / geometry.period
     in_range = (periods > geometry.bounds[0]) & (periods < geometry.bounds[1])
     causes = {
         "they are saturated; shorten the exposure": clipped,
