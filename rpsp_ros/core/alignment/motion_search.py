@@ -4,6 +4,7 @@ Optical flow only proposes. It aliases on repeating texture, bleeds across occlu
 leftover fringes on plain surfaces, and the fit of the fringe model exposes all three.
 """
 
+import math
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from rpsp_ros.core.phase.fringe_model import MEAN, STEPS, fringe_table
 
 from .cell_cost import cell_cost, lucas_kanade_step
 from .flicker import subtract_waveform
-from .warp import RESAMPLED_NOISE, sample_cell
+from .warp import RESAMPLED_NOISE, sample_cell, store_cell, warp
 
 # Costs are in noise variances: 1 is a perfect fit.
 _GOOD_ENOUGH = 1.5  # the search ends here, as noise alone reaches it
@@ -62,6 +63,8 @@ class _Search(NamedTuple):
     sweep: int  # +1 from the top left, and -1 from the bottom right
     lighting: Lighting
     gap: float  # the misfit of a pixel that lacks a sample
+    fringes: np.ndarray  # the aligned frames
+    unwritten: np.ndarray  # (h, w) bool, the cells that these still lack
 
 
 @_step
@@ -72,6 +75,14 @@ def _sample(search: _Search, row: int, column: int, vx: float, vy: float, cell: 
         fill_gaps(cell, search.table, local_planes(2))
     if len(lighting.waves):
         subtract_waveform(cell, lighting.waves[row, column], search.table[STEPS // 2, MEAN], lighting.black)
+
+
+@_step
+def _keep(search: _Search, row: int, column: int, cell: np.ndarray) -> None:
+    """The cell's motion is final, and its samples need not be taken again unless they were mended."""
+    if not (search.thorough or search.lighting.restore or len(search.lighting.waves)):
+        store_cell(cell, row, column, search.fringes)
+        search.unwritten[row, column] = False
 
 
 @_step
@@ -103,6 +114,8 @@ def _try_rest(search: _Search, row: int, column: int, cell: np.ndarray) -> int:
     faint = not search.thorough and cost < _VISIBLE_GHOST and worst < _VISIBLE_IN_ONE_PIXEL
     settled = faint or amplitude < search.min_amplitude**2
     best[_STILL_COST], best[_COST] = cost, np.nan if settled else cost
+    if settled:
+        _keep(search, row, column, cell)
     return -1 if settled else table_row
 
 
@@ -119,7 +132,10 @@ def _try_motion(
     better = cost < best[_COST]
     if better:
         best[_COST], best[_VX], best[_VY] = cost, vx, vy
-    return better, better and cost < _GOOD_ENOUGH and not search.thorough, table_row
+    good_enough = better and cost < _GOOD_ENOUGH and not search.thorough
+    if good_enough and best[_COST] < _MUST_IMPROVE * best[_STILL_COST]:
+        _keep(search, row, column, cell)
+    return better, good_enough, table_row
 
 
 @_step
@@ -181,43 +197,62 @@ def _every_cell(shape: tuple[int, ...]) -> np.ndarray:
     return np.ascontiguousarray(np.indices(shape).reshape(2, -1).T)
 
 
+@cache
+def _noise_cells(shape: tuple[int, ...]) -> np.ndarray:
+    cells = _every_cell(shape)
+    return cells[np.linspace(0, len(cells) - 1, min(_NOISE_CELLS, len(cells)), dtype=int)]
+
+
+@cache
 def _unsearched(shape: tuple[int, ...]) -> np.ndarray:
     return np.tile(np.array([np.inf, 0, 0, np.inf], np.float32), (*shape, 1))
 
 
 def _estimate_noise(search: _Search) -> float:
     """Variance per grey level: what a thorough search leaves behind on a sample of the cells."""
-    cells = _every_cell(search.state.shape[:2])
-    _sweep(search, cells[np.linspace(0, len(cells) - 1, min(_NOISE_CELLS, len(cells)), dtype=int)])
-    costs = search.state[..., _COST]
-    costs = np.sort(costs[np.isfinite(costs)])
-    typical = float(costs[int(len(costs) * _NOISE_QUANTILE)]) if len(costs) else 1.0
+    cells = _noise_cells(search.state.shape[:2])
+    _sweep(search, cells)
+    costs = sorted(filter(math.isfinite, search.state[cells[:, 0], cells[:, 1], _COST].tolist()))
+    typical = costs[int(len(costs) * _NOISE_QUANTILE)] if costs else 1.0
     return max(search.noise * typical, QUANTISATION_NOISE)
 
 
-def find_shifts(
-    levels: np.ndarray, proposals: np.ndarray, min_modulation: float, lighting: Lighting | None = None
+@lean_kernel
+def _helpful_shifts(state: np.ndarray, shift: np.ndarray) -> None:
+    for row, column in np.ndindex(state.shape[:2]):
+        best = state[row, column]
+        helps = best[_COST] < _MUST_IMPROVE * best[_STILL_COST]
+        shift[row, column, 0], shift[row, column, 1] = best[_VX] * helps, best[_VY] * helps
+
+
+def align_cells(
+    levels: np.ndarray, proposals: np.ndarray, min_modulation: float, lighting: Lighting, fringes: np.ndarray
 ) -> np.ndarray:
-    """Each cell's motion (h, w, 2), from working images and (P, h, w, 2) proposals, in pixels per frame."""
-    shape, table = proposals.shape[1:3], fringe_table(len(levels))
-    lighting = lighting or Lighting()
-    candidates = np.empty((2 + len(proposals), 2), np.float32)
+    """Each cell's motion (h, w, 2), from working images and (P, h, w, 2) proposals, in pixels per frame.
+
+    Writes the frames into `fringes`, resampled along it.
+    """
+    shape = proposals.shape[1:3]
     trial = _Search(
-        levels,
-        table,
-        proposals,
-        _unsearched(shape),
-        candidates,
-        min_modulation / 2,
-        _GUESSED_NOISE,
-        True,
-        1,
-        lighting,
-        _SATURATED if lighting.clipped else _OUTSIDE,
+        levels=levels,
+        table=fringe_table(len(levels)),
+        proposals=proposals,
+        state=_unsearched(shape).copy(),
+        candidates=np.empty((2 + len(proposals), 2), np.float32),
+        min_amplitude=min_modulation / 2,
+        noise=_GUESSED_NOISE,
+        thorough=True,
+        sweep=1,
+        lighting=lighting,
+        gap=_SATURATED if lighting.clipped else _OUTSIDE,
+        fringes=fringes,
+        unwritten=np.ones(shape, bool),
     )
-    search = trial._replace(state=_unsearched(shape), noise=_estimate_noise(trial), thorough=False)
-    costs = search.state[..., _COST]
+    search = trial._replace(state=_unsearched(shape).copy(), noise=_estimate_noise(trial), thorough=False)
     _sweep(search, _every_cell(shape))
-    _sweep(search._replace(sweep=-1), np.argwhere(costs > _WORTH_ANOTHER_LOOK)[::-1].copy())
-    helps = costs < _MUST_IMPROVE * search.state[..., _STILL_COST]
-    return search.state[..., _VX : _VY + 1] * helps[..., None]
+    poor = np.flatnonzero(search.state[..., _COST] > _WORTH_ANOTHER_LOOK)
+    _sweep(search._replace(sweep=-1), _every_cell(shape)[poor[::-1]])
+    shift = np.empty((*shape, 2), np.float32)
+    _helpful_shifts(search.state, shift)
+    warp(levels, shift, search.unwritten, fringes)
+    return shift

@@ -61,17 +61,7 @@ def sample_cell(levels: np.ndarray, row: int, column: int, vx: float, vy: float,
 
 
 @inlined
-def _copy_cells(levels: np.ndarray, row: int, first: int, end: int, fringes: np.ndarray) -> None:
-    """A run of cells at rest, line by line, which memory serves far faster than cell by cell."""
-    for n in range(len(levels)):
-        for y in range(row * CELL, (row + 1) * CELL):
-            for x in range(first * CELL, end * CELL, CELL):
-                level = load(levels, (n, MARGIN + y, MARGIN + x)) * LEVELS_PER_GREY + 0.5
-                store(fringes, (n, y, x), minimum(level, NO_LEVEL))
-
-
-@inlined
-def _store_cell(cell: np.ndarray, row: int, column: int, fringes: np.ndarray) -> None:
+def store_cell(cell: np.ndarray, row: int, column: int, fringes: np.ndarray) -> None:
     for n in range(len(cell)):
         for y in range(CELL):
             prefetch(fringes, (n, row * CELL + y, column * CELL + 2 * AHEAD))
@@ -80,20 +70,15 @@ def _store_cell(cell: np.ndarray, row: int, column: int, fringes: np.ndarray) ->
 
 
 @lean_kernel
-def warp(levels: np.ndarray, shift: np.ndarray, fringes: np.ndarray) -> None:
-    """Write the aligned frames as uint16."""
+def warp(levels: np.ndarray, shift: np.ndarray, wanted: np.ndarray, fringes: np.ndarray) -> None:
+    """Write the `wanted` cells (h, w) of the aligned frames as uint16."""
     cell = local_planes(len(levels))
     for row in range(shift.shape[0]):
-        at_rest_from = 0
         for column in range(shift.shape[1]):
-            vx, vy = float(shift[row, column, 0]), float(shift[row, column, 1])
-            if vx != 0 or vy != 0:
-                if at_rest_from < column:
-                    _copy_cells(levels, row, at_rest_from, column, fringes)
+            if wanted[row, column]:
+                vx, vy = float(shift[row, column, 0]), float(shift[row, column, 1])
                 sample_cell(levels, row, column, vx, vy, cell)
-                _store_cell(cell, row, column, fringes)
-                at_rest_from = column + 1
-        _copy_cells(levels, row, at_rest_from, shift.shape[1], fringes)
+                store_cell(cell, row, column, fringes)
 
 
 @lean_kernel
@@ -111,7 +96,7 @@ def warp_at(levels: np.ndarray, shift: np.ndarray, lags: np.ndarray, out: np.nda
                     at_y + shift[row, column, 1] * lags[n],
                     cell,
                 )
-            _store_cell(cell, row, column, out)
+            store_cell(cell, row, column, out)
 
 
 @lean_kernel

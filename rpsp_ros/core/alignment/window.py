@@ -17,7 +17,7 @@ from .fast_motion import FAST_RATE, MIN_FAST_CELLS, NEEDS_TRACKING, track
 from .flicker import remove_flicker
 from .flicker_fit import fit_flicker, flickers
 from .flow import FlowEstimator
-from .motion_search import Lighting, find_shifts
+from .motion_search import Lighting, align_cells
 from .warm_up import load_rare_kernels
 from .warp import warp
 
@@ -65,7 +65,7 @@ class WindowAligner:
         fringes = self._pool.take("fringes", (len(levels), height, width), np.uint16)
         if self._flow is None:
             rest = np.zeros((height // CELL, width // CELL, 2), np.float32)
-            warp(levels, rest, fringes)
+            warp(levels, rest, np.ones(rest.shape[:2], bool), fringes)
             return Window(fringes, rest, rest)
         if not (levels[0, ::CELL, ::CELL] > 0).any():  # as in the blank set that warms a stage up
             load_rare_kernels(len(levels))
@@ -84,12 +84,8 @@ class WindowAligner:
     def _resample(
         self, recorded: Recorded, proposals: np.ndarray, lighting: Lighting, fringes: np.ndarray
     ) -> Window:
-        window = Window(
-            fringes, proposals[0], find_shifts(recorded.fringes, proposals, self._floor, lighting)
-        )
-        window = self._track(recorded, window)
-        warp(recorded.fringes, window.shift, fringes)
-        return window
+        shift = align_cells(recorded.fringes, proposals, self._floor, lighting, fringes)
+        return self._track(recorded, Window(fringes, proposals[0], shift))
 
     def _track(self, recorded: Recorded, window: Window) -> Window:
         """Where surfaces cross the fringes fast, their motion is taken from the uniform frames."""
@@ -109,6 +105,7 @@ class WindowAligner:
         )
         tracked = borne_out & (np.abs(self._crossing.rate(motion)) > FAST_RATE)
         flow, shift = (np.where(tracked[..., None], motion, old) for old in (window.flow, window.shift))
+        warp(recorded.fringes, shift, tracked, window.fringes)
         return window._replace(flow=flow, shift=shift, tracked=tracked, uniforms=uniforms, uniform_lags=lags)
 
     def _steady(

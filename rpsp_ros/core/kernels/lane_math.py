@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .compiled import inlined
-from .lane_memory import gather
+from .lane_memory import gather_pairs
 from .simd import Lanes, absolute, floor, maximum, minimum, nearest, where
 
 TURN = 2 * math.pi
@@ -50,8 +50,10 @@ def bilinear(images: np.ndarray, plane: int, x: Lanes, y: Lanes) -> Lanes:
     left = floor(minimum(maximum(x, 0), width - 2))
     top = floor(minimum(maximum(y, 0), height - 2))
     right, down = x - left, y - top
-    upper, lower = gather(images, (plane, 0, 0), top, left), gather(images, (plane, 1, 0), top, left)
-    upper += right * (gather(images, (plane, 0, 1), top, left) - upper)
-    lower += right * (gather(images, (plane, 1, 1), top, left) - lower)
+    above, below = (
+        gather_pairs(images, (plane, 0, 0), top, left),
+        gather_pairs(images, (plane, 1, 0), top, left),
+    )
+    upper, lower = above[0] + right * (above[1] - above[0]), below[0] + right * (below[1] - below[0])
     inside = (absolute(right - 0.5) < 1) & (absolute(down - 0.5) < 1)
     return where(inside, upper + down * (lower - upper), math.nan)

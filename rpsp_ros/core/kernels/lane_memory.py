@@ -27,13 +27,17 @@ def _lanes_pointer(context: Any, builder: Any, signature: Any, arguments: Any, c
     return builder.bitcast(address, ir.VectorType(element, count).as_pointer())
 
 
+def _as_floats(builder: Any, array: Any, stored: Any) -> Any:
+    return stored if array.dtype == types.float32 else builder.sitofp(builder.zext(stored, INTS), FLOATS)
+
+
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """Eight elements of a C-ordered float32 or unsigned array, from the tuple `index` on."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         stored = builder.load(_lanes_pointer(context, builder, signature, arguments), align=1)
-        return stored if array.dtype == types.float32 else builder.sitofp(builder.zext(stored, INTS), FLOATS)
+        return _as_floats(builder, array, stored)
 
     return (VALUES(array, index), generate) if array.layout == "C" else None
 
@@ -103,24 +107,42 @@ def local_planes(typing: Any, count: Any) -> Any:
     return types.float32[:, :, ::1](count), generate
 
 
+def _gathered(context: Any, builder: Any, signature: Any, arguments: Any, count: int) -> list[Any]:
+    """`count` neighbouring elements for each lane, which one load brings."""
+    array, origin = signature.args[0], _address(context, builder, signature, arguments)
+    shape = context.make_array(array)(context, builder, arguments[0]).shape
+    width = builder.trunc(builder.extract_value(shape, array.ndim - 1), INT32)
+    widths = builder.insert_element(INTS(None), width, INT32(0))
+    widths = builder.shuffle_vector(widths, widths, INTS(None))
+    offsets = builder.mul(builder.fptosi(arguments[2], INTS), widths)
+    offsets = builder.add(offsets, builder.fptosi(arguments[3], INTS))
+    word = ir.IntType(count * array.dtype.bitwidth)
+    words = ir.VectorType(word, LANES)(None)
+    for lane in map(INT32, range(LANES)):
+        address = builder.gep(origin, [builder.extract_element(offsets, lane)])
+        loaded = builder.load(builder.bitcast(address, word.as_pointer()), align=1)
+        words = builder.insert_element(words, loaded, lane)
+    elements = builder.bitcast(words, ir.VectorType(context.get_data_type(array.dtype), count * LANES))
+    picks = (INTS(list(range(first, count * LANES, count))) for first in range(count))
+    return [_as_floats(builder, array, builder.shuffle_vector(elements, elements, pick)) for pick in picks]
+
+
 @intrinsic
 def gather(_: Any, array: Any, index: Any, rows: Any, columns: Any) -> Any:
     """Each lane's float32 or unsigned element at `rows` down and `columns` right of array[index]."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        origin = _address(context, builder, signature, arguments)
-        shape = context.make_array(array)(context, builder, arguments[0]).shape
-        width = builder.trunc(builder.extract_value(shape, array.ndim - 1), INT32)
-        widths = builder.insert_element(INTS(None), width, INT32(0))
-        widths = builder.shuffle_vector(widths, widths, INTS(None))
-        offsets = builder.mul(builder.fptosi(arguments[2], INTS), widths)
-        offsets = builder.add(offsets, builder.fptosi(arguments[3], INTS))
-        gathered = FLOATS(None)
-        for lane in map(INT32, range(LANES)):
-            element = builder.load(builder.gep(origin, [builder.extract_element(offsets, lane)]))
-            if array.dtype != types.float32:
-                element = builder.sitofp(builder.zext(element, INT32), ir.FloatType())
-            gathered = builder.insert_element(gathered, element, lane)
-        return gathered
+        return _gathered(context, builder, signature, arguments, 1)[0]
 
     return VALUES(array, index, rows, columns), generate
+
+
+@intrinsic
+def gather_pairs(_: Any, array: Any, index: Any, rows: Any, columns: Any) -> Any:
+    """The same, and the elements to their right."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = _gathered(context, builder, signature, arguments, 2)
+        return context.make_tuple(builder, signature.return_type, pairs)
+
+    return types.UniTuple(VALUES, 2)(array, index, rows, columns), generate

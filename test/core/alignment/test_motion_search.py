@@ -5,7 +5,8 @@ import pytest
 from scipy import ndimage
 
 from rpsp_ros.core.alignment import cell_cost as costs
-from rpsp_ros.core.alignment.motion_search import find_shifts
+from rpsp_ros.core.alignment.motion_search import Lighting, align_cells
+from rpsp_ros.core.alignment.warp import warp
 from rpsp_ros.core.geometry.cells import MARGIN
 from rpsp_ros.core.kernels.compiled import lean_kernel
 from rpsp_ros.core.phase import fringe_model
@@ -67,6 +68,15 @@ def test_a_cells_cost_and_its_lucas_kanade_step(motion):
     normal += np.eye(2) * (costs.RELATIVE_DAMPING * np.trace(normal) + costs.ABSOLUTE_DAMPING)
     expected = -np.linalg.solve(normal, jacobian.T @ ndimage.uniform_filter(drift, 2)[1:, 1:].ravel())
     assert np.allclose(step, expected, atol=1e-3)
+
+
+def find_shifts(levels, proposals, min_modulation):
+    """Also holds the frames that the search writes on its way to those of a warp afterwards."""
+    written, warped = np.zeros((2, len(levels), *np.multiply(CELLS, 8)), np.uint16)
+    shifts = align_cells(levels, proposals, min_modulation, Lighting(), written)
+    warp(levels, shifts, np.ones(CELLS, bool), warped)
+    assert np.abs(written.astype(int) - warped).max() <= 1
+    return shifts
 
 
 def proposed(*motions):

@@ -33,7 +33,7 @@ def test_warp():
     shift = random.uniform(-3, 3, (4, 6, 2)).astype(np.float32)
     shift[0, 0] = 0
     out = np.empty((8, 32, 48), np.uint16)
-    warp(levels, shift, out)
+    warp(levels, shift, np.ones((4, 6), bool), out)
     for n, frame in enumerate(levels):
         dx, dy = np.moveaxis(shift[Y // 8, X // 8] * (n - 3.5), -1, 0)
         expected = ndimage.map_coordinates(
