@@ -93,4 +93,4 @@ def blank_set(rig: Rig, sequence: Sequence, settings: Settings) -> FrameSet:
 def middle_stamp(frame_set: FrameSet, sequence: Sequence, settings: Settings) -> float:
     """The instant that the set's cloud shows: the middle of its window of fringes."""
     stamps = [frame_set.frames[position].stamp for position in fringe_window(sequence, settings.window)]
-    return stamps[0] + float(np.mean(np.subtract(stamps, stamps[0])))
+    return stamps[0] + sum(stamp - stamps[0] for stamp in stamps) / len(stamps)

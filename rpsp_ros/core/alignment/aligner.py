@@ -71,7 +71,7 @@ class Aligner:
         places = self._uniforms if self._aligns else []
         images = [frame_set.frames[place].primary for place in places]
         uniforms = Uniforms(
-            np.subtract(places, np.mean(window), dtype=np.float32),
+            np.array([place - (window[0] + window[-1]) / 2 for place in places], np.float32),
             lambda shrink: np.array(
                 [self._reader.shrunk(image, shrink, grid_shape(self._camera)) for image in images]
             ),

@@ -5,6 +5,7 @@ centre, so the amplitude swings with the phase. That gives the part of the wavef
 and the fit's residual gives the rest.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -33,6 +34,7 @@ _LIT = 5.0  # grey levels from a pixel's darkest frame to its brightest; more th
 _MAX_COSINE = 0.8  # of the step; nearer to the speed limit, motion alone swings the amplitude
 _CORRELATED = 8.0  # pixels that count as one, since resampling and texture tie their errors together
 _LEAST_VARIANCE = 0.02  # grey levels squared, of an amplitude: from rounding to 8 bits
+_RIDGE = 1e-3  # on the moments' diagonal; far less than one pixel adds
 # A pixel's features: what the amplitude follows anyway, what flicker adds to it, and the amplitude.
 _ONE, _MEAN, _ALONG_C, _ALONG_S, _RATIO, _BLACK, _AMPLITUDE = range(7)
 _RESIDUAL, _WAVE_C, _WAVE_S = range(3)  # a tile's waveforms
@@ -107,44 +109,78 @@ def _describe_tiles(
             _describe_cell(cell, table, wave, room, features[index], along * CELL**2, sums[index])
 
 
+@inlined
+def _multiply(features: np.ndarray, moments: np.ndarray) -> None:
+    """features @ features.T, with a little on the diagonal so that it can be inverted."""
+    for a in range(len(features)):
+        for b in range(a + 1):
+            product = 0.0
+            for pixel in range(features.shape[1]):
+                product += np.float64(features[a, pixel]) * features[b, pixel]
+            moments[a, b] = moments[b, a] = product + _RIDGE * (a == b)
+
+
+@inlined
+def _eliminate(moments: np.ndarray, term: int) -> None:
+    """One step of Gauss: the later features, less what this one explains of them."""
+    for a in range(term + 1, len(moments)):
+        for b in range(term + 1, len(moments)):
+            moments[a, b] -= moments[a, term] * moments[term, b] / moments[term, term]
+
+
+@lean_kernel
+def _solve_tiles(features: np.ndarray, moments: np.ndarray, out: Tiles) -> None:
+    """`out.waveforms` come in as sums. `moments` is scratch."""
+    for tile in range(len(features)):
+        _multiply(features[tile], moments)
+        count, squared = moments[_ONE, _ONE], moments[_AMPLITUDE, _AMPLITUDE]
+        power = moments[_ALONG_C, _ALONG_C] + moments[_ALONG_S, _ALONG_S]
+        # Eliminate the tile's own terms, and then the centre too, to see how well the tile can fit.
+        for term in (_ONE, _MEAN):
+            _eliminate(moments, term)
+        normal, gradient = out.normal[tile], out.gradient[tile]
+        for a, b in np.ndindex(normal.shape):
+            normal[a, b], gradient[a] = moments[_ALONG_C + a, _ALONG_C + b], moments[_ALONG_C + a, _AMPLITUDE]
+        for term in (_ALONG_C, _ALONG_S):
+            _eliminate(moments, term)
+        lit = count > CELL**2 and squared > count * (_LIT / 2) ** 2
+        precision = lit / (_CORRELATED * (moments[_AMPLITUDE, _AMPLITUDE] / count + _LEAST_VARIANCE))
+        for a in range(len(gradient)):
+            gradient[a] *= precision
+            for b in range(len(gradient)):
+                normal[a, b] *= precision
+        for at in np.ndindex(out.waveforms.shape[1:]):
+            out.waveforms[tile][at] /= power
+        out.weight[tile], out.room_per_amplitude[tile] = power * precision + 1e-9, math.sqrt(power / squared)
+
+
 def regress(fringes: np.ndarray, flicker: Flicker, tiles: np.ndarray) -> Tiles:
-    features = np.empty((len(tiles), _AMPLITUDE + 1, TILE * CELL**2), np.float32)
-    sums = np.zeros((len(tiles), 3, len(fringes)), np.float32)
-    _describe_tiles(fringes, fringe_table(len(fringes)), flicker, tiles, features, sums)
-    features = features.astype(float)
-    moments = features @ features.transpose(0, 2, 1) + 1e-3 * np.eye(_AMPLITUDE + 1)
-    count, power = moments[:, _ONE, _ONE], moments[:, _ALONG_C, _ALONG_C] + moments[:, _ALONG_S, _ALONG_S]
-    room_per_amplitude = np.sqrt(power / moments[:, _AMPLITUDE, _AMPLITUDE])
-    lit = (count > CELL**2) & (moments[:, _AMPLITUDE, _AMPLITUDE] > count * (_LIT / 2) ** 2)
-    # Eliminate each tile's own terms, and then the centre too, to see how well the tile can fit.
-    own, shared = np.s_[:_ALONG_C], np.s_[_ALONG_C:]
-    moments = moments[:, shared, shared] - moments[:, shared, own] @ np.linalg.solve(
-        moments[:, own, own], moments[:, own, shared]
-    )
-    explained = moments[:, -1:, :2] @ np.linalg.solve(moments[:, :2, :2], moments[:, :2, -1:])
-    variance = (moments[:, -1, -1] - explained[:, 0, 0]) / count + _LEAST_VARIANCE
-    precision = lit / (_CORRELATED * variance)
-    moments *= precision[:, None, None]
-    return Tiles(
-        moments[:, :-1, :-1],
-        moments[:, :-1, -1],
-        sums / power[:, None, None],
-        power * precision + 1e-9,
-        room_per_amplitude,
-    )
+    count, terms = len(tiles), _AMPLITUDE + 1
+    features = np.empty((count, terms, TILE * CELL**2), np.float32)
+    found = Tiles(*(np.zeros((count, *shape)) for shape in ((4, 4), (4,), (3, len(fringes)), (), ())))
+    _describe_tiles(fringes, fringe_table(len(fringes)), flicker, tiles, features, found.waveforms)
+    _solve_tiles(features, np.empty((terms, terms)), found)
+    return found
+
+
+@lean_kernel
+def _list_lit_tiles(fringes: np.ndarray, tiles: np.ndarray) -> int:
+    side, count = TILE * CELL, 0
+    for row, column in np.ndindex(fringes.shape[1] // side, fringes.shape[2] // side):
+        y, x = row * side + side // 2, column * side + side // 2
+        levels = fringes[0, y, x], fringes[1, y, x], fringes[2, y, x], fringes[3, y, x]
+        if max(levels) - min(levels) > _LIT * LEVELS_PER_GREY:
+            tiles[count, 0], tiles[count, 1] = row, column
+            count += 1
+    return count
 
 
 def lit_tiles(fringes: np.ndarray, most: int | None = None) -> np.ndarray:
     """(T, 2) rows and columns, spread evenly."""
-    side = TILE * CELL
-    height, width = (length // side * side for length in fringes.shape[1:])
-    tiles = np.argwhere(
-        np.ptp(fringes[:4, side // 2 : height : side, side // 2 : width : side], axis=0)
-        > _LIT * LEVELS_PER_GREY
-    )
-    return np.ascontiguousarray(
-        tiles[np.linspace(0, len(tiles) - 1, min(most or len(tiles), len(tiles)), dtype=int)]
-    )
+    tiles = np.empty((fringes[0].size // (TILE * CELL) ** 2, 2), np.int64)
+    count = _list_lit_tiles(fringes, tiles)
+    kept = min(most or count, count)
+    return tiles[np.arange(kept) * (count - 1) // max(kept - 1, 1)]
 
 
 def waveform(waveforms: np.ndarray, centre: np.ndarray) -> np.ndarray:

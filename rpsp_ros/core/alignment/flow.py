@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from functools import cache
 
 import cv2
 import numpy as np
@@ -42,6 +43,34 @@ def _blend(levels: np.ndarray, weights: np.ndarray, line: np.ndarray, out: np.nd
             out[y, x] = level
 
 
+@lean_kernel
+def _at_halfway(flow: np.ndarray, shrink: int, out: np.ndarray) -> None:
+    """The flow is on the early image's cells, in its pixels. A cell's surface came from half of it back."""
+    height, width = flow.shape[:2]
+    for row, column in np.ndindex(height, width):
+        x = min(max(column - flow[row, column, 0] * (shrink / (2 * CELL)), 0.0), width - 1.0)
+        y = min(max(row - flow[row, column, 1] * (shrink / (2 * CELL)), 0.0), height - 1.0)
+        left, top = int(x), int(y)
+        right, bottom = min(left + 1, width - 1), min(top + 1, height - 1)
+        for axis in range(2):
+            upper = flow[top, left, axis] + (x - left) * (flow[top, right, axis] - flow[top, left, axis])
+            lower = flow[bottom, left, axis] + (x - left) * (
+                flow[bottom, right, axis] - flow[bottom, left, axis]
+            )
+            out[row, column, axis] = shrink * (upper + (y - top) * (lower - upper))
+
+
+@lean_kernel
+def _rank(long: np.ndarray, short: np.ndarray, proposals: np.ndarray) -> None:
+    """The long span's flow comes first where the short one's agrees with it."""
+    for row, column in np.ndindex(long.shape[:2]):
+        a, b = long[row, column], short[row, column]
+        first, second = (a, b) if abs(a[0] - b[0]) + abs(a[1] - b[1]) < _AGREEMENT else (b, a)
+        for axis in range(2):
+            proposals[0, row, column, axis], proposals[1, row, column, axis] = first[axis], second[axis]
+
+
+@cache
 def _fringe_free_weights(count: int) -> tuple[np.ndarray, np.ndarray, int]:
     """Two blends in which the fringes cancel, early and late in the window, and the frames between them."""
     blend = [0.25, 0, 0.5, 0, 0.25] if count >= 7 else [0.5, 0, 0.5]
@@ -77,10 +106,9 @@ class FlowEstimator:
         short = self.between(fringes, early, late, shrink) / span
         if uniforms is None:
             return short[None]
-        long = self._halfway(uniforms, self.shrink) / uniform_span
-        gap = np.abs(long - short)
-        agree = (gap[..., :1] + gap[..., 1:]) < _AGREEMENT
-        return np.stack([np.where(agree, long, short), np.where(agree, short, long)])
+        proposals = np.empty((2, *short.shape), np.float32)
+        _rank(self._halfway(uniforms, self.shrink) / uniform_span, short, proposals)
+        return proposals
 
     def between(
         self, levels: np.ndarray, early: np.ndarray, late: np.ndarray, shrink: int | None = None
@@ -95,12 +123,11 @@ class FlowEstimator:
 
     def _halfway(self, images: np.ndarray, shrink: int) -> np.ndarray:
         height, width = (side * shrink // CELL for side in images.shape[1:])
-        flow = cv2.resize(self._flow(*images), (width, height), interpolation=cv2.INTER_AREA) * shrink
+        flow = cv2.resize(self._flow(*images), (width, height), interpolation=cv2.INTER_AREA)
         cv2.patchNaNs(flow, 0)
-        # The flow is on the early image's grid: a cell's surface came from half of it back.
-        cells: np.ndarray = np.indices(flow.shape[:2], np.float32)
-        x, y = cells[1] - flow[..., 0] / (2 * CELL), cells[0] - flow[..., 1] / (2 * CELL)
-        return cv2.remap(flow, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+        halfway = np.empty_like(flow)
+        _at_halfway(flow, shrink, halfway)
+        return halfway
 
     def residual(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """(h, w, 2) pixels between two uint8 images that are nearly aligned."""

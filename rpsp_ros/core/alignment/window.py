@@ -72,7 +72,7 @@ class WindowAligner:
         if recorded.uniforms is None:
             proposals = self._flow.propose(levels)
         else:
-            span = float(np.ptp(recorded.uniforms.lags))
+            span = float(recorded.uniforms.lags[1] - recorded.uniforms.lags[0])
             proposals = self._flow.propose(levels, recorded.uniforms.shrunk(self._flow.shrink), span)
         clipped = recorded.saturated_share > NOTABLE_CLIPPING
         lighting = Lighting(clipped=clipped, restore=clipped and restore)

@@ -6,6 +6,7 @@ differences on the lever's.
 """
 
 import math
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -32,6 +33,14 @@ _MIN_MODULATION = 8.0  # grey levels; the lever of dimmer pixels is mostly noise
 _MAX_TEXTURE_CURVATURE = 0.7  # radians; larger second differences of the phase are shape
 _BLUR_NEIGHBOURHOOD = (15, 15)  # cells; defocus changes with depth
 _SPAN = 2  # pixels between the samples of a second difference; blur spreads an edge over as many
+_NEIGHBOURS = np.ones((3, 3), np.uint8)
+
+
+class _Cells(NamedTuple):
+    gradient: np.ndarray
+    bends: np.ndarray  # its range over the neighbours
+    noise: np.ndarray
+    added: np.ndarray  # the blur squared that resampling added
 
 
 @lean_kernel
@@ -57,12 +66,21 @@ def _measure_gradient(maps: np.ndarray, sums: np.ndarray) -> None:
             sums[cell_y, cell_x, 2] = total(weights)
 
 
+@lean_kernel
+def _divide_by_weights(own: np.ndarray, around: np.ndarray, gradient: np.ndarray) -> None:
+    for y, x in np.ndindex(own.shape[:2]):
+        weight = own[y, x, 2] + _NEIGHBOUR_WEIGHT * around[y, x, 2] + 1e-3
+        for axis in range(2):
+            gradient[y, x, axis] = (own[y, x, axis] + _NEIGHBOUR_WEIGHT * around[y, x, axis]) / weight
+
+
 def phase_gradient(maps: np.ndarray) -> np.ndarray:
     """(h, w, 2) radians per pixel along x and y."""
     sums = np.empty((*((side - 2 * BORDER) // CELL for side in maps.shape[1:]), 3), np.float32)
     _measure_gradient(maps, sums)
-    sums += _NEIGHBOUR_WEIGHT * cv2.blur(sums, (3, 3))
-    return sums[..., :2] / (sums[..., 2:] + 1e-3)
+    gradient = np.empty((*sums.shape[:2], 2), np.float32)
+    _divide_by_weights(sums, cv2.blur(sums, (3, 3)), gradient)
+    return gradient
 
 
 @inlined
@@ -106,32 +124,42 @@ def _regression_terms(
 
 
 @lean_kernel
-def _regress(maps: np.ndarray, lever: np.ndarray, floors: np.ndarray, sums: np.ndarray) -> None:
-    for cell_y in range(sums.shape[0]):
-        for cell_x in range(sums.shape[1]):
-            cross, square = spread(0), spread(0)
-            x, floor = BORDER + cell_x * CELL, floors[cell_y, cell_x]
-            for y in range(BORDER + cell_y * CELL, BORDER + (cell_y + 1) * CELL, 4):
+def _regress(
+    maps: np.ndarray, lever: np.ndarray, cells: _Cells, sums: np.ndarray
+) -> tuple[float, float, float]:
+    """Fill `sums` (h, w, 2) with the numerator and the denominator of the lens's blur.
+
+    Returns their totals, and that of the squared gradient.
+    """
+    crosses = squares = steepness_squared = 0.0
+    for cell in np.ndindex(sums.shape[:2]):
+        gradient, bends = cells.gradient[cell], cells.bends[cell]
+        steepness = math.sqrt(gradient[0] ** 2 + gradient[1] ** 2)
+        cross, square = spread(0), spread(0)
+        # At rims and creases the shape bends the phase, in step with the shading.
+        if bends[0] + bends[1] < _FLAT * steepness:
+            x, floor = BORDER + cell[1] * CELL, _MIN_LEVER * cells.noise[cell] * steepness
+            for y in range(BORDER + cell[0] * CELL, BORDER + (cell[0] + 1) * CELL, 4):
                 across = _regression_terms(maps, lever, y, x, 0, _SPAN, floor)
                 down = _regression_terms(maps, lever, y, x, _SPAN, 0, floor)
                 cross, square = cross + across[0] + down[0], square + across[1] + down[1]
-            sums[cell_y, cell_x, 0], sums[cell_y, cell_x, 1] = total(cross), total(square)
+        sums[cell][0], sums[cell][1] = total(cross - cells.added[cell] * square), total(square)
+        crosses, squares = crosses + sums[cell][0], squares + sums[cell][1]
+        steepness_squared += steepness**2
+    return crosses, squares, steepness_squared
 
 
 def estimate_blur(
     maps: np.ndarray, lever: np.ndarray, gradient: np.ndarray, noise: np.ndarray, resampled: np.ndarray
 ) -> np.ndarray:
     """Each cell's blur squared (h, w), in pixels squared. `noise` is its modulation's, in grey levels."""
-    steepness = np.hypot(gradient[..., 0], gradient[..., 1])
     sums, added = np.empty_like(gradient), resampled * np.float32(RESAMPLING_BLUR)
-    _regress(maps, lever, _MIN_LEVER * noise * steepness, sums)
-    sums[..., 0] -= added * sums[..., 1]
-    # At rims and creases the shape bends the phase, in step with the shading.
-    bends = cv2.morphologyEx(gradient, cv2.MORPH_GRADIENT, np.ones((3, 3), np.uint8))
-    sums *= (bends[..., 0] + bends[..., 1] < _FLAT * steepness)[..., None]
+    bends = cv2.morphologyEx(gradient, cv2.MORPH_GRADIENT, _NEIGHBOURS)
+    cells = _Cells(gradient, bends, np.ascontiguousarray(noise, np.float32), added)
+    cross, square, steepness_squared = _regress(maps, lever, cells, sums)
     # A neighbourhood with few edges leans on the whole image, and an image with few edges on a usual lens.
-    prior = _IMAGE_PRIOR * float(np.mean(steepness**2)) + 1e-6
-    overall = (sums[..., 0].sum() + prior * _USUAL_BLUR_SQUARED) / (sums[..., 1].sum() + prior)
+    prior = _IMAGE_PRIOR * steepness_squared / added.size + 1e-6
+    overall = (cross + prior * _USUAL_BLUR_SQUARED) / (square + prior)
     local = cv2.boxFilter(sums, -1, _BLUR_NEIGHBOURHOOD, normalize=False)
     lens_blur = (local[..., 0] + _LOCAL_PRIOR * prior * overall) / (local[..., 1] + _LOCAL_PRIOR * prior)
-    return np.clip(lens_blur, 0, _MAX_BLUR_SQUARED) + added
+    return np.minimum(np.maximum(lens_blur, 0), _MAX_BLUR_SQUARED) + added

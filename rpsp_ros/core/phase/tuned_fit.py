@@ -36,7 +36,7 @@ BORDER = CELL  # NaN around the maps, so that a pixel's neighbours can be read w
 PHASE, MODULATION, MISFIT, GAP_GAIN = range(4)  # the last is written only in cells that were `filled`
 _AT_REST = 0.008  # radians per frame; real motion is never steady enough for the flat filters
 _NO_DRIFT = 1.25  # a misfit within this many times the scatter is noise alone, to two deviations
-_ROW, _FILTERS, _BIAS, _POWER, _MEAN_MISFIT, _SCATTER, _LEVEL, _FILLED = range(8)
+_RATE, _NOISE_GAIN, _BIAS, _POWER, _MEAN_MISFIT, _SCATTER, _LEVEL, _FILLED = range(8)
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,8 @@ class _Job(NamedTuple):
     intensity: np.ndarray
     cells: np.ndarray
     clipped: bool
+    rates: np.ndarray  # of each row of the table
+    noise_gains: np.ndarray  # of each row's filters
 
 
 @inlined
@@ -83,7 +85,8 @@ def _write_cell(
     job: _Job, cell_y: int, cell_x: int, cell: np.ndarray, row: int, filters: int, pixels: np.ndarray
 ) -> None:
     """Fit the pixels with the table's `row`, and its `filters`: 0 or FLAT."""
-    _, table, (turn_cosine, turn_sine, direction), _, maps, intensity, cells, _ = job
+    table, maps, intensity, cells = job.table, job.maps, job.intensity, job.cells
+    turn_cosine, turn_sine, direction = job.rotation
     top, left, bias, power = cell_y * CELL, cell_x * CELL, spread(0), spread(0)
     for y in range(CELL):
         cosine, sine = (
@@ -104,7 +107,10 @@ def _write_cell(
         store(maps, (MODULATION, BORDER + top + y, BORDER + left), sqrt(squared))
         store(maps, (MISFIT, BORDER + top + y, BORDER + left), load(pixels, (RESIDUAL, y, 0)))
         store(intensity, (top + y, left), maximum(minimum(mean + 0.5, 255), 0))
-    cells[_ROW, cell_y, cell_x], cells[_FILTERS, cell_y, cell_x] = row, filters
+    cells[_RATE, cell_y, cell_x], cells[_NOISE_GAIN, cell_y, cell_x] = (
+        job.rates[row],
+        job.noise_gains[row, filters],
+    )
     cells[_BIAS, cell_y, cell_x], cells[_POWER, cell_y, cell_x] = direction * total(bias), total(power)
 
 
@@ -178,8 +184,6 @@ class FringeFitter:
         cells = np.empty((8, height // CELL, width // CELL), np.float32)
         shift = middle_shift(first_step, self._direction, count)
         rotation = (math.cos(shift), math.sin(shift), float(self._direction))
-        _fit(_Job(fringes, self._table, rotation, self._shares, maps, intensity, cells, clipped))
-        rows, filters = cells[:_BIAS].astype(np.intp)
-        return FringeFit(
-            maps, count, rotation, self._rates[rows], self._noise_gains[rows, filters], *cells[_BIAS:]
-        )
+        tables = self._rates, self._noise_gains
+        _fit(_Job(fringes, self._table, rotation, self._shares, maps, intensity, cells, clipped, *tables))
+        return FringeFit(maps, count, rotation, *cells)

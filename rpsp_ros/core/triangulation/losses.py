@@ -27,9 +27,12 @@ _NO_FIT = "the frames do not fit the cycle: one is missing or out of order, or t
 
 def condition_warning(phase_map: PhaseMap) -> str:
     """Speed and saturation. A pixel that clips in only some frames keeps its modulation, and its point."""
-    clipped = min(phase_map.saturated_share, float(np.isnan(phase_map.modulation[CELL_CENTRES]).mean()))
+    clipped = (
+        phase_map.saturated_share > _NOTABLE_SHARE
+        and np.isnan(phase_map.modulation[CELL_CENTRES]).mean() > _NOTABLE_SHARE
+    )
     return join_warnings(
-        _FAST if phase_map.fast_share > _NOTABLE_SHARE else "", _SATURATED if clipped > _NOTABLE_SHARE else ""
+        _FAST if phase_map.fast_share > _NOTABLE_SHARE else "", _SATURATED if clipped else ""
     )
 
 

@@ -4,7 +4,11 @@ A hypothesis is one possible surface. A patch joins the one that clearly beats i
 for each patch and a slot for each candidate order, as in `candidates`.
 """
 
+from typing import NamedTuple
+
 import numpy as np
+
+from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 
 from .patch_graph import UNDECIDED, carry, hypotheses, with_neighbours
 
@@ -18,42 +22,76 @@ _SURROUNDINGS = 4  # patches; a contradiction further off belongs to another sur
 _TIE_BREAK = 1e-3  # evidence; keeps a ratio of none to none at 1
 
 
-def _rank(hypothesis: np.ndarray, scores: np.ndarray, support: np.ndarray) -> np.ndarray:
-    """Hidden edges can chain two orders of one patch into one hypothesis. Their own evidence parts them."""
-    twins = hypothesis == hypothesis[np.arange(len(scores)), scores.argmax(axis=1)][:, None]
-    shared = np.flatnonzero(twins.sum(axis=1) > 1)
-    twins, own = twins[shared], support[shared] + _TIE_BREAK
-    scores[shared] *= np.where(twins, own / (own * twins).max(axis=1, keepdims=True), 1)
-    return scores
+class _Table(NamedTuple):
+    """All are (P, M)."""
+
+    hypothesis: np.ndarray
+    scores: np.ndarray  # of that hypothesis
+    support: np.ndarray  # the patch's own evidence for it, and never against
+    ranked: np.ndarray  # the scores, weighted by the prior
 
 
-def _holds_its_patches(joined: np.ndarray, won: np.ndarray, score: np.ndarray) -> np.ndarray:
-    """(P,): a hypothesis that lost most of its patches to others has no claim on the rest."""
-    return np.bincount(joined, won)[joined] >= np.maximum(_MIN_SCORE, _MIN_HELD * score)
+@inlined
+def _first_two(scores: np.ndarray) -> tuple[int, float]:
+    """The slot of the best score, and the runner-up's score."""
+    best, second = 0, 0.0
+    for slot in range(1, len(scores)):
+        second = max(second, min(scores[slot], scores[best]))
+        best = slot if scores[slot] > scores[best] else best
+    return best, second
 
 
-def _better_explained(
-    hypothesis: np.ndarray, scores: np.ndarray, support: np.ndarray, own: np.ndarray
-) -> np.ndarray:
-    """The patches that a smaller hypothesis explains better than their `own` (P,) does."""
-    patch, slot = np.nonzero(support)
-    rival = hypothesis[patch, slot]
-    advantage = np.bincount(rival, support[patch, slot] - own[patch])[rival]
-    return patch[advantage > _MIN_SCORE + _MIN_ADVANTAGE * scores[patch, slot]]
+@lean_kernel
+def _rank(table: _Table, chosen: np.ndarray, ahead: np.ndarray) -> None:
+    """Each patch's best slot, and whether it is clearly ahead.
+
+    Hidden edges can chain two orders of one patch into one hypothesis. Their own evidence parts these twins.
+    """
+    for patch in range(len(chosen)):
+        hypothesis, support, ranked = table.hypothesis[patch], table.support[patch], table.ranked[patch]
+        leader, most = hypothesis[_first_two(ranked)[0]], 0.0
+        for slot in range(len(ranked)):
+            most = max(most, support[slot] * (hypothesis[slot] == leader))
+        for slot in range(len(ranked)):
+            if hypothesis[slot] == leader:
+                ranked[slot] *= (support[slot] + _TIE_BREAK) / (most + _TIE_BREAK)
+        chosen[patch], second = _first_two(ranked)
+        ahead[patch] = ranked[chosen[patch]] > _MIN_LEAD * second
+
+
+@lean_kernel
+def _withdraw(table: _Table, chosen: np.ndarray, ahead: np.ndarray, tallies: np.ndarray) -> None:
+    """Leaves only the sure slots in `chosen`. `tallies` are two zeros for each hypothesis.
+
+    A hypothesis that lost most of its patches to others has no claim on the rest, nor has one on the patches
+    that a smaller hypothesis explains better.
+    """
+    won, advantage = tallies[0], tallies[1]
+    for patch in range(len(chosen)):
+        hypothesis, support = table.hypothesis[patch], table.support[patch]
+        won[hypothesis[chosen[patch]]] += support[chosen[patch]] * ahead[patch]
+        for slot in range(len(support)):
+            if support[slot]:
+                advantage[hypothesis[slot]] += support[slot] - support[chosen[patch]]
+    for patch in range(len(chosen)):
+        hypothesis, support, best = table.hypothesis[patch], table.support[patch], chosen[patch]
+        sure = ahead[patch] and won[hypothesis[best]] >= max(
+            _MIN_SCORE, _MIN_HELD * table.ranked[patch, best]
+        )
+        for slot in range(len(support)):
+            if support[slot]:
+                sure &= advantage[hypothesis[slot]] <= _MIN_SCORE + _MIN_ADVANTAGE * table.scores[patch, slot]
+        chosen[patch] = best if sure else UNDECIDED
 
 
 def _leaders(evidence: np.ndarray, prior: np.ndarray, links: np.ndarray) -> np.ndarray:
     """Each patch's slot in the hypothesis that clearly beats its others, or UNDECIDED."""
     hypothesis, scores = hypotheses(evidence, links)
-    patches, support = np.arange(len(scores)), np.fmax(evidence, 0)
-    ranked = _rank(hypothesis, scores * prior, support)
-    chosen = ranked.argmax(axis=1)
-    best, own = ranked[patches, chosen], support[patches, chosen]
-    ranked[patches, chosen] = 0
-    ahead = best > _MIN_LEAD * ranked[patches, ranked.argmax(axis=1)]
-    ahead &= _holds_its_patches(hypothesis[patches, chosen], own * ahead, best)
-    ahead[_better_explained(hypothesis, scores, support, own)] = False
-    return np.where(ahead, chosen, UNDECIDED)
+    table = _Table(hypothesis, scores, np.fmax(evidence, 0), scores * prior)
+    chosen, ahead = np.empty(len(scores), np.int64), np.empty(len(scores), bool)
+    _rank(table, chosen, ahead)
+    _withdraw(table, chosen, ahead, np.zeros((2, scores.size)))
+    return chosen
 
 
 def _disputed(evidence: np.ndarray, links: np.ndarray, chosen: np.ndarray) -> np.ndarray:
@@ -83,7 +121,9 @@ def _supported(agreeing: np.ndarray, solid: np.ndarray, links: np.ndarray) -> np
     A ragged patch may hold a depth edge with a gap in it, and would lead the order onto the wrong surface.
     """
     reached = np.where(agreeing, 0, UNDECIDED)
-    carry(links * [1, 1, 0], solid[:, None].copy(), reached)
+    level_links = links.copy()
+    level_links[:, 2] = 0
+    carry(level_links, solid[:, None].copy(), reached)
     return with_neighbours(reached != UNDECIDED, links)
 
 

@@ -20,7 +20,7 @@ def _root(parents: np.ndarray, node: int) -> int:
 
 
 @lean_kernel
-def _connect(evidence: np.ndarray, links: np.ndarray, parents: np.ndarray) -> None:
+def _connect(evidence: np.ndarray, links: np.ndarray, parents: np.ndarray, scores: np.ndarray) -> None:
     slots = evidence.shape[1]
     for link in range(len(links)):
         a, b, step = links[link, 0], links[link, 1], links[link, 2]
@@ -29,6 +29,10 @@ def _connect(evidence: np.ndarray, links: np.ndarray, parents: np.ndarray) -> No
                 parents[_root(parents, b * slots + slot + step)] = _root(parents, a * slots + slot)
     for node in range(len(parents)):
         parents[node] = _root(parents, node)
+        if evidence.flat[node] > 0:
+            scores[parents[node]] += evidence.flat[node]
+    for node in range(len(parents)):
+        scores[node] = scores[parents[node]]
 
 
 def hypotheses(evidence: np.ndarray, links: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -36,9 +40,8 @@ def hypotheses(evidence: np.ndarray, links: np.ndarray) -> tuple[np.ndarray, np.
 
     Returns each pair's hypothesis, by number, and its summed evidence.
     """
-    hypothesis = np.arange(evidence.size)
-    _connect(evidence, links, hypothesis)
-    scores = np.bincount(hypothesis, np.fmax(evidence, 0).ravel()).astype(np.float32)[hypothesis]
+    hypothesis, scores = np.arange(evidence.size), np.zeros(evidence.size, np.float32)
+    _connect(evidence, links, hypothesis, scores)
     return hypothesis.reshape(evidence.shape), scores.reshape(evidence.shape)
 
 

@@ -91,6 +91,6 @@ def _misfits(
 
 def misfits(witness: Witness, samples: np.ndarray, orders: np.ndarray) -> np.ndarray:
     """(N, M, SAMPLES) for samples (N, 3, SAMPLES) at orders (N, M); NaN where the phase or the order is."""
-    out, scratch = np.empty((*orders.shape, SAMPLES), np.float32), np.stack([new_scratch(), new_scratch()])
+    out, scratch = np.empty((*orders.shape, SAMPLES), np.float32), new_scratch(2)
     _misfits(witness, np.ascontiguousarray(samples), np.ascontiguousarray(orders, np.float32), scratch, out)
     return out

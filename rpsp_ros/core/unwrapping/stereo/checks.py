@@ -52,7 +52,7 @@ def _probe(views: Views, patches: Patches, decision: Decision, offsets: np.ndarr
 
 
 def _mean_ratings(ratings: np.ndarray) -> np.ndarray:
-    return np.nan_to_num(np.maximum(ratings, -1)).mean(axis=0)
+    return np.where(np.isnan(ratings), 0, np.maximum(ratings, -1)).sum(axis=0) / len(ratings)
 
 
 def check_speckle(views: Views, patches: Patches, decision: Decision, ratings: np.ndarray) -> str:

@@ -42,14 +42,14 @@ class Views(NamedTuple):
 
     def at_stamp(self) -> "Views":
         """For comparing with frames that were taken around the stamp, and not later."""
-        return self._replace(travel=np.zeros_like(self.travel))
+        return self._replace(travel=np.zeros(self.travel.shape, np.float32))
 
 
 def make_views(
     geometry: Geometry, phase_map: PhaseMap, camera: np.ndarray, second: np.ndarray, textured: bool = True
 ) -> Views:
     """A second view that is not `textured` shows the light alone, as a projector's image does."""
-    travel = np.stack([phase_map.shift[..., 0], phase_map.shift[..., 1], phase_map.rate / TURN])
+    travel = np.array([phase_map.shift[..., 0], phase_map.shift[..., 1], phase_map.rate / TURN])
     return Views(
         geometry.corner_rays,
         geometry.projector,
@@ -63,8 +63,8 @@ def make_views(
     )
 
 
-def new_scratch() -> np.ndarray:
-    return np.empty((SINE_VALUE + 1, SAMPLES), np.float32)
+def new_scratch(*copies: int) -> np.ndarray:
+    return np.empty((*copies, SINE_VALUE + 1, SAMPLES), np.float32)
 
 
 @inlined
