@@ -59,13 +59,22 @@ class Scanner:
 
     def warm_up(self) -> None:
         """Compile the kernels, or load them from the cache, so that the first cloud need not wait."""
-        if self.sequence.coded:
-            for direction in (1, -1):
-                self.scan(trial_frames(self.rig, self.sequence, direction))
-            return
-        phase_map = self.phase(self.align(blank_set(self.rig, self.sequence, self.settings)))
+        for frame_set in warm_up_sets(self):
+            warm_up_triangulation(self, self.phase(self.align(frame_set)))
+
+
+def warm_up_sets(scanner: Scanner) -> list[FrameSet]:
+    """Made-up frames that lead the stages through all of their kernels."""
+    if scanner.sequence.coded:
+        return [trial_frames(scanner.rig, scanner.sequence, direction) for direction in (1, -1)]
+    return [blank_set(scanner.rig, scanner.sequence, scanner.settings)]
+
+
+def warm_up_triangulation(scanner: Scanner, phase_map: PhaseMap) -> None:
+    """From the phase map of one of those sets."""
+    if not scanner.sequence.coded:
         phase_map.phase[:16, :16] = 0  # something to unwrap
-        self.triangulate(phase_map)
+    scanner.triangulate(phase_map)
 
 
 def scan_with_columns(scanner: Scanner, frame_set: FrameSet) -> tuple[Cloud, np.ndarray]:

@@ -5,17 +5,16 @@ from rpsp_ros.core.coded.results import CodedFrames
 from rpsp_ros.core.results import AlignedFrames
 
 from .messages.stages import ALIGNED_FRAMES, FRAME_SETS
-from .plumbing.links import Consumer
 from .plumbing.process import run
-from .plumbing.stage import MiddleStage
+from .plumbing.stage import MiddleStage, Stage
 
 
 class AlignmentNode(MiddleStage):
     INPUT, OUTPUT = FRAME_SETS, ALIGNED_FRAMES
     READS_AHEAD = False  # a set that waited here would grow old, while the trigger node gets newer ones
 
-    def __init__(self, consumer: Consumer | None = None) -> None:
-        super().__init__("alignment", consumer)
+    def __init__(self, following: Stage | None = None) -> None:
+        super().__init__("alignment", following)
 
     def compute(self, scanner: Scanner, content: FrameSet) -> AlignedFrames | CodedFrames:
         return scanner.align(content)
@@ -25,4 +24,4 @@ class AlignmentNode(MiddleStage):
 
 
 def main() -> int:
-    return run(lambda: [AlignmentNode()])
+    return run(lambda: [AlignmentNode()], inner=True)

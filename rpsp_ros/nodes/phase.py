@@ -4,16 +4,15 @@ from rpsp_ros.core import FrameSet, Scanner
 from rpsp_ros.core.results import AlignedFrames, PhaseMap
 
 from .messages.stages import ALIGNED_FRAMES, PHASE_MAPS
-from .plumbing.links import Consumer
 from .plumbing.process import run
-from .plumbing.stage import MiddleStage
+from .plumbing.stage import MiddleStage, Stage
 
 
 class PhaseNode(MiddleStage):
     INPUT, OUTPUT = ALIGNED_FRAMES, PHASE_MAPS
 
-    def __init__(self, consumer: Consumer | None = None) -> None:
-        super().__init__("phase", consumer)
+    def __init__(self, following: Stage | None = None) -> None:
+        super().__init__("phase", following)
 
     def compute(self, scanner: Scanner, content: AlignedFrames) -> PhaseMap:
         return scanner.phase(content)
@@ -23,4 +22,4 @@ class PhaseNode(MiddleStage):
 
 
 def main() -> int:
-    return run(lambda: [PhaseNode()])
+    return run(lambda: [PhaseNode()], inner=True)

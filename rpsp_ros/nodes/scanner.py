@@ -6,6 +6,7 @@ from rclpy.node import Node
 
 from .alignment import AlignmentNode
 from .phase import PhaseNode
+from .plumbing.lanes import Lanes
 from .plumbing.process import run
 from .triangulation import TriangulationNode
 from .trigger import TriggerNode
@@ -15,7 +16,7 @@ def _nodes() -> list[Node]:
     triangulation = TriangulationNode(local=True)
     phase = PhaseNode(triangulation)
     alignment = AlignmentNode(phase)
-    trigger = TriggerNode(alignment)
+    trigger = TriggerNode(Lanes([alignment, phase, triangulation]))
     threading.Thread(target=trigger.calibration.scanner.warm_up, name="warm-up", daemon=True).start()
     return [trigger, alignment, phase, triangulation]
 

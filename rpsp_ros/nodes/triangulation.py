@@ -1,6 +1,7 @@
 """The triangulation node: phase maps in, clouds and their images out."""
 
-from rpsp_ros.core import InputError
+from rpsp_ros.core import FrameSet, InputError, Scanner
+from rpsp_ros.core.scanner import warm_up_triangulation
 
 from .messages.stages import PHASE_MAPS, Job
 from .outputs.clouds import CloudOutputs
@@ -28,6 +29,9 @@ class TriangulationNode(Stage):
 
     def wanted(self) -> bool:
         return self._saver.waiting or self._outputs.wanted()
+
+    def warm_up(self, scanner: Scanner, earlier: Scanner, frames: FrameSet) -> None:
+        warm_up_triangulation(scanner, earlier.phase(earlier.align(frames)))
 
     def process(self, job: Job) -> None:
         topics = self._outputs.read(job)

@@ -11,8 +11,8 @@ from .acquisition.dispatch import Dispatch
 from .acquisition.loop import Acquisition
 from .outputs.transforms import FRAME_PREFIX, OPTICAL
 from .plumbing.health import Health
+from .plumbing.lanes import Lanes
 from .plumbing.lifecycle import ManagedNode
-from .plumbing.links import Consumer
 from .plumbing.parameters import Option, Parameters
 from .plumbing.process import run
 from .plumbing.qos import NAMESPACE
@@ -33,7 +33,7 @@ _OPTIONS = (
 class TriggerNode(ManagedNode, SourceHost):
     acquisition: Acquisition
 
-    def __init__(self, consumer: Consumer | None = None) -> None:
+    def __init__(self, lanes: Lanes | None = None) -> None:
         self._threads = ExitStack()  # rclpy also destroys a node whose constructor raised
         super().__init__("trigger", NAMESPACE)
         self.health = Health(self, ("published", "dropped_sets", "lost_frames"))
@@ -45,7 +45,7 @@ class TriggerNode(ManagedNode, SourceHost):
         assert source is not None
 
         frame_id = parameters["frame_prefix"] + OPTICAL
-        dispatch = Dispatch(self, consumer, self.health, frame_id, parameters["queue_size"])
+        dispatch = Dispatch(self, lanes, self.health, frame_id, parameters["queue_size"])
         self._threads.callback(dispatch.close)
         self.acquisition = Acquisition(source, self.calibration, dispatch, self.health)
         self._threads.callback(self.acquisition.close)
@@ -76,4 +76,4 @@ class TriggerNode(ManagedNode, SourceHost):
 
 
 def main() -> int:
-    return run(lambda: [TriggerNode()], restart=False)
+    return run(lambda: [TriggerNode()], restart=False, inner=True)

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from rclpy.serialization import deserialize_message, serialize_message
 from scipy.spatial.transform import Rotation
+from sensor_msgs.msg import PointCloud2
 
 from rpsp_ros.core import Frame, FrameSet, InputError, Settings
 from rpsp_ros.nodes.messages.basics import header, transform_message
 from rpsp_ros.nodes.messages.calibration import Calibration, CalibrationReader
-from rpsp_ros.nodes.messages.clouds import camera_info_message, cloud_fields, cloud_message
+from rpsp_ros.nodes.messages.clouds import camera_info_message, cloud_fields, cloud_message, serialized_cloud
 from rpsp_ros.nodes.messages.stages import ALIGNED_FRAMES, FRAME_SETS, PHASE_MAPS, Job
 from rpsp_ros.simulation import default_rig
 
@@ -90,3 +91,13 @@ def test_transforms_hold_at_any_angle(turn):
     pose[:3, :3] = Rotation.from_rotvec(turn).as_matrix()
     found = transform_message(pose, STAMPED, "child").transform.rotation
     assert Rotation.from_quat([found.x, found.y, found.z, found.w]).as_matrix() == pytest.approx(pose[:3, :3])
+
+
+@pytest.mark.parametrize("frame_id", ["", "a", "ab", "abc", "the points go here.."])
+@pytest.mark.parametrize(("shape", "names"), [((3, 5), ("intensity",)), ((2, 7, 3), ("vx", "vy", "vz"))])
+def test_a_cloud_that_we_serialise_reads_as_the_message_does(frame_id, shape, names):
+    random = np.random.default_rng(0)
+    cloud = header(1.5, frame_id), random.random((*shape[:2], 3)), random.random(shape), names
+    content = serialized_cloud(*cloud).tobytes()
+    assert deserialize_message(content, PointCloud2) == sent(cloud_message(*cloud))
+    assert len(content) == len(serialize_message(cloud_message(*cloud)))

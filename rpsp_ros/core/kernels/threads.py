@@ -12,14 +12,15 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def _workers() -> int:
+def useful_workers() -> int:
+    """How many clouds to work on at a time."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min(cores, _MAX_WORKERS)
 
 
 def map_ahead(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Like `map`. A thread of its own reads `items`, so no result waits for a slow next item."""
-    pool, room = ThreadPoolExecutor(_workers(), "rpsp"), threading.Semaphore(_workers() + 1)
+    pool, room = ThreadPoolExecutor(useful_workers(), "rpsp"), threading.Semaphore(useful_workers() + 1)
     pending: queue.SimpleQueue[Future[Result] | BaseException | None] = queue.SimpleQueue()
     abandoned = threading.Event()
 

@@ -12,7 +12,8 @@ from rpsp_ros.nodes.messages.stages import FRAME_SETS, Job
 from rpsp_ros.nodes.outputs.colour import ColourSender
 from rpsp_ros.nodes.plumbing.health import Health
 from rpsp_ros.nodes.plumbing.inbox import Inbox
-from rpsp_ros.nodes.plumbing.links import Consumer, Outlet
+from rpsp_ros.nodes.plumbing.lanes import Lanes
+from rpsp_ros.nodes.plumbing.links import Outlet
 from rpsp_ros.nodes.plumbing.worker import Worker
 from rpsp_ros.nodes.sources.playback import Playback
 
@@ -22,19 +23,23 @@ _POLL = 0.1  # seconds
 class Dispatch:
     """Sends the oldest waiting set whenever the alignment stage has room, on a thread of its own."""
 
-    def __init__(
-        self, node: Node, consumer: Consumer | None, health: Health, frame_id: str, size: int
-    ) -> None:
+    def __init__(self, node: Node, lanes: Lanes | None, health: Health, frame_id: str, size: int) -> None:
         self._node, self._health, self._frame_id = node, health, frame_id
-        self._outlet = Outlet(node, FRAME_SETS, consumer)
+        self._lanes, self._outlet = lanes, Outlet(node, FRAME_SETS, local=lanes is not None)
         self._source_time = node.create_publisher(TimeReference, "source_time", 100)
         self._colour = ColourSender(node)
         self._promised: Job | None = None  # a waiting set whose stamp the scan service has given out
         self._waiting: Inbox[tuple[Job, float | None]] = Inbox(size)
-        worker = Worker("dispatch", self._step, health.warn)
-        worker.start()
-        self.close = worker.close
-        self.wanted, self.wait_until_empty = self._outlet.wanted, self._waiting.wait_until_empty
+        self.wait_until_empty = self._waiting.wait_until_empty
+        self._worker = Worker("dispatch", self._step, health.warn)
+        self._worker.start()
+
+    def close(self) -> None:
+        self._worker.close()
+        self._outlet.close()
+
+    def wanted(self) -> bool:
+        return bool(self._lanes and self._lanes.wanted()) or self._outlet.wanted()
 
     def put(
         self, frame_set: FrameSet, calibration: Calibration, source: FrameSource, promised: bool = False
@@ -54,7 +59,7 @@ class Dispatch:
         self._node.get_logger().info("the capture has ended; the start service plays it again")
 
     def _step(self) -> None:
-        if self._outlet.wait_for_room(_POLL) and (waiting := self._waiting.take(_POLL)):
+        if (self._lanes or self._outlet).wait_for_room(_POLL) and (waiting := self._waiting.take(_POLL)):
             job, source_time = waiting
             if job is self._promised:
                 self._promised = None
@@ -62,5 +67,7 @@ class Dispatch:
                 stamped = header(job.stamp, job.frame_id)
                 self._source_time.publish(TimeReference(header=stamped, time_ref=time_message(source_time)))
             self._colour.send(job)
+            if self._lanes and self._lanes.wanted():
+                self._lanes.accept(job)
             self._outlet.send(job)
             self._health.done(job.last_exposure)

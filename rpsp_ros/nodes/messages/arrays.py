@@ -1,6 +1,7 @@
 """Named arrays, numbers and text as messages."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -22,19 +23,19 @@ def array_message(name: str, value: Any) -> msg.Array:
     return message
 
 
-def layout_of(message: msg.Array) -> tuple[np.dtype, tuple[int, ...]]:
-    """The type and the shape of a message of numbers."""
-    if message.dtype not in _DTYPES:
-        raise InputError(f"{message.name} has the unknown dtype {message.dtype!r}")
-    if len(message.shape) > _MAX_AXES:
-        raise InputError(f"{message.name} has {len(message.shape)} axes, and the limit is {_MAX_AXES}")
-    return np.dtype(message.dtype), tuple(message.shape)
+def checked_layout(name: str, dtype: str, shape: Sequence[int]) -> tuple[np.dtype, tuple[int, ...]]:
+    """The type and the shape that a message claims for an array of numbers."""
+    if dtype not in _DTYPES:
+        raise InputError(f"{name} has the unknown dtype {dtype!r}")
+    if len(shape) > _MAX_AXES:
+        raise InputError(f"{name} has {len(shape)} axes, and the limit is {_MAX_AXES}")
+    return np.dtype(dtype), tuple(shape)
 
 
 def value_of(message: msg.Array) -> Any:
     if message.dtype == "str":
         return bytes(message.data).decode(errors="replace")
-    dtype, shape = layout_of(message)
+    dtype, shape = checked_layout(message.name, message.dtype, message.shape)
     if math.prod(shape) * dtype.itemsize != len(message.data):
         raise InputError(f"{message.name} holds {len(message.data)} bytes, which do not fit {dtype} {shape}")
     values = np.frombuffer(message.data, dtype).reshape(shape)

@@ -1,7 +1,10 @@
 """Point clouds, and the camera that they belong to."""
 
+import sys
+
 import cv2
 import numpy as np
+from rclpy.serialization import serialize_message
 from sensor_msgs.msg import CameraInfo, PointCloud2, PointField
 from std_msgs.msg import Header
 
@@ -10,29 +13,53 @@ from rpsp_ros.core.geometry.lens import EQUIDISTANT
 
 from .basics import lend_data
 
+_PLACEHOLDER = b"the points go here.."  # whole floats, so that what follows is padded alike
 
-def cloud_message(stamped: Header, xyz: np.ndarray, extra: np.ndarray, names: tuple[str, ...]) -> PointCloud2:
-    """Points (H, W, 3), each followed by the values (H, W) or (H, W, n) that `names` names, as FLOAT32."""
+
+def _without_data(stamped: Header, shape: tuple[int, ...], names: tuple[str, ...]) -> PointCloud2:
     names = ("x", "y", "z", *names)
-    height, width = xyz.shape[:2]
-    packed = np.empty((height, width, len(names)), np.float32)
-    if packed.size:
-        parts = [np.ascontiguousarray(part, np.float32) for part in (xyz, extra)]
-        cv2.mixChannels(parts, [packed], [channel // 2 for channel in range(2 * len(names))])
-    message = PointCloud2(
+    return PointCloud2(
         header=stamped,
-        height=height,
-        width=width,
+        height=shape[0],
+        width=shape[1],
         fields=[
             PointField(name=name, offset=4 * place, datatype=PointField.FLOAT32, count=1)
             for place, name in enumerate(names)
         ],
         point_step=4 * len(names),
-        row_step=4 * len(names) * width,
+        row_step=4 * len(names) * shape[1],
         is_dense=False,
     )
+
+
+def _interleave(xyz: np.ndarray, extra: np.ndarray, packed: np.ndarray) -> None:
+    if packed.size:
+        parts = [np.ascontiguousarray(part, np.float32) for part in (xyz, extra)]
+        cv2.mixChannels(parts, [packed], [channel // 2 for channel in range(2 * packed.shape[2])])
+
+
+def cloud_message(stamped: Header, xyz: np.ndarray, extra: np.ndarray, names: tuple[str, ...]) -> PointCloud2:
+    """Points (H, W, 3), each followed by the values (H, W) or (H, W, n) that `names` names, as FLOAT32."""
+    message = _without_data(stamped, xyz.shape, names)
+    packed = np.empty((*xyz.shape[:2], 3 + len(names)), np.float32)
+    _interleave(xyz, extra, packed)
     lend_data(message, packed)
     return message
+
+
+def serialized_cloud(
+    stamped: Header, xyz: np.ndarray, extra: np.ndarray, names: tuple[str, ...]
+) -> np.ndarray:
+    """The same message as the middleware sends it, uint8. The points are written only once."""
+    message = _without_data(stamped, xyz.shape, names)
+    lend_data(message, np.frombuffer(_PLACEHOLDER, np.uint8))
+    before, _, after = serialize_message(message).rpartition(_PLACEHOLDER)
+    size = message.height * message.row_step
+    content = np.empty(len(before) + size + len(after), np.uint8)
+    content[: len(before)] = np.frombuffer(before[:-4] + size.to_bytes(4, sys.byteorder), np.uint8)
+    content[len(before) + size :] = np.frombuffer(after, np.uint8)
+    _interleave(xyz, extra, np.ndarray((*xyz.shape[:2], 3 + len(names)), np.float32, content, len(before)))
+    return content
 
 
 def cloud_fields(message: PointCloud2, names: tuple[str, ...] = ("x", "y", "z")) -> np.ndarray:

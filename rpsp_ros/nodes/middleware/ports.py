@@ -22,9 +22,10 @@ def listening_ports(pid: int) -> set[str]:
     return ports
 
 
-def _mapped(port: str) -> bool:
-    """Reading the memory map takes milliseconds, so ask this last."""
-    return f"{port}\n".encode() in Path("/proc/self/maps").read_bytes()
+def _mapped(*ports: str) -> set[str]:
+    """Those that this process has in its memory map. Reading it takes milliseconds, so ask this last."""
+    memory_map = Path("/proc/self/maps").read_bytes() if ports else b""
+    return {port for port in ports if f"{port}\n".encode() in memory_map}
 
 
 class OwnPorts:
@@ -70,7 +71,7 @@ class PeerPorts:
             return False
         bound = _udp_ports()
         self._seen = {port for port in self._seen if _number(port) in bound and not _locked(port)}
-        found = {port for port in unlocked if _number(port) in bound and _mapped(port)}
+        found = _mapped(*(port for port in unlocked if _number(port) in bound))
         again = bool(found & self._seen)
         self._seen |= found
         return again

@@ -15,6 +15,7 @@ from rclpy.utilities import get_rmw_implementation_identifier
 from .distribution import Distribution, running_distribution
 
 _SMALLEST_SEGMENT = 12 << 20  # bytes: one cloud of 8 MB, and the start of the next
+_INNER_SEGMENT = 28 << 20  # bytes: two messages between stages, for whoever records them
 _SHARES_OF_MEMORY = 5  # a container's /dev/shm is often 64 MB, for four nodes and their readers
 _SOCKET_BUFFER = 16 << 20  # bytes: two clouds
 
@@ -23,13 +24,13 @@ def shipped_profile() -> Path:
     return Path(get_package_share_directory("rpsp_ros"), "config", "fastdds.xml")
 
 
-def fitted_profile(localhost: bool) -> str:
-    """The shipped profile, within what this machine grants."""
+def fitted_profile(localhost: bool, inner: bool = False) -> str:
+    """The shipped profile, within what this machine grants. An `inner` node publishes no clouds."""
     root = ElementTree.parse(shipped_profile()).getroot()
     for element in root.iter():
         name = element.tag.rpartition("}")[2]
         if name == "segment_size":
-            element.text = str(_segment_size(int(element.text or 0)))
+            element.text = str(_segment_size(_INNER_SEGMENT if inner else int(element.text or 0)))
         elif name in ("sendBufferSize", "receiveBufferSize"):
             element.text = str(_socket_buffer("wmem_max" if name == "sendBufferSize" else "rmem_max"))
         elif name == "userTransports" and localhost:
@@ -78,7 +79,7 @@ def _skipped(reason: str, path: str) -> str:
 
 
 @contextmanager
-def large_messages() -> Iterator[list[str]]:
+def large_messages(inner: bool = False) -> Iterator[list[str]]:
     """Applies the profile to a process whose first node is made inside, and gives warnings for the user."""
     distribution = running_distribution()
     warnings = distribution.ignored_variables(os.environ)
@@ -88,7 +89,7 @@ def large_messages() -> Iterator[list[str]]:
         yield [*warnings, _skipped(*own)]
     else:
         with tempfile.NamedTemporaryFile("w", prefix="rpsp_ros-", suffix=".xml") as file:
-            file.write(fitted_profile(distribution.confined_to_localhost(os.environ)))
+            file.write(fitted_profile(distribution.confined_to_localhost(os.environ), inner))
             file.flush()
             os.environ[variable := distribution.profile_variables[0]] = file.name
             try:

@@ -13,8 +13,9 @@ from rpsp_ros.core import Cloud
 from rpsp_ros.core.triangulation.normals import surface_normals
 from rpsp_ros.core.triangulation.rectified import Rectifier
 from rpsp_ros.nodes.messages.basics import header, image_message
-from rpsp_ros.nodes.messages.clouds import camera_info_message, cloud_message
+from rpsp_ros.nodes.messages.clouds import camera_info_message, serialized_cloud
 from rpsp_ros.nodes.messages.stages import Job
+from rpsp_ros.nodes.middleware.serialized import publish_serialized
 from rpsp_ros.nodes.plumbing.qos import STREAM
 
 from .colour import ColourReceiver, packed_rgb
@@ -44,8 +45,8 @@ class _Scan:
     def rectified_depth(self) -> np.ndarray:
         return self.rectifier.depth(self.cloud)
 
-    def points_with(self, values: Any, *names: str) -> PointCloud2:
-        return cloud_message(self.header, self.cloud.xyz, values, names)
+    def points_with(self, values: Any, *names: str) -> np.ndarray:
+        return serialized_cloud(self.header, self.cloud.xyz, values, names)
 
     def image(self, values: np.ndarray, encoding: str = "") -> Image:
         return image_message(values, self.header, encoding)
@@ -107,4 +108,8 @@ class CloudOutputs:
     def publish(self, cloud: Cloud, job: Job, topics: list[str]) -> None:
         scan = _Scan(cloud, job, self._colours)
         for topic in topics:
-            self._publishers[topic].publish(_TOPICS[topic][1](scan))
+            publisher, message = self._publishers[topic], _TOPICS[topic][1](scan)
+            if isinstance(message, np.ndarray):
+                publish_serialized(publisher, message)
+            else:
+                publisher.publish(message)

@@ -7,7 +7,7 @@ demand and back-pressure both reach the trigger node, which drops sets before an
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 from rclpy.node import Node
 from std_msgs.msg import Empty
@@ -15,7 +15,7 @@ from std_msgs.msg import Empty
 from rpsp_ros.nodes.messages.stages import Channel, Job
 
 from .clocks import every
-from .inbox import Inbox
+from .listener import Listener
 from .qos import LATCHED, STREAM
 from .shortcut import ShortcutReceiver, ShortcutSender
 
@@ -24,44 +24,35 @@ from .shortcut import ShortcutReceiver, ShortcutSender
 _FIRST_REPEAT, _REPEAT = 0.4, 0.8
 
 
-class Consumer(Protocol):
-    """A stage in the same process."""
-
-    inbox: Inbox[Any]
-
-    def wanted(self) -> bool: ...
-
-    def wait_until_ready(self, timeout: float) -> bool: ...
-
-
 def _request_topic(node: Node, channel: Channel) -> str:
     return f"{node.resolve_topic_name(channel.topic)}/_ready"
 
 
 class Outlet:
-    """Hands jobs to the next stage of this process as they are, and serialises them only for subscribers."""
+    """Serialises jobs only for subscribers. Those of a `local` one are onlookers, and no stage."""
 
-    def __init__(self, node: Node, channel: Channel, consumer: Consumer | None) -> None:
-        self._node, self._channel, self._consumer = node, channel, consumer
+    def __init__(self, node: Node, channel: Channel, local: bool) -> None:
+        self._node, self._channel = node, channel
         self._publisher = node.create_publisher(channel.message_type, channel.topic, STREAM)
         self._requests = _request_topic(node, channel)
         self._requested = threading.Event()
-        self._shortcut = None if consumer else ShortcutSender(node, channel)
-        if consumer is None:
-            node.create_subscription(Empty, self._requests, lambda _: self._requested.set(), LATCHED)
+        self._shortcut, self._listener = None, None
+        if not local:
+            self._shortcut = ShortcutSender(node, channel)
+            self._listener = Listener(node, Empty, self._requests, lambda _: self._requested.set(), LATCHED)
+
+    def close(self) -> None:
+        if self._listener:
+            self._listener.close()
 
     def wanted(self) -> bool:
-        return bool((self._consumer and self._consumer.wanted()) or self._publisher.get_subscription_count())
+        return bool(self._publisher.get_subscription_count())
 
     def wait_for_room(self, timeout: float) -> bool:
-        if self._consumer:
-            return self._consumer.wait_until_ready(timeout)
         # A reader that makes no requests, such as a bag recorder, sets no pace.
         return not self._node.count_publishers(self._requests) or self._requested.wait(timeout)
 
     def send(self, job: Job) -> None:
-        if self._consumer and self._consumer.wanted():
-            self._consumer.inbox.put(job)
         if readers := self._publisher.get_subscription_count():
             self._requested.clear()
             if not (self._shortcut and self._shortcut.send(job, readers)):
@@ -84,6 +75,9 @@ class Inlet:
         self._last_request, self._repeat = 0.0, _FIRST_REPEAT
         self._shortcut = ShortcutReceiver(node, channel, self._on_message)
         every(node, 0.1, self._follow_demand)
+
+    def close(self) -> None:
+        self._shortcut.follow(False)
 
     def request(self, again: bool = False) -> None:
         """Asks for the next message. With `again`, only if the last request has long gone unanswered."""

@@ -46,10 +46,12 @@ def _ros(command_line: CommandLine) -> Iterator[None]:
 
 
 @contextmanager
-def _nodes(make_nodes: Callable[[], Iterable[Node]], command_line: CommandLine) -> Iterator[list[Node]]:
+def _nodes(
+    make_nodes: Callable[[], Iterable[Node]], command_line: CommandLine, inner: bool
+) -> Iterator[list[Node]]:
     nodes: list[Node] = []
     try:
-        with large_messages() as warnings:
+        with large_messages(inner) as warnings:
             for node in make_nodes():
                 nodes.append(node)  # one by one, so that all are destroyed if a later one fails
         for warning in warnings + check_all_used(nodes, command_line.assignments):
@@ -98,11 +100,17 @@ def _leave(code: int) -> int:
     return code
 
 
-def run(make_nodes: Callable[[], Iterable[Node]], restart: bool = True, names: Sequence[str] = ()) -> int:
+def run(
+    make_nodes: Callable[[], Iterable[Node]],
+    restart: bool = True,
+    names: Sequence[str] = (),
+    inner: bool = False,
+) -> int:
     """Spins the nodes until a signal comes. InputError, at the start or in a callback, gives exit code 1.
 
     A process that the middleware has cut off starts anew. One that would lose a user's work by it, such as
     a calibration or a recording, passes `restart=False` and only reports it. `names` is for several nodes.
+    An `inner` one only feeds the next stage, and needs less of the middleware's memory.
     """
     name = Path(sys.argv[0]).name
     if {"-h", "--help"} & set(sys.argv[1:]):
@@ -113,7 +121,7 @@ def run(make_nodes: Callable[[], Iterable[Node]], restart: bool = True, names: S
     reuse_large_blocks()
     try:
         command_line = CommandLine(sys.argv, names)
-        with _ros(command_line), _nodes(make_nodes, command_line) as nodes:
+        with _ros(command_line), _nodes(make_nodes, command_line, inner) as nodes:
             verdict = _spin(nodes, Watch(nodes, launcher, restart), signalled)
         if verdict is Verdict.RESTART and not signalled.is_set():
             os.execv(sys.executable, [sys.executable, *sys.argv])

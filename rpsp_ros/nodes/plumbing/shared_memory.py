@@ -10,8 +10,10 @@ import mmap
 import os
 import re
 import uuid
+import weakref
 from collections import deque
 from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
 
 import numpy as np
 
@@ -86,26 +88,55 @@ class BlockPool:
         return block.address
 
 
-def open_arrays(address: str, layouts: Sequence[Layout] = ()) -> list[np.ndarray] | None:
-    """Read-only views of what was shared; None if it is gone, overwritten, or out of this process's reach."""
-    if (parts := _ADDRESS.fullmatch(address)) is None:
-        return None
-    path, process, name, serial = parts.groups()
-    offsets = _offsets(layouts)
+def _locked(process: str, path: str, name: str) -> int:
+    """A descriptor that holds the block against its writer. Raises OSError where that cannot be had."""
+    if not os.readlink(path).startswith(f"/memfd:{name}"):  # on another machine, the number is another's
+        raise FileNotFoundError(path)
+    if os.readlink(f"{process}/ns/net") != os.readlink("/proc/self/ns/net"):  # set apart on purpose
+        raise PermissionError(path)
+    descriptor = os.open(path, os.O_RDONLY)
     try:
-        if not os.readlink(path).startswith(f"/memfd:{name}"):  # on another machine, the number is another's
+        fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError:
+        os.close(descriptor)
+        raise
+    return descriptor
+
+
+class BlockReader:
+    """Keeps one writer's blocks mapped, since mapping one costs as much as copying it."""
+
+    def __init__(self) -> None:
+        self._maps: dict[str, mmap.mmap] = {}  # by name
+        self._source = ("", 0)  # the writer, and the bytes that it shares
+
+    def forget(self) -> None:
+        self._maps = {}
+
+    def open(self, address: str, layouts: Sequence[Layout] = ()) -> list[np.ndarray] | None:
+        """Read-only views of what was shared; None if it is gone, overwritten, or out of our reach."""
+        if (parts := _ADDRESS.fullmatch(address)) is None:
             return None
-        if os.readlink(f"{process}/ns/net") != os.readlink("/proc/self/ns/net"):  # set apart on purpose
+        path, process, name, serial = parts.groups()
+        offsets = _offsets(layouts)
+        if (process, offsets[-1]) != self._source:  # the writer may have let go of its blocks
+            self._source, self._maps = (process, offsets[-1]), {}
+        try:
+            with ExitStack() as held:
+                held.callback(os.close, _locked(process, path, name))
+                memory = np.frombuffer(self._map(path, name, offsets[-1]), np.uint8)
+                if int.from_bytes(memory[:8].tobytes(), "little") != int(serial):
+                    return None
+                weakref.finalize(memory, held.pop_all().close)  # every view refers to `memory`
+        except (OSError, ValueError, OverflowError):
             return None
-        with open(path, "rb", 0) as file:
-            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-            # The map keeps the file open, and with it the lock.
-            flags = mmap.MAP_SHARED | mmap.MAP_POPULATE
-            memory = mmap.mmap(file.fileno(), offsets[-1], flags, mmap.PROT_READ)
-    except (OSError, ValueError, OverflowError):
-        return None
-    if int.from_bytes(memory[:8], "little") != int(serial):
-        return None
-    return [
-        np.ndarray(shape, dtype, memory, at) for (dtype, shape), at in zip(layouts, offsets, strict=False)
-    ]
+        return [
+            np.ndarray(shape, dtype, memory, at) for (dtype, shape), at in zip(layouts, offsets, strict=False)
+        ]
+
+    def _map(self, path: str, name: str, size: int) -> mmap.mmap:
+        if name not in self._maps:
+            with open(path, "rb", 0) as file:  # not the locked descriptor, which a map would keep open
+                flags = mmap.MAP_SHARED | mmap.MAP_POPULATE
+                self._maps[name] = mmap.mmap(file.fileno(), size, flags, mmap.PROT_READ)
+        return self._maps[name]

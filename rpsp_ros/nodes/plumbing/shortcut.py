@@ -5,6 +5,7 @@ TOPIC/_accepted, and reads TOPIC/_shared too. While any other reader subscribes 
 recorder or a stage on another machine, everything goes through TOPIC as ever.
 """
 
+import json
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -15,16 +16,18 @@ from std_msgs.msg import Empty, String
 
 import rpsp_ros.msg as msg
 from rpsp_ros.core import InputError
-from rpsp_ros.nodes.messages.arrays import array_message, layout_of, value_of
+from rpsp_ros.nodes.messages.arrays import array_message, checked_layout, value_of
 from rpsp_ros.nodes.messages.basics import header, seconds_of, time_message
 from rpsp_ros.nodes.messages.calibration import Calibration
 from rpsp_ros.nodes.messages.stages import Channel, Job
 
+from .listener import Listener
 from .qos import LATCHED, STREAM
-from .shared_memory import Block, BlockPool, open_arrays
+from .shared_memory import Block, BlockPool, BlockReader
 
-_ADDRESS = "_address"  # the first field; those of shared arrays have their shape and no data
-_CARRIER = msg.AlignedFrames  # a header, the calibration and named arrays, which suits every stage
+# It has a header and the calibration, which suits every stage. Its one field is JSON, as each further field
+# would cost more than a kernel: the block's address, the arrays' types and shapes, and the other values.
+_CARRIER = msg.AlignedFrames
 
 
 class SharedJob(NamedTuple):
@@ -56,36 +59,32 @@ class ShortcutSender:
         if min(accepted, self._publisher.get_subscription_count()) < readers:
             return False
         values = self._channel.to_values(job.content)
-        arrays = {
-            name: value for name, value in values.items() if isinstance(value, np.ndarray) and value.size
-        }
+        arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
         if (address := self._pool.share(list(arrays.values()))) is None:
             return False
-        fields = [
-            msg.Array(name=name, dtype=value.dtype.name, shape=list(value.shape))
-            if name in arrays
-            else array_message(name, value)
-            for name, value in {_ADDRESS: address, **values}.items()
-        ]
+        layouts = {name: (array.dtype.name, array.shape) for name, array in arrays.items()}
+        others = {name: value for name, value in values.items() if name not in arrays}
+        contents = json.dumps([address, layouts, others], default=np.generic.item)
         self._publisher.publish(
             _CARRIER(
                 header=header(job.stamp, job.frame_id),
                 calibration=job.calibration.message,
                 last_exposure=time_message(job.last_exposure),
-                fields=fields,
+                fields=[array_message("contents", contents)],
             )
         )
         return True
 
 
 class ShortcutReceiver:
-    """Passes each job to `receive`, or None for one whose memory is gone. Use it on the node's thread."""
+    """Passes each job to `receive`, or None for one whose memory is gone. It does so on another thread."""
 
     def __init__(self, node: Node, channel: Channel, receive: Callable[[SharedJob | None], None]) -> None:
         self._node, self._receive = node, receive
         self._topic = node.resolve_topic_name(channel.topic)
         self._reachable = False
-        self._open: tuple[Any, Any] | None = None
+        self._open: tuple[Listener, Any] | None = None
+        self._reader = BlockReader()
         node.create_subscription(String, f"{self._topic}/_offer", self._on_offer, LATCHED)
 
     def follow(self, wanted: bool) -> None:
@@ -93,25 +92,29 @@ class ShortcutReceiver:
         node = self._node
         if wanted and self._reachable and not self._open:
             self._open = (
-                node.create_subscription(_CARRIER, f"{self._topic}/_shared", self._on_message, STREAM),
+                Listener(node, _CARRIER, f"{self._topic}/_shared", self._on_message, STREAM),
                 node.create_publisher(Empty, f"{self._topic}/_accepted", LATCHED),
             )
         elif self._open and not (wanted and self._reachable):
             node.destroy_publisher(self._open[1])
-            node.destroy_subscription(self._open[0])
+            self._open[0].close()
+            self._reader.forget()
             self._open = None
 
     def _on_offer(self, offer: String) -> None:
-        self._reachable = open_arrays(offer.data) is not None
+        self._reachable = BlockReader().open(offer.data) is not None
 
     def _on_message(self, message: Any) -> None:
-        try:
-            shared = [item for item in message.fields if all(item.shape) and item.shape and not item.data]
-            names = [item.name for item in shared]
-            values = {item.name: value_of(item) for item in message.fields if item.name not in names}
-            arrays = open_arrays(str(values.get(_ADDRESS)), [layout_of(item) for item in shared])
-        except InputError:
-            arrays = None
-        self._receive(
-            None if arrays is None else SharedJob(message, values | dict(zip(names, arrays, strict=True)))
+        self._receive(_open_job(message, self._reader))
+
+
+def _open_job(message: Any, reader: BlockReader) -> SharedJob | None:
+    try:
+        [contents] = message.fields
+        address, layouts, others = json.loads(value_of(contents))
+        arrays = reader.open(address, [checked_layout(name, *layout) for name, layout in layouts.items()])
+        return (
+            None if arrays is None else SharedJob(message, others | dict(zip(layouts, arrays, strict=True)))
         )
+    except (InputError, ValueError, TypeError, AttributeError):  # whatever is not such a description
+        return None

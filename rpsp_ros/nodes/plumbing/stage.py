@@ -1,46 +1,50 @@
-"""A node that turns each job into a result, on a thread of its own."""
+"""A node that turns each job into a result."""
 
 from abc import ABC, abstractmethod
+from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
+import cv2
 from rclpy.node import Node
 
 import rpsp_ros.msg as msg
 from rpsp_ros.core import FrameSet, Scanner
-from rpsp_ros.core.coded.trial_frames import trial_frames
-from rpsp_ros.core.frames import blank_set
+from rpsp_ros.core.scanner import warm_up_sets
 from rpsp_ros.nodes.messages.calibration import Calibration, CalibrationReader
 from rpsp_ros.nodes.messages.stages import Channel, Job
 
 from .health import Health
 from .inbox import Inbox
-from .links import Consumer, Inlet, Outlet
+from .links import Inlet, Outlet
 from .memory import release_free_blocks
 from .qos import LATCHED, NAMESPACE
 from .shortcut import SharedJob
-from .worker import Worker
+from .worker import Worker, close_all, report
 
 _POLL = 0.1  # seconds
 _BACKLOG = 4  # room for the answers to repeated requests
 
 
 class Stage(Node, ABC):
-    """Jobs come from the topic of `INPUT` or, when `local`, from a node of this process through `inbox`."""
+    """Jobs come from the topic of `INPUT`, to a thread of its own. A `local` stage gets them from `Lanes`."""
 
     INPUT: Channel
     READS_AHEAD = True  # whether the next job may wait here while one is at work
 
     def __init__(self, name: str, local: bool) -> None:
         super().__init__(name, namespace=NAMESPACE)
-        self._worker = Worker(name, self._step, self._refuse, self._report_bug)
-        self.inbox: Inbox[Any] = Inbox(_BACKLOG)
+        cv2.setNumThreads(1)  # the stages fill the cores, and its idle threads would spin on them
+        self.workers = [] if local else [Worker(name, self._step, self._refuse, self._report_bug)]
         self.health = Health(self, ("published", "dropped_sets", "refused_messages", "errors"))
+        self._inbox: Inbox[Any] = Inbox(_BACKLOG)
         self._read_calibration = CalibrationReader()
         self._announced: Inbox[msg.Calibration] = Inbox(1)
+        self._links = ExitStack()
         self._inlet, self._answered, self._failed = None, False, False
         if not local:
             self._inlet = Inlet(self, self.INPUT, self._receive, self.wanted)
+            self._links.callback(self._inlet.close)
             self.create_subscription(msg.Calibration, "calibration", self._on_calibration, LATCHED)
 
     @abstractmethod
@@ -48,34 +52,47 @@ class Stage(Node, ABC):
         """Whether anyone reads what this stage leads to."""
 
     @abstractmethod
-    def process(self, job: Job) -> None:
-        """Does the stage's work and publishes the result."""
+    def process(self, job: Job) -> Job | None:
+        """Does the work and publishes the result. Returns any job for the next stage of this process."""
 
+    @abstractmethod
     def warm_up(self, scanner: Scanner, earlier: Scanner, frames: FrameSet) -> None:
         """Runs this stage of `scanner` once, and no later stage."""
-        earlier.warm_up()
-        scanner.triangulate(earlier.phase(earlier.align(frames)))
 
     def wait_for_room(self, timeout: float) -> bool:
         """Whether the next stage could take a result."""
         return True
 
-    def wait_until_ready(self, timeout: float) -> bool:
-        """Whether this stage could take a job."""
-        return (self.inbox.wait_until_empty if self.READS_AHEAD else self.inbox.wait_for_taker)(timeout)
-
     def begin(self) -> None:
         """Starts the thread, once the subclass is complete."""
-        self._worker.start()
+        for worker in self.workers:
+            worker.start()
+
+    def attempt(self, job: Job) -> Job | None:
+        """`process`, with whatever it raises reported as this stage's."""
+        try:
+            result = self.process(job)
+        except Exception as error:
+            if not any(worker.closing for worker in self.workers):
+                report(error, self._refuse, self._report_bug)
+            return None
+        if self._failed:
+            self._failed = False
+            self.health.set_error("")
+        return result
+
+    def note_idle(self) -> None:
+        self.health.idle = f"waiting for {self.INPUT.topic}" if self.wanted() else "nobody reads the output"
 
     def destroy_node(self) -> None:
-        self._worker.close()
+        close_all(self.workers)
+        self._links.close()
         super().destroy_node()
 
     def _receive(self, message: Any) -> None:
         if message is None and self._inlet:
             self._inlet.request()
-        if message is None or self.inbox.put(message):
+        if message is None or self._inbox.put(message):
             self.health.count("dropped_sets")
 
     def _on_calibration(self, message: msg.Calibration) -> None:
@@ -91,59 +108,52 @@ class Stage(Node, ABC):
         self._failed = True
 
     def _request(self) -> None:
-        if self._inlet and self.inbox.wait_until_empty(0):
+        if self._inlet and self._inbox.wait_until_empty(0):
             self._inlet.request(again=not self._answered)
             self._answered = False
 
     def _job(self, item: Any) -> Job:
         if isinstance(item, SharedJob):
             return item.job(self.INPUT, self._read_calibration(item.message.calibration))
-        return (
-            item if isinstance(item, Job) else self.INPUT.read(item, self._read_calibration(item.calibration))
-        )
+        return self.INPUT.read(item, self._read_calibration(item.calibration))
 
     def _step(self) -> None:
         if not self.wait_for_room(_POLL):
             return
         if not self.READS_AHEAD:
             self._request()
-        item = self.inbox.take(_POLL)
+        item = self._inbox.take(_POLL)
         self._answered |= item is not None
         if self.READS_AHEAD:
             self._request()
         if item is not None:
-            self.process(self._job(item))
-            if self._failed:
-                self._failed = False
-                self.health.set_error("")
-        else:
-            self.health.idle = (
-                f"waiting for {self.INPUT.topic}" if self.wanted() else "nobody reads the output"
-            )
-            if announced := self._announced.take(0):
-                self._prepare(self._read_calibration(announced))
+            self.attempt(self._job(item))
+            return
+        self.note_idle()
+        if announced := self._announced.take(0):
+            self._prepare(self._read_calibration(announced))
 
     def _prepare(self, calibration: Calibration) -> None:
         """Time without work goes into making the first job quick."""
         if self.wanted():
             return
         # Earlier stages only make its input, on a scanner whose buffers and tables go when it does.
-        rig, sequence, settings = calibration.rig, calibration.sequence, calibration.settings
-        earlier = Scanner(rig, sequence, settings)
-        frames = trial_frames(rig, sequence, 1) if sequence.coded else blank_set(rig, sequence, settings)
-        self.warm_up(calibration.scanner, earlier, frames)
+        earlier = Scanner(calibration.rig, calibration.sequence, calibration.settings)
+        for frames in warm_up_sets(earlier):
+            self.warm_up(calibration.scanner, earlier, frames)
         del earlier
         release_free_blocks()
 
 
 class MiddleStage(Stage):
-    """A stage whose result goes to another: through the topic of `OUTPUT`, or straight to `consumer`."""
+    """A stage whose result goes to another: through the topic of `OUTPUT`, or to the `following` one here."""
 
     OUTPUT: Channel
 
-    def __init__(self, name: str, consumer: Consumer | None) -> None:
-        super().__init__(name, local=consumer is not None)
-        self._outlet = Outlet(self, self.OUTPUT, consumer)
+    def __init__(self, name: str, following: Stage | None) -> None:
+        super().__init__(name, local=following is not None)
+        self._following, self._outlet = following, Outlet(self, self.OUTPUT, local=following is not None)
+        self._links.callback(self._outlet.close)
         self.begin()
 
     @abstractmethod
@@ -151,15 +161,17 @@ class MiddleStage(Stage):
         """The one call into the core."""
 
     def wanted(self) -> bool:
-        return self._outlet.wanted()
+        return bool(self._following and self._following.wanted()) or self._outlet.wanted()
 
     def wait_for_room(self, timeout: float) -> bool:
         return self._outlet.wait_for_room(timeout)
 
-    def process(self, job: Job) -> None:
+    def process(self, job: Job) -> Job | None:
         result = self.compute(job.calibration.scanner, job.content)
-        self._outlet.send(replace(job, content=result))
+        job = replace(job, content=result)
+        self._outlet.send(job)
         self.health.done(job.last_exposure)
         self.health.values["saturated_share"] = float(result.saturated_share)
         if result.problem:
             self.health.warn(result.problem)
+        return job if self._following and self._following.wanted() else None

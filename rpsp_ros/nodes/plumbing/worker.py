@@ -2,7 +2,7 @@
 
 import threading
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from rclpy.logging import get_logger
 
@@ -11,6 +11,13 @@ from rpsp_ros.core import InputError
 
 def _log_bug(trace: str) -> None:
     get_logger("rpsp_ros").error(trace, throttle_duration_sec=5.0)
+
+
+def report(error: Exception, fail: Callable[[str], None], report_bug: Callable[[str], None]) -> None:
+    if isinstance(error, InputError):
+        fail(str(error))
+    else:
+        report_bug(f"a bug in rpsp_ros; please report it:\n{''.join(traceback.format_exception(error))}")
 
 
 class Worker:
@@ -28,23 +35,28 @@ class Worker:
         report_bug: Callable[[str], None] | None = None,
     ) -> None:
         self._step, self._fail, self._report_bug = step, fail, report_bug or _log_bug
-        self._closing = False
+        self.closing = False
         self._thread = threading.Thread(target=self._work, name=name, daemon=True)
         self.start = self._thread.start
 
     def close(self, patience: float = 1.0) -> None:
         """Waits for a step of work, so that the middleware can close in order, but not for the compiler."""
-        self._closing = True
+        self.closing = True
         if self._thread.is_alive():
             self._thread.join(patience)
 
     def _work(self) -> None:
-        while not self._closing:
+        while not self.closing:
             try:
                 self._step()
-            except InputError as error:
-                if not self._closing:
-                    self._fail(str(error))
-            except Exception:
-                if not self._closing:
-                    self._report_bug(f"a bug in rpsp_ros; please report it:\n{traceback.format_exc()}")
+            except Exception as error:
+                if not self.closing:
+                    report(error, self._fail, self._report_bug)
+
+
+def close_all(workers: Sequence[Worker]) -> None:
+    """None begins another step while an earlier one is waited for."""
+    for worker in workers:
+        worker.closing = True
+    for worker in workers:
+        worker.close()

@@ -8,8 +8,8 @@ import math
 from dataclasses import replace
 from typing import NamedTuple
 
+import cv2
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from rpsp_ros.core.rig import Device
 
@@ -33,7 +33,7 @@ class Fit(NamedTuple):
 
 def turned(device: Device, rotation: np.ndarray) -> Device:
     """The device turned about its own centre, by a rotation vector in its own axes."""
-    matrix = Rotation.from_rotvec(rotation).as_matrix()
+    matrix = cv2.Rodrigues(np.array(rotation, float))[0]
     return replace(device, R=matrix @ device.R, t=matrix @ device.t)
 
 
