@@ -6,7 +6,7 @@ rclpy's executor goes through all of a node's entities twice for each message, w
 from collections.abc import Callable
 from typing import Any
 
-from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
@@ -16,7 +16,7 @@ from .worker import Worker
 _POLL = 100_000_000  # nanoseconds
 
 
-class _NotExecuted(ReentrantCallbackGroup):
+class _NotExecuted(MutuallyExclusiveCallbackGroup):
     def can_execute(self, entity: Any) -> bool:
         return False
 
@@ -31,14 +31,18 @@ class Listener:
         self._subscription = node.create_subscription(
             message_type, topic, callback, qos, callback_group=_NotExecuted()
         )
-        self._wait_set = rclpy_implementation.WaitSet(1, 0, 0, 0, 0, 0, node.context.handle)
-        self._worker = Worker(topic, self._step, node.get_logger().warning)
+        context: Any = node.context.handle
+        self._wait_set = rclpy_implementation.WaitSet(1, 0, 0, 0, 0, 0, context)
+        self._worker = Worker(topic, self._step, self._warn)
         self._worker.start()
 
     def close(self) -> None:
         self._worker.close()
         self._wait_set.destroy_when_not_in_use()
         self._node.destroy_subscription(self._subscription)
+
+    def _warn(self, message: str) -> None:
+        self._node.get_logger().warning(message)
 
     def _step(self) -> None:
         subscription = self._subscription
