@@ -7,6 +7,7 @@ from rpsp_ros.core.alignment.raft import RaftFlow
 from rpsp_ros.evaluation import (
     confidence,
     families,
+    floor,
     flows,
     motions,
     resolution,
@@ -25,6 +26,7 @@ _EXPERIMENTS = {
     "motions": ("Every method under six motions", motions.run),
     "scenes": ("Every method on harder scenes", motions.run_hard_scenes),
     "speed": ("The speed limit", speed_limit.run),
+    "floor": ("A floor from a driving base", floor.run),
     "confidence": ("Predicted against measured error", confidence.run),
     "resolution": ("Lateral resolution", resolution.run),
     "workshop": ("In a workshop", workshop.run),

@@ -14,6 +14,8 @@ DEFAULT_MOUNT = (0.2, 0.0, 0.45, 0.0, 1.1, 0.0)  # the sensor's link on the base
 _AMPLITUDES = np.array([0.0002, 0.0003, 0.0005, 0.0015, 0.002, 0.001])
 _FREQUENCIES = np.array([13.0, 7.0, 11.0, 9.0, 8.0, 5.0])
 _CRATES = 72
+FLOOR_RANGE = (0.4, 1.6)  # metres
+_FLOOR_DEPTH, _FLOOR_SLANT = 0.64, 1.02  # metres and radians, with which the default rig sees that range
 
 
 def base_pose(time: float) -> np.ndarray:
@@ -41,3 +43,12 @@ def drive_scene(optical_in_base: np.ndarray) -> Scene:
         Body(Mesh(np.concatenate(crates), np.concatenate(triangles)), np.eye(4), blotches(0.01, seed=1)),
     ]
     return Scene(bodies, lambda time: base_pose(time) @ optical_in_base)
+
+
+def passing_floor(speed: float, heading: float) -> Scene:
+    """A patterned floor, from a base that drives straight. `heading` is in radians from the view."""
+    ahead = np.array([0, np.cos(_FLOOR_SLANT), -np.sin(_FLOOR_SLANT)])
+    velocity = speed * (np.cos(heading) * ahead + np.array([np.sin(heading), 0, 0]))
+    return Scene(
+        [Body(Board(), Motion((0, 0, _FLOOR_DEPTH), (-_FLOOR_SLANT, 0, 0), velocity), blotches(0.015))]
+    )

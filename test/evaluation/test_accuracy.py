@@ -7,6 +7,7 @@ import pytest
 from rpsp_ros.core import Scanner, Settings
 from rpsp_ros.evaluation import measure
 from rpsp_ros.evaluation.confidence import group_rms, predicted_and_measured
+from rpsp_ros.evaluation.floor import FLOOR, try_floor
 from rpsp_ros.evaluation.report import Setup
 from rpsp_ros.evaluation.speed_limit import FAST, try_speed
 from rpsp_ros.evaluation.targets import CASES, MEAN_MOTION, SIX_MOTIONS, mean_accuracy, run_case
@@ -74,3 +75,8 @@ def test_motion_beyond_the_limit_drops_points_and_warns(direction, speed):
     assert outcome.wrong <= 0.001
     assert outcome.warned
     assert outcome.accuracy.kept < 0.9
+
+
+def test_a_floor_from_near_to_far_under_a_fast_base():
+    result = try_floor(SETUP, "forward")
+    assert not FLOOR.misses(result), result

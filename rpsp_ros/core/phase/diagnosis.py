@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rpsp_ros.core.geometry.cells import CELL, CELL_CENTRES
+from rpsp_ros.core.loss_report import NO_PHASE, is_much, loss_sentence
 from rpsp_ros.core.results import AlignedFrames
 
 from .crossing import Crossing
@@ -20,7 +21,6 @@ _MOVED_STEP = 0.15  # radians per frame that slow motion in depth may add to ano
 _MOSTLY_OTHER = 0.7  # share of the lit cells
 _MIN_CELLS = 50  # fewer show neither that the rate is even nor how the image grows
 _NO_LOOMING = 0.3  # share of the growth that motion in depth must give the image
-_MUCH_DROPPED = 0.2  # share of the lit pixels; depth edges take less from an ordinary scene
 _WEAK = 5.0  # grey levels of modulation; below it, noise is what drops a pixel
 _STRONG_FLICKER = 0.5  # share of the fringes' amplitude; beyond it, the removal begins to fail
 _BY_EXAMPLE = "name the images that the projector showed with `patterns: FOLDER`"
@@ -97,14 +97,14 @@ def loss_warning(
     """The main cause, where much of the lit scene gets no phase. Speed and saturation have their shares."""
     amplitude = modulation[CELL_CENTRES]
     dropped = lit & np.isnan(phase[CELL_CENTRES]) & np.isfinite(amplitude)
-    if aligned.flicker > _STRONG_FLICKER and dropped.sum() > _MUCH_DROPPED * lit.sum():
+    if aligned.flicker > _STRONG_FLICKER and is_much(dropped, lit):
         cause = "the room's light flickers too strongly; shade the scene, or brighten the projector"
-    elif (dropped := dropped & ~lost).sum() <= _MUCH_DROPPED * lit.sum():
+    elif not is_much(dropped := dropped & ~lost, lit):
         return ""
     elif np.mean(amplitude[dropped] <= floor) > 0.5 and floor > 1:
         cause = "their fringes are weaker than min_modulation; expose longer, or lower it"
     elif np.mean(amplitude[dropped] < _WEAK) > 0.5:
         cause = "they are too dark; expose longer, or brighten the projector"
     else:
-        cause = "they lie at depth edges, or their brightness does not follow the fringes"
-    return f"{dropped.sum() / lit.sum():.0%} of the lit pixels have no point, mostly because {cause}"
+        cause = NO_PHASE
+    return loss_sentence(dropped, lit, cause)

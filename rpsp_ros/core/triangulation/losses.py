@@ -4,18 +4,17 @@ import numpy as np
 
 from rpsp_ros.core.geometry.cells import CELL_CENTRES
 from rpsp_ros.core.geometry.tables import Geometry
+from rpsp_ros.core.loss_report import MUCH_DROPPED, NO_PHASE, is_much, loss_sentence
 from rpsp_ros.core.results import PhaseMap, join_warnings
 
 FEW_POINTS = 64  # fewer are more likely chance matches than a surface
 _NOTABLE_SHARE = 0.05  # of the pixels; highlights and the rims of fast things stay under it
-_MUCH_DROPPED = 0.2  # of the lit pixels; depth edges and occlusions take less from an ordinary scene
 _MOST = 0.5  # of the pixels
 _LIT = 5.0  # grey levels of modulation; noise and stray light stay under it
 _MIN_LIT_SHARE = 0.002  # of the pixels; fewer are hot pixels and glints
 
 _FAST = "motion is near the method's speed limit or beyond it, where points are dropped"
 _SATURATED = "part of the image is saturated, so points are dropped; shorten the exposure"
-_NO_PHASE = "they lie at depth edges, or their brightness does not follow the fringes"
 _NO_ORDER = (
     "their fringe order is in doubt: they lie beyond depth_range, are hidden from the secondary camera, or "
     "are lit by reflections"
@@ -40,7 +39,7 @@ def loss_warning(
     geometry: Geometry, phase_map: PhaseMap, columns: np.ndarray, sigma: np.ndarray, kept: int
 ) -> str:
     """The main cause, if much of what the projector lights has no point and no other warning covers it."""
-    if not 0 < kept < (1 - _MUCH_DROPPED) * sigma.size:
+    if not 0 < kept < (1 - MUCH_DROPPED) * sigma.size:
         return ""
     modulation = phase_map.modulation[CELL_CENTRES]
     clipped = np.isnan(modulation)
@@ -51,19 +50,19 @@ def loss_warning(
     lost, no_phase = lit & np.isnan(sigma[CELL_CENTRES]), np.isnan(phase_map.phase[CELL_CENTRES])
     if phase_map.warning or condition_warning(phase_map):
         lost &= ~no_phase
-    if lost.sum() <= _MUCH_DROPPED * lit.sum():
+    if not is_much(lost, lit):
         return ""
     periods = columns[CELL_CENTRES] / geometry.period
     in_range = (periods > geometry.bounds[0]) & (periods < geometry.bounds[1])
     causes = {
         "they are saturated; shorten the exposure": clipped,
-        _NO_PHASE: no_phase & ~clipped,
+        NO_PHASE: no_phase & ~clipped,
         _NO_ORDER: np.isnan(periods) & ~no_phase,
         _OUT_OF_RANGE: np.isfinite(periods) & ~in_range,
         _NOISY: in_range,
     }
     cause = max(causes, key=lambda words: np.sum(causes[words] & lost))
-    return f"{lost.sum() / lit.sum():.0%} of the lit pixels have no point, mostly because {cause}"
+    return loss_sentence(lost, lit, cause)
 
 
 def why_empty(
