@@ -11,10 +11,11 @@ from rpsp_ros.core.kernels.simd import (
     largest,
     maximum,
     spread,
+    spread_wide,
     total,
     where,
 )
-from rpsp_ros.core.phase.cell_fit import filtered, misfit, step_row
+from rpsp_ros.core.phase.cell_fit import filtered_wide, misfit, step_row
 from rpsp_ros.core.phase.fringe_model import DRIFT, MEAN
 
 OUTLIER_COST = 30.0  # noise variances; the most that a pixel costs, so that an edge cannot outvote a cell
@@ -33,8 +34,8 @@ def cell_cost(
     A pixel with a NaN sample counts as a misfit of `gap`.
     """
     row = step_row(cell, None)
-    cost, worst, strongest = spread(0), spread(0), spread(0)
-    for y in range(CELL):
+    cost, worst, strongest = spread_wide(0), spread_wide(0), spread_wide(0)
+    for y in range(0, CELL, 2):
         residual, amplitude = misfit(cell, y, table, row)
         residual *= 1 / noise
         worst = maximum(residual, worst)
@@ -64,9 +65,9 @@ def _normal_equations(planes: np.ndarray) -> tuple[float, ...]:
 def lucas_kanade_step(cell: np.ndarray, table: np.ndarray, row: int) -> tuple[float, float]:
     """The motion that is left in the cell, in pixels per frame: it shows as a drift of the mean."""
     planes = local_planes(3)
-    for y in range(CELL):
-        store(planes, (_MEANS, y, 0), filtered(cell, y, table, row, MEAN))
-        store(planes, (_DRIFTS, y, 0), filtered(cell, y, table, row, DRIFT))
+    for y in range(0, CELL, 2):
+        store(planes, (_MEANS, y, 0), filtered_wide(cell, y, table, row, MEAN))
+        store(planes, (_DRIFTS, y, 0), filtered_wide(cell, y, table, row, DRIFT))
     xx, xy, yy, xt, yt = _normal_equations(planes)
     damping = RELATIVE_DAMPING * (xx + yy) + ABSOLUTE_DAMPING
     a, c = xx + damping, yy + damping

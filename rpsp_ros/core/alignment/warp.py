@@ -4,7 +4,7 @@ import numpy as np
 
 from rpsp_ros.core.geometry.cells import AHEAD, CELL, MARGIN
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
-from rpsp_ros.core.kernels.lane_memory import load, local_planes, prefetch, store
+from rpsp_ros.core.kernels.lane_memory import joined, load, local_planes, prefetch, store
 from rpsp_ros.core.kernels.simd import Lanes, is_number, minimum, total, where
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 
@@ -38,11 +38,13 @@ def sample_frame(levels: np.ndarray, n: int, at_x: float, at_y: float, cell: np.
     x, y = int(at_x + 0.5), int(at_y + 0.5)
     across, down = _taps(at_x - x), _taps(at_y - y)
     above, middle = _line(levels, n, y - 1, x, across), _line(levels, n, y, x, across)
-    for line in range(CELL):
+    for line in range(0, CELL, 2):
         prefetch(levels, (n, y + line + 1, x + AHEAD))
-        below = _line(levels, n, y + line + 1, x, across)
-        store(cell, (n, line, 0), down[0] * above + down[1] * middle + down[2] * below)
-        above, middle = middle, below
+        prefetch(levels, (n, y + line + 2, x + AHEAD))
+        below, last = _line(levels, n, y + line + 1, x, across), _line(levels, n, y + line + 2, x, across)
+        upper = down[0] * above + down[1] * middle + down[2] * below
+        store(cell, (n, line, 0), joined(upper, down[0] * middle + down[1] * below + down[2] * last))
+        above, middle = below, last
 
 
 @inlined
@@ -51,9 +53,12 @@ def sample_cell(levels: np.ndarray, row: int, column: int, vx: float, vy: float,
     count, top, left = len(cell), MARGIN + row * CELL, MARGIN + column * CELL
     if vx == 0 and vy == 0:
         for n in range(count):
-            for y in range(CELL):
-                prefetch(levels, (n, top + y, left + AHEAD))
-                store(cell, (n, y, 0), load(levels, (n, top + y, left)))
+            for y in range(top, top + CELL, 2):
+                prefetch(levels, (n, y, left + AHEAD))
+                prefetch(levels, (n, y + 1, left + AHEAD))
+                store(
+                    cell, (n, y - top, 0), joined(load(levels, (n, y, left)), load(levels, (n, y + 1, left)))
+                )
         return
     for n in range(count):
         t = n - (count - 1) / 2

@@ -1,4 +1,4 @@
-"""The rig's geometry on eight lanes. A device is packed into one float32 vector."""
+"""The rig's geometry on lanes. A device is packed into one float32 vector."""
 
 import math
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from rpsp_ros.core.kernels.compiled import inlined
 from rpsp_ros.core.kernels.lane_math import arctan2
-from rpsp_ros.core.kernels.simd import Lanes, spread, sqrt, where
+from rpsp_ros.core.kernels.simd import Lanes, sqrt, where
 from rpsp_ros.core.rig import Device
 
 from . import lens
@@ -53,7 +53,7 @@ def _distort(device: np.ndarray, x: Lanes, y: Lanes) -> tuple[Lanes, Lanes]:
     r2 = x * x + y * y
     if device[_FISHEYE]:
         radius = sqrt(r2) + 1e-12
-        angle = arctan2(radius, spread(1))
+        angle = arctan2(radius, 1 + 0 * radius)
         a2 = angle * angle
         scale = angle / radius * (1 + a2 * (k1 + a2 * (k2 + a2 * (p1 + a2 * p2))))
         return x * scale, y * scale

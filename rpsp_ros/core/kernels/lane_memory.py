@@ -1,4 +1,4 @@
-"""Moving eight lanes between arrays and registers."""
+"""Moving lanes between arrays and registers."""
 
 from functools import partial
 from typing import Any
@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .simd import FLOATS, INT32, INTS, LANES, VALUES, intrinsic, widened
+from .simd import FLOATS, INT32, INTS, LANES, VALUES, WIDE_LANES, intrinsic, lane_count, values_of, widened
 
 _MAX_LOCAL_PLANES = 20  # the longest window of fringes fits
 
@@ -21,54 +21,90 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return cgutils.get_item_pointer(context, builder, array_type, array, position)
 
 
-def _lanes_pointer(context: Any, builder: Any, signature: Any, arguments: Any, count: int = LANES) -> Any:
+def _lanes_pointer(context: Any, builder: Any, signature: Any, arguments: Any, count: int) -> Any:
     element = context.get_data_type(signature.args[0].dtype)
     address = _address(context, builder, signature, arguments)
     return builder.bitcast(address, ir.VectorType(element, count).as_pointer())
 
 
 def _as_floats(builder: Any, array: Any, stored: Any) -> Any:
-    return stored if array.dtype == types.float32 else builder.sitofp(builder.zext(stored, INTS), FLOATS)
+    if array.dtype == types.float32:
+        return stored
+    count = stored.type.count
+    return builder.sitofp(builder.zext(stored, ir.VectorType(INT32, count)), values_of(count).storage)
+
+
+def _loading(array: Any, index: Any, count: int) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        stored = builder.load(_lanes_pointer(context, builder, signature, arguments, count), align=1)
+        return _as_floats(builder, array, stored)
+
+    return (values_of(count)(array, index), generate) if array.layout == "C" else None
 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
     """Eight elements of a C-ordered float32 or unsigned array, from the tuple `index` on."""
+    return _loading(array, index, LANES)
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        stored = builder.load(_lanes_pointer(context, builder, signature, arguments), align=1)
-        return _as_floats(builder, array, stored)
 
-    return (VALUES(array, index), generate) if array.layout == "C" else None
+@intrinsic
+def load_wide(_: Any, array: Any, index: Any) -> Any:
+    """Sixteen of them: of a cell's local planes, two lines."""
+    return _loading(array, index, WIDE_LANES)
 
 
 @intrinsic
 def store(_: Any, array: Any, index: Any, values: Any) -> Any:
-    """The reverse of `load`. For an unsigned array the values must fit, and are rounded down."""
+    """The reverse of either. For an unsigned array the values must fit, and are rounded down."""
+    count = lane_count(values)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        stored = widened(context, builder, arguments[2], values)
+        stored = widened(context, builder, arguments[2], values, count)
         if array.dtype != types.float32:
-            narrow = ir.VectorType(ir.IntType(array.dtype.bitwidth), LANES)
-            stored = builder.trunc(builder.fptosi(stored, INTS), narrow)
-        builder.store(stored, _lanes_pointer(context, builder, signature, arguments), align=1)
+            narrow = ir.VectorType(ir.IntType(array.dtype.bitwidth), count)
+            stored = builder.trunc(builder.fptosi(stored, ir.VectorType(INT32, count)), narrow)
+        builder.store(stored, _lanes_pointer(context, builder, signature, arguments, count), align=1)
 
     return (types.void(array, index, values), generate) if array.layout == "C" else None
 
 
 @intrinsic
+def halves(_: Any, wide: Any) -> Any:
+    """A wide value's first eight lanes, and its last."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        picks = (INTS(list(range(first, first + LANES))) for first in (0, LANES))
+        parts = [builder.shuffle_vector(arguments[0], arguments[0], pick) for pick in picks]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(VALUES, 2)(wide), generate
+
+
+@intrinsic
+def joined(_: Any, first: Any, last: Any) -> Any:
+    """The reverse of `halves`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.shuffle_vector(*arguments, ir.VectorType(INT32, WIDE_LANES)(list(range(WIDE_LANES))))
+
+    return values_of(WIDE_LANES)(first, last), generate
+
+
+@intrinsic
 def store_points(_: Any, array: Any, index: Any, x: Any, y: Any, z: Any) -> Any:
-    """Eight (x, y, z) triples into a float32 array."""
+    """Each lane's (x, y, z) into a float32 array."""
+    count = lane_count(x, y, z)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        pair = ir.VectorType(INT32, 2 * LANES)(list(range(2 * LANES)))
-        order = [axis * LANES + lane for lane in range(LANES) for axis in range(3)]
+        pair = ir.VectorType(INT32, 2 * count)(list(range(2 * count)))
+        order = [axis * count + lane for lane in range(count) for axis in range(3)]
         points = builder.shuffle_vector(
             builder.shuffle_vector(arguments[2], arguments[3], pair),
             builder.shuffle_vector(arguments[4], arguments[4], pair),
-            ir.VectorType(INT32, 3 * LANES)(order),
+            ir.VectorType(INT32, 3 * count)(order),
         )
-        builder.store(points, _lanes_pointer(context, builder, signature, arguments, 3 * LANES), align=1)
+        builder.store(points, _lanes_pointer(context, builder, signature, arguments, 3 * count), align=1)
 
     return types.void(array, index, x, y, z), generate
 
@@ -92,6 +128,7 @@ def local_planes(typing: Any, count: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         memory = cgutils.alloca_once(builder, FLOATS, size=_MAX_LOCAL_PLANES * LANES)
+        memory.align = 4 * WIDE_LANES  # so that no wide load crosses a cache line
         array = context.make_array(signature.return_type)(context, builder)
         size = partial(context.get_constant, types.intp)
         context.populate_array(

@@ -1,10 +1,12 @@
 """Eight float32 lanes as one Numba value, for kernels that the auto-vectoriser gives up on.
 
 LLVM lowers the type to whatever the CPU has. Operators work lane by lane, and take scalars on either side.
+A wide value has sixteen lanes. Where a kernel waits on a long chain of steps, its two halves fill the gaps.
 """
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -14,7 +16,7 @@ from numba.extending import models, overload, register_model
 
 from .compiled import FAST_MATH
 
-LANES = 8
+LANES, WIDE_LANES = 8, 16
 Lanes = Any  # for annotations: the values exist in compiled code only
 intrinsic: Any = extending.intrinsic  # its stubs drop one argument too many
 
@@ -24,9 +26,9 @@ INTS = ir.VectorType(INT32, LANES)
 
 
 class _LanesType(types.Type):
-    def __init__(self, name: str, storage: ir.Type) -> None:
-        self.storage = storage
-        super().__init__(name)
+    def __init__(self, element: ir.Type, count: int) -> None:
+        self.count, self.storage = count, ir.VectorType(element, count)
+        super().__init__(f"rpsp_{count}_lanes_of_{element}")
 
 
 @register_model(_LanesType)
@@ -35,41 +37,58 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes_type, lanes_type.storage)
 
 
-VALUES = _LanesType("rpsp_lanes", FLOATS)
-_mask = _LanesType("rpsp_mask", ir.VectorType(ir.IntType(1), LANES))
+values_of = partial(_LanesType, ir.FloatType())
+_mask_of = partial(_LanesType, ir.IntType(1))
+VALUES = values_of(LANES)
 
 
-def widened(context: Any, builder: Any, value: Any, value_type: Any) -> Any:
+def lane_count(*operands: Any, default: int = LANES) -> int:
+    """That of the types which have lanes. It must be the same for all."""
+    [count] = {operand.count for operand in operands if isinstance(operand, _LanesType)} or {default}
+    return count
+
+
+def widened(context: Any, builder: Any, value: Any, value_type: Any, count: int) -> Any:
     if isinstance(value_type, _LanesType):
         return value
     scalar = context.cast(builder, value, value_type, types.float32)
-    first = builder.insert_element(FLOATS(None), scalar, INT32(0))
-    return builder.shuffle_vector(first, first, INTS(None))
+    first = builder.insert_element(values_of(count).storage(None), scalar, INT32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(INT32, count)(None))
 
 
-def _lanewise(emit: Callable[..., Any], result: Any = VALUES) -> Any:
+def _lanewise(emit: Callable[..., Any], result: Any = values_of, default: int = LANES) -> Any:
     """An intrinsic with as many operands as `emit` takes after its builder."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        operands = zip(arguments, signature.args, strict=True)
-        return emit(builder, *(widened(context, builder, *operand) for operand in operands))
+    def typed(*operands: Any) -> Any:
+        count = lane_count(*operands, default=default)
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pairs = zip(arguments, signature.args, strict=True)
+            return emit(builder, *(widened(context, builder, *pair, count) for pair in pairs))
+
+        return result(count)(*operands), generate
 
     typers: list[Callable[..., Any]] = [
-        lambda _: (result(), generate),
-        lambda _, a: (result(a), generate),
-        lambda _, a, b: (result(a, b), generate),
-        lambda _, a, b, c: (result(a, b, c), generate),
+        lambda _: typed(),
+        lambda _, a: typed(a),
+        lambda _, a, b: typed(a, b),
+        lambda _, a, b, c: typed(a, b, c),
     ]
     return intrinsic(typers[emit.__code__.co_argcount - 1])
 
 
-def _llvm(builder: Any, name: str, *operands: Any, result: ir.Type = FLOATS) -> Any:
-    signature = ir.FunctionType(result, [operand.type for operand in operands])
-    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{LANES}f32")
+def _llvm(builder: Any, name: str, *operands: Any, result: ir.Type | None = None) -> Any:
+    lanes = operands[-1].type
+    signature = ir.FunctionType(result or lanes, [operand.type for operand in operands])
+    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{lanes.count}f32")
     return builder.call(function, operands, fastmath=FAST_MATH)
 
 
-def _binary_operator(symbols: list[Any], emit: Callable[..., Any], result: Any = VALUES) -> None:
+def _scalar(_: int) -> Any:
+    return types.float32
+
+
+def _binary_operator(symbols: list[Any], emit: Callable[..., Any], result: Any = values_of) -> None:
     function = _lanewise(emit, result)
 
     def select(a: Any, b: Any) -> Any:
@@ -83,15 +102,16 @@ _binary_operator([operator.add, operator.iadd], lambda build, a, b: build.fadd(a
 _binary_operator([operator.sub, operator.isub], lambda build, a, b: build.fsub(a, b, flags=FAST_MATH))
 _binary_operator([operator.mul, operator.imul], lambda build, a, b: build.fmul(a, b, flags=FAST_MATH))
 _binary_operator([operator.truediv], lambda build, a, b: build.fdiv(a, b, flags=FAST_MATH))
-_binary_operator([operator.lt], lambda build, a, b: build.fcmp_ordered("<", a, b), _mask)
-_binary_operator([operator.gt], lambda build, a, b: build.fcmp_ordered(">", a, b), _mask)
-_binary_operator([operator.and_], lambda build, a, b: build.and_(a, b), _mask)
-_binary_operator([operator.or_], lambda build, a, b: build.or_(a, b), _mask)
+_binary_operator([operator.lt], lambda build, a, b: build.fcmp_ordered("<", a, b), _mask_of)
+_binary_operator([operator.gt], lambda build, a, b: build.fcmp_ordered(">", a, b), _mask_of)
+_binary_operator([operator.and_], lambda build, a, b: build.and_(a, b), _mask_of)
+_binary_operator([operator.or_], lambda build, a, b: build.or_(a, b), _mask_of)
 
 spread = _lanewise(lambda build, value: value)
+spread_wide = _lanewise(lambda build, value: value, default=WIDE_LANES)
 lane_numbers = _lanewise(lambda build: FLOATS([float(lane) for lane in range(LANES)]))
 where = _lanewise(lambda build, mask, a, b: build.select(mask, a, b))
-is_number = _lanewise(lambda build, a: build.fcmp_ordered("==", a, a), _mask)
+is_number = _lanewise(lambda build, a: build.fcmp_ordered("==", a, a), _mask_of)
 # Where the first operand is NaN these give the second, which makes them the way to clamp NaN too.
 minimum = _lanewise(lambda build, a, b: build.select(build.fcmp_ordered("<", a, b), a, b))
 maximum = _lanewise(lambda build, a, b: build.select(build.fcmp_ordered(">", a, b), a, b))
@@ -101,8 +121,6 @@ floor = _lanewise(lambda build, a: _llvm(build, "floor", a))
 nearest = _lanewise(lambda build, a: _llvm(build, "rint", a))
 total = _lanewise(
     lambda build, a: _llvm(build, "vector.reduce.fadd", ir.FloatType()(0), a, result=ir.FloatType()),
-    types.float32,
+    _scalar,
 )
-largest = _lanewise(
-    lambda build, a: _llvm(build, "vector.reduce.fmax", a, result=ir.FloatType()), types.float32
-)
+largest = _lanewise(lambda build, a: _llvm(build, "vector.reduce.fmax", a, result=ir.FloatType()), _scalar)

@@ -6,8 +6,8 @@ import numpy as np
 
 from rpsp_ros.core.geometry.cells import AHEAD, CELL
 from rpsp_ros.core.kernels.compiled import inlined
-from rpsp_ros.core.kernels.lane_memory import load, prefetch, store
-from rpsp_ros.core.kernels.simd import Lanes, maximum, spread, total, where
+from rpsp_ros.core.kernels.lane_memory import joined, load, load_wide, prefetch, store
+from rpsp_ros.core.kernels.simd import Lanes, maximum, spread, spread_wide, total, where
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 
 from .fringe_model import UNIT_COSINE, UNIT_SINE, row_of
@@ -19,11 +19,21 @@ QUANTISATION_NOISE = 0.001  # variance per grey level; rounding to 8 bits leaves
 @inlined
 def load_cell(fringes: np.ndarray, row: int, column: int, cell: np.ndarray) -> None:
     """Fill `cell` from aligned uint16 levels, with NaN for NO_LEVEL."""
-    for y in range(CELL):
+    left = column * CELL
+    for y in range(0, CELL, 2):
         for n in range(len(cell)):
-            prefetch(fringes, (n, row * CELL + y, column * CELL + 2 * AHEAD))
-            level = load(fringes, (n, row * CELL + y, column * CELL))
+            top = row * CELL + y
+            prefetch(fringes, (n, top, left + 2 * AHEAD))
+            prefetch(fringes, (n, top + 1, left + 2 * AHEAD))
+            level = joined(load(fringes, (n, top, left)), load(fringes, (n, top + 1, left)))
             store(cell, (n, y, 0), where(level < NO_LEVEL, level * (1 / LEVELS_PER_GREY), math.nan))
+
+
+@inlined
+def _two_lines(cell: np.ndarray, n: int, y: int, weights: np.ndarray | None) -> Lanes:
+    if weights is None:
+        return joined(load(cell, (n, y, 0)), load(cell, (n, y + 2, 0)))
+    return load_wide(cell, (n, y, 0))
 
 
 @inlined
@@ -32,20 +42,20 @@ def step_row(cell: np.ndarray, weights: np.ndarray | None) -> int:
 
     The differences d of any sinusoid obey d[n-1] + d[n+1] = 2 cos(step) d[n].
     """
-    cross_sum, square_sum = spread(0), spread(0)
-    for y in range(0, CELL, 2 if weights is None else 1):
-        last = load(cell, (2, y, 0))
-        before, middle = load(cell, (1, y, 0)) - load(cell, (0, y, 0)), last - load(cell, (1, y, 0))
-        cross, square = spread(0), spread(0)
+    cross_sum, square_sum = spread_wide(0), spread_wide(0)
+    for y in range(0, CELL, 4 if weights is None else 2):
+        first, last = _two_lines(cell, 1, y, weights), _two_lines(cell, 2, y, weights)
+        before, middle = first - _two_lines(cell, 0, y, weights), last - first
+        cross, square = spread_wide(0), spread_wide(0)
         for n in range(3, len(cell)):
-            level = load(cell, (n, y, 0))
+            level = _two_lines(cell, n, y, weights)
             after = level - last
             cross += (before + after) * middle
             square += middle * middle
             before, middle, last = middle, after, level
-        weight = spread(1)
+        weight = spread_wide(1)
         if weights is not None:
-            weight = load(weights, (0, y, 0))
+            weight = load_wide(weights, (0, y, 0))
         usable = cross < 1e30
         cross_sum += where(usable, weight * cross, 0)
         square_sum += where(usable, weight * square, 0)
@@ -62,6 +72,15 @@ def filtered(cell: np.ndarray, y: int, table: np.ndarray, row: int, part: int) -
 
 
 @inlined
+def filtered_wide(cell: np.ndarray, y: int, table: np.ndarray, row: int, part: int) -> Lanes:
+    """The same on that line and the next."""
+    result = spread_wide(0)
+    for n in range(len(cell)):
+        result += table[row, part, n] * load_wide(cell, (n, y, 0))
+    return result
+
+
+@inlined
 def overtones(first: Lanes, shares: tuple[float, ...]) -> Lanes:
     """The sum of harmonics 2 and up with these `shares`, where the fundamental's cosine is `first`."""
     lower, harmonic, result = spread(1), first, spread(0)
@@ -73,13 +92,13 @@ def overtones(first: Lanes, shares: tuple[float, ...]) -> Lanes:
 
 @inlined
 def misfit(cell: np.ndarray, y: int, table: np.ndarray, row: int) -> tuple[Lanes, Lanes]:
-    """One line's residual variance per grey level, which is the same for all pixels that hold only noise,
+    """Two lines' residual variance per grey level, which is the same for all pixels that hold only noise,
     and the squared amplitude of its fringe. NaN where a sample is."""
     count = len(cell)
-    origin = load(cell, (count // 2, y, 0))  # keeps the sums small enough for float32
-    mean, energy, cosine, sine = spread(0), spread(0), spread(0), spread(0)
+    origin = load_wide(cell, (count // 2, y, 0))  # keeps the sums small enough for float32
+    mean, energy, cosine, sine = spread_wide(0), spread_wide(0), spread_wide(0), spread_wide(0)
     for n in range(count):
-        level = load(cell, (n, y, 0)) - origin
+        level = load_wide(cell, (n, y, 0)) - origin
         mean += level
         energy += level * level
         cosine += table[row, UNIT_COSINE, n] * level

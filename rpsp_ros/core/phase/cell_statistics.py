@@ -4,10 +4,10 @@ import numpy as np
 
 from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.kernels.compiled import inlined
-from rpsp_ros.core.kernels.lane_memory import load, store
-from rpsp_ros.core.kernels.simd import is_number, largest, maximum, spread, sqrt, total, where
+from rpsp_ros.core.kernels.lane_memory import load_wide, store
+from rpsp_ros.core.kernels.simd import is_number, largest, maximum, spread_wide, sqrt, total, where
 
-from .cell_fit import NOISE_OFFSET, filtered, misfit
+from .cell_fit import NOISE_OFFSET, filtered_wide, misfit
 from .fringe_model import DRIFT_TERMS, MEAN, NULL, OTHER_NULL
 
 WEIGHT, RESIDUAL, LEVEL = range(3)  # planes of a cell's `pixels`
@@ -24,17 +24,20 @@ def measure_fit(
     Gives the weighted means of the misfit, the scatter, the level and the squared amplitude, and whether a
     pixel strays.
     """
-    worst, closeness, count = spread(0), spread(0), spread(1e-6)
-    misfits, scatter, levels, powers = spread(0), spread(0), spread(0), spread(0)
-    for y in range(CELL):
+    worst, closeness, count = spread_wide(0), spread_wide(0), spread_wide(1e-6)
+    misfits, scatter, levels, powers = spread_wide(0), spread_wide(0), spread_wide(0), spread_wide(0)
+    for y in range(0, CELL, 2):
         residual, power = misfit(cell, y, table, row)
         store(pixels, (RESIDUAL, y, 0), residual)
-        level, unexplained = filtered(cell, y, table, row, MEAN) + NOISE_OFFSET, residual
+        level, unexplained = filtered_wide(cell, y, table, row, MEAN) + NOISE_OFFSET, residual
         store(pixels, (LEVEL, y, 0), level - NOISE_OFFSET)
         if len(cell) > DRIFT_TERMS:
-            rest, other = filtered(cell, y, table, row, NULL), filtered(cell, y, table, row, OTHER_NULL)
+            rest, other = (
+                filtered_wide(cell, y, table, row, NULL),
+                filtered_wide(cell, y, table, row, OTHER_NULL),
+            )
             unexplained = (rest * rest + other * other) / (2 * level)
-        usable, weight = is_number(level), load(pixels, (WEIGHT, y, 0))
+        usable, weight = is_number(level), load_wide(pixels, (WEIGHT, y, 0))
         misfits += where(usable, weight * residual, 0)
         scatter += where(usable, weight * unexplained, 0)
         levels += where(usable, weight * level, 0)
@@ -54,14 +57,14 @@ def measure_fit(
 @inlined
 def weigh_by_fit(cell: np.ndarray, table: np.ndarray, row: int, pixels: np.ndarray) -> None:
     """Lower the WEIGHT of pixels that fit far worse than most, such as those that an edge swept over."""
-    closeness, count = spread(0), spread(1e-6)
-    for y in range(CELL):
+    closeness, count = spread_wide(0), spread_wide(1e-6)
+    for y in range(0, CELL, 2):
         residual, amplitude = misfit(cell, y, table, row)
         relative = (residual + 1e-3) / (amplitude + 1)
         store(pixels, (WEIGHT, y, 0), relative)
         closeness += where(is_number(relative), 1 / sqrt(relative), 0)
         count += where(is_number(relative), 1, 0)
     inverse_typical = (total(closeness) / total(count)) ** 2
-    for y in range(CELL):
-        excess = load(pixels, (WEIGHT, y, 0)) * (inverse_typical / _HALF_WEIGHT_MISFIT)
+    for y in range(0, CELL, 2):
+        excess = load_wide(pixels, (WEIGHT, y, 0)) * (inverse_typical / _HALF_WEIGHT_MISFIT)
         store(pixels, (WEIGHT, y, 0), maximum(1 / (1 + excess * excess), 0))

@@ -10,10 +10,20 @@ from rpsp_ros.core.geometry.cells import AHEAD, CELL, USUAL_WINDOW
 from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_math import arctan2
-from rpsp_ros.core.kernels.lane_memory import load, local_planes, prefetch, store
-from rpsp_ros.core.kernels.simd import is_number, maximum, minimum, spread, sqrt, total, where
+from rpsp_ros.core.kernels.lane_memory import halves, load, load_wide, local_planes, prefetch, store
+from rpsp_ros.core.kernels.simd import (
+    Lanes,
+    is_number,
+    maximum,
+    minimum,
+    spread,
+    spread_wide,
+    sqrt,
+    total,
+    where,
+)
 
-from .cell_fit import filtered, load_cell, overtones, step_row
+from .cell_fit import filtered, filtered_wide, load_cell, overtones, step_row
 from .cell_statistics import LEVEL, RESIDUAL, WEIGHT, measure_fit, weigh_by_fit
 from .clipped import GAIN, SPARE, fill_gaps, has_gaps
 from .fringe_model import (
@@ -81,32 +91,42 @@ class _Job(NamedTuple):
 
 
 @inlined
+def _store_lines(maps: np.ndarray, plane: int, at: tuple[int, int], wide: Lanes) -> None:
+    (y, x), (upper, lower) = at, halves(wide)
+    prefetch(maps, (plane, y, x + AHEAD))
+    prefetch(maps, (plane, y + 1, x + AHEAD))
+    store(maps, (plane, y, x), upper)
+    store(maps, (plane, y + 1, x), lower)
+
+
+@inlined
 def _write_cell(
     job: _Job, cell_y: int, cell_x: int, cell: np.ndarray, row: int, filters: int, pixels: np.ndarray
 ) -> None:
     """Fit the pixels with the table's `row`, and its `filters`: 0 or FLAT."""
     table, maps, intensity, cells = job.table, job.maps, job.intensity, job.cells
     turn_cosine, turn_sine, direction = job.rotation
-    top, left, bias, power = cell_y * CELL, cell_x * CELL, spread(0), spread(0)
-    for y in range(CELL):
+    top, left, bias, power = cell_y * CELL, cell_x * CELL, spread_wide(0), spread_wide(0)
+    for y in range(0, CELL, 2):
         cosine, sine = (
-            filtered(cell, y, table, row, filters + COSINE),
-            filtered(cell, y, table, row, filters + SINE),
+            filtered_wide(cell, y, table, row, filters + COSINE),
+            filtered_wide(cell, y, table, row, filters + SINE),
         )
-        cosine_bias = filtered(cell, y, table, row, filters + COSINE_BIAS)
-        sine_bias = filtered(cell, y, table, row, filters + SINE_BIAS)
-        squared, weight = cosine * cosine + sine * sine, load(pixels, (WEIGHT, y, 0))
+        cosine_bias = filtered_wide(cell, y, table, row, filters + COSINE_BIAS)
+        sine_bias = filtered_wide(cell, y, table, row, filters + SINE_BIAS)
+        squared, weight = cosine * cosine + sine * sine, load_wide(pixels, (WEIGHT, y, 0))
         bias += where(is_number(squared), weight * (sine_bias * cosine - cosine_bias * sine), 0)
         power += where(is_number(squared), weight * squared, 0)
 
-        mean, sine = load(pixels, (LEVEL, y, 0)), sine * direction
+        mean, sine = load_wide(pixels, (LEVEL, y, 0)), sine * direction
         phase = arctan2(sine * turn_cosine + cosine * turn_sine, cosine * turn_cosine - sine * turn_sine)
-        for plane in range(3):
-            prefetch(maps, (plane, BORDER + top + y, BORDER + left + AHEAD))
-        store(maps, (PHASE, BORDER + top + y, BORDER + left), phase)
-        store(maps, (MODULATION, BORDER + top + y, BORDER + left), sqrt(squared))
-        store(maps, (MISFIT, BORDER + top + y, BORDER + left), load(pixels, (RESIDUAL, y, 0)))
-        store(intensity, (top + y, left), maximum(minimum(mean + 0.5, 255), 0))
+        at = BORDER + top + y, BORDER + left
+        _store_lines(maps, PHASE, at, phase)
+        _store_lines(maps, MODULATION, at, sqrt(squared))
+        _store_lines(maps, MISFIT, at, load_wide(pixels, (RESIDUAL, y, 0)))
+        upper, lower = halves(maximum(minimum(mean + 0.5, 255), 0))
+        store(intensity, (top + y, left), upper)
+        store(intensity, (top + y + 1, left), lower)
     cells[_RATE, cell_y, cell_x], cells[_NOISE_GAIN, cell_y, cell_x] = (
         job.rates[row],
         job.noise_gains[row, filters],
@@ -132,8 +152,8 @@ def _allow_for_gaps(job: _Job, cell_y: int, cell_x: int, quality: np.ndarray) ->
 @inlined
 def _fit_cell(job: _Job, cell_y: int, cell_x: int, cell: np.ndarray) -> None:
     pixels, quality = local_planes(3), local_planes(2)
-    for y in range(CELL):
-        store(pixels, (WEIGHT, y, 0), 1)
+    for y in range(0, CELL, 2):
+        store(pixels, (WEIGHT, y, 0), spread_wide(1))
     load_cell(job.fringes, cell_y, cell_x, cell)
     filled = job.clipped and has_gaps(cell)
     if filled:

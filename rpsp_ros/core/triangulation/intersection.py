@@ -7,8 +7,8 @@ import numpy as np
 
 from rpsp_ros.core.geometry.projection import intersect, rotated
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
-from rpsp_ros.core.kernels.lane_memory import load, store, store_points
-from rpsp_ros.core.kernels.simd import LANES, Lanes, absolute, is_number, spread, sqrt, total, where
+from rpsp_ros.core.kernels.lane_memory import load_wide, store, store_points
+from rpsp_ros.core.kernels.simd import WIDE_LANES, Lanes, absolute, is_number, spread_wide, sqrt, total, where
 
 
 class Limits(NamedTuple):
@@ -36,15 +36,19 @@ def intersect_columns(
     out: tuple[np.ndarray, ...],
     counts: np.ndarray,
 ) -> None:
-    """Fill xyz and sigma. `counts` (2, H) gets how many pixels of each line have a column, and a point."""
+    """Fill xyz and sigma. `counts` (2, H / 2) gets each two lines' pixels with a column, and with a point."""
     columns_per_radian, near, far, max_sigma, _ = limits
     xyz, sigma = out
-    for y in range(columns.shape[0]):
-        offered, kept = spread(0), spread(0)
-        for x in range(0, columns.shape[1], LANES):
-            ray_x, ray_y, column = load(rays, (0, y, x)), load(rays, (1, y, x)), load(columns, (y, x))
+    for y in range(0, columns.shape[0], 2):  # two lines are one run of memory, and of whole wide values
+        offered, kept = spread_wide(0), spread_wide(0)
+        for x in range(0, 2 * columns.shape[1], WIDE_LANES):
+            ray_x, ray_y, column = (
+                load_wide(rays, (0, y, x)),
+                load_wide(rays, (1, y, x)),
+                load_wide(columns, (y, x)),
+            )
             depth, per_column = intersect(projector, rotated(projector, ray_x, ray_y), column, True)
-            error = absolute(per_column) * load(phase_sigma, (y, x)) * columns_per_radian
+            error = absolute(per_column) * load_wide(phase_sigma, (y, x)) * columns_per_radian
             good = (depth > near) & (depth < far) & (error < max_sigma)
             error = with_calibration_error(error, per_column, limits)
             depth = where(good, depth, math.nan)
@@ -52,4 +56,4 @@ def intersect_columns(
             store(sigma, (y, x), where(good, error, math.nan))
             offered += where(is_number(column), 1, 0)
             kept += where(good, 1, 0)
-        counts[0, y], counts[1, y] = total(offered), total(kept)
+        counts[0, y // 2], counts[1, y // 2] = total(offered), total(kept)

@@ -62,7 +62,8 @@ class Triangulator:
         if problem:
             columns.fill(np.nan)
         xyz, sigma, counts = self._points(geometry.rays, columns, phase_map, unwrapped, self._limits)
-        pooled = self._add_pooled((xyz, sigma), np.flatnonzero(counts[0] - counts[1]), phase_map, unwrapped)
+        lines_with_losses = np.flatnonzero(np.repeat(counts[0] > counts[1], 2))
+        pooled = self._add_pooled((xyz, sigma), lines_with_losses, phase_map, unwrapped)
         offered, kept = int(counts[0].sum()), int(counts[1].sum()) + pooled
         if kept < FEW_POINTS:
             problem = why_empty(geometry, phase_map, self._min_modulation, problem, offered)
@@ -91,7 +92,7 @@ class Triangulator:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         out = self._pool.take("xyz", (*columns.shape, 3)), self._pool.take("sigma", columns.shape)
         phase_sigma = phase_map.sigma if unwrapped.phase_sigma is None else unwrapped.phase_sigma
-        counts = np.empty((2, len(columns)), np.int64)
+        counts = np.empty((2, len(columns) // 2), np.int64)
         intersect_columns(
             rays, columns, read_only(phase_sigma), *self._as_found(unwrapped, limits), out, counts
         )

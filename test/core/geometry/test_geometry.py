@@ -67,11 +67,11 @@ def test_triangulation_inverts_projection(seed):
     rig, geometry, points, columns = random_scene(seed)
     out = np.empty((32, 48, 3), np.float32), np.empty((32, 48), np.float32)
     sigma, limits = read_only(np.ones((32, 48), np.float32)), Limits(1.0, 0.35, 0.7, 1.0)
-    counts = np.empty((2, 32), np.int64)
+    counts = np.empty((2, 16), np.int64)
     intersect_columns(
         geometry.rays, columns.astype(np.float32), sigma, geometry.projector, limits, out, counts
     )
-    assert (counts == 48).all()
+    assert (counts == 96).all()
     assert np.abs(out[0] - points).max() < 3e-6
     per_column = 1e-5 * points[..., 2] / np.abs(rig.projector.project(points * (1 + 1e-5))[..., 0] - columns)
     assert np.allclose(out[1], per_column, rtol=0.3)
