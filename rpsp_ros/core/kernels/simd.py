@@ -84,6 +84,16 @@ def _llvm(builder: Any, name: str, *operands: Any, result: ir.Type | None = None
     return builder.call(function, operands, fastmath=FAST_MATH)
 
 
+def _largest(builder: Any, lanes: Any) -> Any:
+    """By halving. LLVM's own reduction goes lane by lane, to allow for NaN."""
+    count = lanes.type.count
+    for distance in (count >> level for level in range(1, count.bit_length())):
+        partners = ir.VectorType(INT32, count)([lane ^ distance for lane in range(count)])
+        other = builder.shuffle_vector(lanes, lanes, partners)
+        lanes = builder.select(builder.fcmp_ordered(">", lanes, other), lanes, other)
+    return builder.extract_element(lanes, INT32(0))
+
+
 def _scalar(_: int) -> Any:
     return types.float32
 
@@ -123,4 +133,4 @@ total = _lanewise(
     lambda build, a: _llvm(build, "vector.reduce.fadd", ir.FloatType()(0), a, result=ir.FloatType()),
     _scalar,
 )
-largest = _lanewise(lambda build, a: _llvm(build, "vector.reduce.fmax", a, result=ir.FloatType()), _scalar)
+largest = _lanewise(_largest, _scalar)  # of lanes that hold no NaN

@@ -4,7 +4,7 @@ from ideal_fringes import X, Y
 from scipy import ndimage
 
 from rpsp_ros.core import Device
-from rpsp_ros.core.alignment.flow import _blend
+from rpsp_ros.core.alignment.flow import _at_halfway, _blend
 from rpsp_ros.core.alignment.levels import LevelReader
 from rpsp_ros.core.alignment.warp import warp
 from rpsp_ros.core.geometry.cells import MARGIN
@@ -49,3 +49,12 @@ def test_blend():
     _blend(levels, weights, np.empty(48, np.float32), out)
     blend = np.tensordot(weights, levels, 1)[MARGIN:-MARGIN, MARGIN:-MARGIN]
     assert np.abs(out - blend.reshape(8, 4, 12, 4).mean(axis=(1, 3))).max() < 0.501
+
+
+def test_flow_is_read_where_each_cell_came_from():
+    flow = np.random.default_rng(4).uniform(-6, 6, (7, 9, 2)).astype(np.float32)
+    out, (y, x) = np.empty_like(flow), np.indices(flow.shape[:2])
+    _at_halfway(flow, 4, out)
+    origins = [y - flow[..., 1] / 4, x - flow[..., 0] / 4]
+    expected = [ndimage.map_coordinates(flow[..., axis], origins, order=1, mode="nearest") for axis in (0, 1)]
+    assert np.allclose(out, 4 * np.dstack(expected), atol=1e-4)
