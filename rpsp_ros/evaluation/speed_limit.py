@@ -9,17 +9,19 @@ import numpy as np
 from rpsp_ros.core import Scanner
 from rpsp_ros.core.kernels.threads import map_ahead
 
-from .measures import OUTLIER_DISTANCE, Accuracy, accuracy
+from .measures import Accuracy, measure
 from .report import Section, Setup, panels, percent, table
 from .targets import Target
 
 FAST = Target(0.15e-3, 0.001, 0.85)
 
-_SIDEWAYS = (0.4, 0.6, 0.8, 1.0, 1.1, 1.2, 1.4, 1.6, 1.8, 2.0, 2.4, 3.2, 4.0)
+_SIDEWAYS = (0.4, 0.6, 0.8, 1.0, 1.1, 1.2, 1.4, 1.6, 1.8, 2.0, 2.4, 2.8, 3.2, 4.0, 5.0)
 _IN_DEPTH = (0.5, 1.0, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0)
 DIRECTIONS = {
     "right": ("printed", 1, _SIDEWAYS),
     "left": ("printed", -1, _SIDEWAYS),
+    "markers, left": ("translate-x", -1, _SIDEWAYS),
+    "plain, aslant": ("white", -1, _SIDEWAYS),
     "down": ("translate-y", 1, _SIDEWAYS),
     "approaching": ("translate-z", 1, _IN_DEPTH),
     "receding": ("translate-z", -1, _IN_DEPTH),
@@ -29,7 +31,7 @@ DIRECTIONS = {
 class Outcome(NamedTuple):
     speed: float
     accuracy: Accuracy
-    wrong: float  # points beyond 3 mm, as a share of the measurable pixels
+    wrong: float  # points beyond 3 mm, as a share of the points
     warned: bool
 
 
@@ -37,9 +39,8 @@ def try_speed(setup: Setup, direction: str, speed: float) -> Outcome:
     scene, sign, _ = DIRECTIONS[direction]
     simulator = setup.simulator(scene, sign * speed)
     cloud = Scanner(simulator.rig, simulator.sequence).scan(next(simulator.frame_sets()))
-    distance, measurable = simulator.distance(cloud.xyz, cloud.stamp), simulator.truth(cloud.stamp).measurable
-    wrong = (np.abs(distance) > OUTLIER_DISTANCE).sum() / max(measurable.sum(), 1)
-    return Outcome(speed, accuracy(distance, measurable), float(wrong), bool(cloud.warning or cloud.problem))
+    result = measure(cloud, simulator)
+    return Outcome(speed, result, float(np.nan_to_num(result.outliers)), bool(cloud.warning or cloud.problem))
 
 
 def _ranges(outcomes: list[Outcome], met: Callable[[Outcome], bool]) -> str:
@@ -72,7 +73,7 @@ def run(setup: Setup) -> Section:
         values = [(o.accuracy.rmse * 1e3, o.accuracy.kept * 100, o.wrong * 100) for o in outcomes]
         for axis, series in zip(axes, np.transpose(values), strict=True):
             axis.semilogx(speeds, series, ".-", label=name)
-    for axis, title in zip(axes, ("RMSE, mm", "kept, %", "wrong points, % of the surface"), strict=True):
+    for axis, title in zip(axes, ("RMSE, mm", "kept, %", "wrong points, %"), strict=True):
         axis.set(title=title, xlabel="m/s", xticks=[0.5, 1, 2, 4], ylim=(0, max(axis.get_ylim()[1], 0.3)))
         axis.minorticks_off()
         axis.xaxis.set_major_formatter("{x:g}")

@@ -65,6 +65,8 @@ def test_a_print_that_crosses_the_fringes_fast(direction, speed):
         ("left", 1.3),
         ("down", 3.2),
         ("right", 4.0),
+        ("left", 4.0),
+        ("markers, left", 4.0),
         ("approaching", 4.0),
         ("receding", 3.0),
         ("receding", 4.0),
@@ -75,6 +77,11 @@ def test_motion_beyond_the_limit_drops_points_and_warns(direction, speed):
     assert outcome.wrong <= 0.001
     assert outcome.warned
     assert outcome.accuracy.kept < 0.9
+
+
+def test_a_plain_board_is_not_led_into_the_blind_band():
+    outcome = try_speed(SETUP, "plain, aslant", 1.4)
+    assert outcome.wrong <= 0.001 and outcome.accuracy.kept > 0.85
 
 
 def test_a_floor_from_near_to_far_under_a_fast_base():

@@ -7,7 +7,7 @@ uniform frames, warped by it, are close enough for the flow between them to give
 import cv2
 import numpy as np
 
-from rpsp_ros.core.geometry.cells import CELL
+from rpsp_ros.core.geometry.cells import CELL, MARGIN
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 
 from .flow import FlowEstimator
@@ -24,6 +24,9 @@ _REFINEMENTS = 2  # the first leaves what the search's blocks put into the warpe
 _MAX_SHADING = 1.3  # times that a surface may brighten from one uniform frame to the other
 _MAX_MISMATCH = 0.08  # share of the level; a pixel's misalignment of a sharp print leaves more
 _DARK = 6.0  # grey levels; darker cells match whatever the motion
+_MIN_CONTRAST = (
+    0.015  # share of the level, by which pixels differ from their cell; noise and shading give less
+)
 
 
 def _median(motion: np.ndarray) -> np.ndarray:
@@ -51,6 +54,15 @@ def _mismatch(aligned: np.ndarray) -> np.ndarray:
     gain = np.clip(level / later, 1 / _MAX_SHADING, _MAX_SHADING)
     gain = cv2.resize(gain, None, fx=CELL, fy=CELL, interpolation=cv2.INTER_NEAREST)
     return np.where(level > _DARK * LEVELS_PER_GREY, _per_cell(cv2.absdiff(first, second * gain)) / level, 1)
+
+
+def plain_cells(uniform: np.ndarray) -> np.ndarray:
+    """(h, w) those with no print in them or around them, going by the working image of a uniform frame."""
+    image = _per_cell(np.nan_to_num(uniform[MARGIN:-MARGIN, MARGIN:-MARGIN], nan=255), 2)
+    smooth = cv2.blur(image, (CELL + 1, CELL + 1))
+    level = _per_cell(smooth, CELL // 2)
+    contrast = _per_cell(cv2.absdiff(image, smooth), CELL // 2) / np.maximum(level, _DARK)
+    return cv2.dilate(contrast, np.ones((_MEDIAN, _MEDIAN), np.uint8)) < _MIN_CONTRAST
 
 
 def track(

@@ -7,13 +7,14 @@ import numpy as np
 
 from rpsp_ros.core.geometry.cells import CELL, MARGIN
 from rpsp_ros.core.kernels.buffers import BufferPool
+from rpsp_ros.core.phase.aliasing import outrun
 from rpsp_ros.core.phase.clipped import NOTABLE_CLIPPING
 from rpsp_ros.core.phase.crossing import Crossing
 from rpsp_ros.core.phase.fringe_model import fringe_table
 from rpsp_ros.core.results import empty
 from rpsp_ros.core.settings import Settings
 
-from .fast_motion import FAST_RATE, MIN_FAST_CELLS, NEEDS_TRACKING, track
+from .fast_motion import FAST_RATE, MIN_FAST_CELLS, NEEDS_TRACKING, plain_cells, track
 from .flicker import remove_flicker
 from .flicker_fit import fit_flicker, flickers
 from .flow import FlowEstimator
@@ -100,12 +101,15 @@ class WindowAligner:
             self._pool.take("uniforms", (2, *window.fringes.shape[1:]), np.uint16),
             recorded.uniforms.lags,
         )
-        motion, borne_out = track(
-            self._flow, recorded.uniforms.levels(), lags, window.shift, rate > FAST_RATE, uniforms
-        )
-        tracked = borne_out & (np.abs(self._crossing.rate(motion)) > FAST_RATE)
-        flow, shift = (np.where(tracked[..., None], motion, old) for old in (window.flow, window.shift))
-        warp(recorded.fringes, shift, tracked, window.fringes)
+        levels = recorded.uniforms.levels()
+        # Without a print, the search has only followed the fringes, and there is no ghost to take out.
+        plain = plain_cells(levels[0]) & plain_cells(levels[1])
+        shift = window.shift * ~plain[..., None]
+        motion, borne_out = track(self._flow, levels, lags, shift, (rate > FAST_RATE) & ~plain, uniforms)
+        tracked = borne_out & ~plain & (np.abs(self._crossing.rate(motion)) > FAST_RATE)
+        tracked &= ~outrun(window.flow, motion, tracked)
+        flow, shift = (np.where(tracked[..., None], motion, old) for old in (window.flow, shift))
+        warp(recorded.fringes, shift, tracked | plain, window.fringes)
         return window._replace(flow=flow, shift=shift, tracked=tracked, uniforms=uniforms, uniform_lags=lags)
 
     def _steady(

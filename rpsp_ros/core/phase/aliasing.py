@@ -24,6 +24,8 @@ _CLEAN_RESIDUAL = 0.1  # RMS share of the amplitude; a real fold or a change of 
 _CLEAN_MISFIT = 3.0  # times the noise, which is all that a dim cell leaves
 _NEIGHBOURHOOD = (5, 5)  # cells that share a motion
 _MAX_FAILING = 0.38  # share of the neighbourhood: two of its five rows, more than an edge spoils
+_SWEPT = (15, 15)  # cells that a print at the search's top speed passes within one window
+_MAX_SWEPT_FAILING = 0.25  # share of those that are lit; a band that crosses them takes less
 
 
 def rise(gradient: np.ndarray, rising: np.ndarray) -> np.ndarray:
@@ -56,12 +58,18 @@ def unmirror(
     return rate, tracked & (np.abs(rate - predicted) < _RATE_TOLERANCE)
 
 
-def too_fast(beyond: np.ndarray, aliased: np.ndarray, lit: np.ndarray) -> np.ndarray:
+def too_fast(fit: FringeFit, beyond: np.ndarray, aliased: np.ndarray, lit: np.ndarray) -> np.ndarray:
     """The cells (h, w) that are `beyond` the method's limit, and those that their neighbours give away.
 
-    Among those, and among cells whose texture is `aliased`, a wrong fit can look clean.
+    Among those, and among cells whose texture is `aliased`, a wrong fit can look clean. Further off, it
+    can look nearly clean.
     """
-    return beyond | (cv2.blur((lit & (beyond | aliased)).astype(np.float32), _NEIGHBOURHOOD) > _MAX_FAILING)
+    failing = (lit & (beyond | aliased)).astype(np.float32)
+    lost = beyond | (cv2.blur(failing, _NEIGHBOURHOOD) > _MAX_FAILING)
+    if np.count_nonzero(failing) < _MAX_SWEPT_FAILING * math.prod(_SWEPT):
+        return lost
+    swept = cv2.blur(failing, _SWEPT) > _MAX_SWEPT_FAILING * cv2.blur(lit.astype(np.float32), _SWEPT) + 1e-3
+    return lost | (swept & (_residual(fit) > _CLEAN_RESIDUAL / 4))
 
 
 def aliased_texture(fit: FringeFit, noise: np.ndarray, flow: np.ndarray, shift: np.ndarray) -> np.ndarray:
@@ -69,15 +77,41 @@ def aliased_texture(fit: FringeFit, noise: np.ndarray, flow: np.ndarray, shift: 
     speed = _speed(flow)
     if not (speed > _FAST_FLOW).any():
         return speed > _FAST_FLOW
-    residual = np.sqrt(np.abs(fit.misfit * fit.level) * CELL**2 / (fit.power + 1))
-    unclean = (residual > _CLEAN_RESIDUAL) & (fit.misfit > _CLEAN_MISFIT * noise)
+    residual, unclean = _residual(fit), _unclean(fit, noise)
     borne_out, astray = _speed(shift) > _FAST_SHIFT, _speed(flow - shift) > _FAST_SHIFT
     doubtful = unclean | (borne_out & (astray | (residual > _CLEAN_RESIDUAL / 2)))
     return np.where(speed > _SEARCHED_FLOW, doubtful, (speed > _FAST_FLOW) & borne_out & unclean)
 
 
+def outrun(flow: np.ndarray, motion: np.ndarray, tracked: np.ndarray) -> np.ndarray:
+    """The `tracked` cells (h, w) whose `motion` is an alias of one that is too fast for the search.
+
+    On a repeating print the flow has aliases too, but only here and there.
+    """
+    cells = tracked & (_speed(flow) > _SEARCHED_FLOW) & (_speed(flow - motion) > _FAST_SHIFT)
+    return cells & (2 * np.count_nonzero(cells) > np.count_nonzero(tracked))
+
+
+def left_behind(fit: FringeFit, noise: np.ndarray, flow: np.ndarray, shift: np.ndarray) -> np.ndarray:
+    """The cells (h, w) at or beside a ghost, that do not follow a fast flow. Between marks they look clean.
+
+    Ask only where cells were tracked. Without that proof of fast motion, such a flow has mostly just failed.
+    """
+    ghosts = cv2.dilate(_unclean(fit, noise).astype(np.uint8), np.ones((3, 3), np.uint8))
+    return (_speed(flow) > _FAST_FLOW) & (_speed(flow - shift) > _FAST_SHIFT) & (ghosts > 0)
+
+
 def rate_limit(tracked: np.ndarray | np.bool_) -> np.ndarray:
     return np.where(tracked, np.float32(MAX_TRACKED_RATE), np.float32(MAX_RATE))
+
+
+def _residual(fit: FringeFit) -> np.ndarray:
+    """(h, w) RMS, as a share of the amplitude."""
+    return np.sqrt(np.abs(fit.misfit * fit.level) * CELL**2 / (fit.power + 1))
+
+
+def _unclean(fit: FringeFit, noise: np.ndarray) -> np.ndarray:
+    return (_residual(fit) > _CLEAN_RESIDUAL) & (fit.misfit > _CLEAN_MISFIT * noise)
 
 
 def _speed(motion: np.ndarray) -> np.ndarray:

@@ -90,7 +90,9 @@ class WindowSolver:
         resampled = (aligned.shift[..., 0] != 0) | (aligned.shift[..., 1] != 0)
         noise, nearness = expected_noise(fit, lit, resampled), (fit.rate / aliasing.rate_limit(tracked)) ** 2
         aliased = aliasing.aliased_texture(fit, noise, aligned.flow, aligned.shift)
-        lost = aliasing.too_fast(backwards | (nearness > 1), aliased, lit)
+        lost = aliasing.too_fast(fit, backwards | (nearness > 1), aliased, lit)
+        if tracked.any():
+            lost |= aliasing.left_behind(fit, noise, aligned.flow, aligned.shift)
         lever = self._pool.take("lever", fit.maps.shape[1:], border=0)
         measure_lever(fit.maps, gradient, lever)
         gain = fit.noise_gain * (1 + _FILLED_GAIN * fit.filled)
