@@ -24,9 +24,7 @@ from .intersection import Limits, with_calibration_error
 _RADIUS = 2  # pixels; the span over which depth edges are looked for
 _MIN_PIXELS = 13  # of the 25; with fewer, the pixel lies on a rim
 _TIED_PIXELS = 3.3  # that count as one, since resampling spreads each one's noise
-_DIM = (
-    10.0  # grey levels of modulation; a brighter pixel's error is mostly the model's, which neighbours share
-)
+_DIM = 10.0  # grey levels of modulation; above it the error is mostly the model's, which neighbours share
 _MAX_BEND = 6.0  # variances, in the mean square of the second differences: what independent noise gives
 _MAX_BEND_BY_CHANCE = 1.5  # times that; a step that passes moves the mean by about a pixel's own sigma
 
