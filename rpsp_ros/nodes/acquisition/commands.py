@@ -16,7 +16,8 @@ def reason_of(error: Exception) -> str:
 
 class Commands:
     def __init__(self) -> None:
-        self._waiting: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]]] = queue.SimpleQueue()
+        # Not SimpleQueue, whose short timeouts can block for ever on Python 3.10 and 3.12.
+        self._waiting: queue.Queue[tuple[Callable[[], Any], Future[Any]]] = queue.Queue()
 
     def submit(self, command: Callable[[], Result]) -> "Future[Result]":
         """The future gets the result, or an InputError. Until the command begins, it can be cancelled."""
