@@ -31,16 +31,19 @@ DIRECTIONS = {
 class Outcome(NamedTuple):
     speed: float
     accuracy: Accuracy
-    wrong: float  # points beyond 3 mm, as a share of the points
     warned: bool
+
+    @property
+    def wrong(self) -> float:
+        """The share of the points that are beyond 3 mm; 0 without any."""
+        return float(np.nan_to_num(self.accuracy.outliers))
 
 
 def try_speed(setup: Setup, direction: str, speed: float) -> Outcome:
     scene, sign, _ = DIRECTIONS[direction]
     simulator = setup.simulator(scene, sign * speed)
     cloud = Scanner(simulator.rig, simulator.sequence).scan(next(simulator.frame_sets()))
-    result = measure(cloud, simulator)
-    return Outcome(speed, result, float(np.nan_to_num(result.outliers)), bool(cloud.warning or cloud.problem))
+    return Outcome(speed, measure(cloud, simulator), bool(cloud.warning or cloud.problem))
 
 
 def _ranges(outcomes: list[Outcome], met: Callable[[Outcome], bool]) -> str:

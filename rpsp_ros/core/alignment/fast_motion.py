@@ -11,6 +11,7 @@ from rpsp_ros.core.geometry.cells import CELL, MARGIN
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 
 from .flow import FlowEstimator
+from .levels import keep_saturated
 from .warp import warp_at
 
 FAST_RATE = 0.8  # radians per frame; from here on, a drift of the mean begins to look like the fringe
@@ -24,9 +25,7 @@ _REFINEMENTS = 2  # the first leaves what the search's blocks put into the warpe
 _MAX_SHADING = 1.3  # times that a surface may brighten from one uniform frame to the other
 _MAX_MISMATCH = 0.08  # share of the level; a pixel's misalignment of a sharp print leaves more
 _DARK = 6.0  # grey levels; darker cells match whatever the motion
-_MIN_CONTRAST = (
-    0.015  # share of the level, by which pixels differ from their cell; noise and shading give less
-)
+_MIN_CONTRAST = 0.015  # share of the level by which pixels leave their local mean; shading gives less
 
 
 def _median(motion: np.ndarray) -> np.ndarray:
@@ -58,7 +57,9 @@ def _mismatch(aligned: np.ndarray) -> np.ndarray:
 
 def plain_cells(uniform: np.ndarray) -> np.ndarray:
     """(h, w) those with no print in them or around them, going by the working image of a uniform frame."""
-    image = _per_cell(np.nan_to_num(uniform[MARGIN:-MARGIN, MARGIN:-MARGIN], nan=255), 2)
+    levels = uniform[MARGIN:-MARGIN, MARGIN:-MARGIN].copy()
+    keep_saturated(levels)
+    image = _per_cell(levels, 2)
     smooth = cv2.blur(image, (CELL + 1, CELL + 1))
     level = _per_cell(smooth, CELL // 2)
     contrast = _per_cell(cv2.absdiff(image, smooth), CELL // 2) / np.maximum(level, _DARK)

@@ -78,6 +78,11 @@ def _sample(search: _Search, row: int, column: int, vx: float, vy: float, cell: 
 
 
 @_step
+def _helps(best: np.ndarray) -> bool:
+    return best[_COST] < _MUST_IMPROVE * best[_STILL_COST]
+
+
+@_step
 def _keep(search: _Search, row: int, column: int, cell: np.ndarray) -> None:
     """The cell's motion is final, and its samples need not be taken again unless they were mended."""
     if not (search.thorough or search.lighting.restore or len(search.lighting.waves)):
@@ -133,7 +138,7 @@ def _try_motion(
     if better:
         best[_COST], best[_VX], best[_VY] = cost, vx, vy
     good_enough = better and cost < _GOOD_ENOUGH and not search.thorough
-    if good_enough and best[_COST] < _MUST_IMPROVE * best[_STILL_COST]:
+    if good_enough and _helps(best):
         _keep(search, row, column, cell)
     return better, good_enough, table_row
 
@@ -221,7 +226,7 @@ def _estimate_noise(search: _Search) -> float:
 def _helpful_shifts(state: np.ndarray, shift: np.ndarray) -> None:
     for row, column in np.ndindex(state.shape[:2]):
         best = state[row, column]
-        helps = best[_COST] < _MUST_IMPROVE * best[_STILL_COST]
+        helps = _helps(best)
         shift[row, column, 0], shift[row, column, 1] = best[_VX] * helps, best[_VY] * helps
 
 

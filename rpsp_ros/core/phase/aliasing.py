@@ -77,8 +77,9 @@ def aliased_texture(fit: FringeFit, noise: np.ndarray, flow: np.ndarray, shift: 
     speed = _speed(flow)
     if not (speed > _FAST_FLOW).any():
         return speed > _FAST_FLOW
-    residual, unclean = _residual(fit), _unclean(fit, noise)
-    borne_out, astray = _speed(shift) > _FAST_SHIFT, _speed(flow - shift) > _FAST_SHIFT
+    residual = _residual(fit)
+    unclean = _unclean(fit, residual, noise)
+    borne_out, astray = _speed(shift) > _FAST_SHIFT, _astray(flow, shift)
     doubtful = unclean | (borne_out & (astray | (residual > _CLEAN_RESIDUAL / 2)))
     return np.where(speed > _SEARCHED_FLOW, doubtful, (speed > _FAST_FLOW) & borne_out & unclean)
 
@@ -88,7 +89,7 @@ def outrun(flow: np.ndarray, motion: np.ndarray, tracked: np.ndarray) -> np.ndar
 
     On a repeating print the flow has aliases too, but only here and there.
     """
-    cells = tracked & (_speed(flow) > _SEARCHED_FLOW) & (_speed(flow - motion) > _FAST_SHIFT)
+    cells = tracked & (_speed(flow) > _SEARCHED_FLOW) & _astray(flow, motion)
     return cells & (2 * np.count_nonzero(cells) > np.count_nonzero(tracked))
 
 
@@ -97,8 +98,8 @@ def left_behind(fit: FringeFit, noise: np.ndarray, flow: np.ndarray, shift: np.n
 
     Ask only where cells were tracked. Without that proof of fast motion, such a flow has mostly just failed.
     """
-    ghosts = cv2.dilate(_unclean(fit, noise).astype(np.uint8), np.ones((3, 3), np.uint8))
-    return (_speed(flow) > _FAST_FLOW) & (_speed(flow - shift) > _FAST_SHIFT) & (ghosts > 0)
+    ghosts = cv2.dilate(_unclean(fit, _residual(fit), noise).astype(np.uint8), np.ones((3, 3), np.uint8))
+    return (_speed(flow) > _FAST_FLOW) & _astray(flow, shift) & (ghosts > 0)
 
 
 def rate_limit(tracked: np.ndarray | np.bool_) -> np.ndarray:
@@ -110,8 +111,12 @@ def _residual(fit: FringeFit) -> np.ndarray:
     return np.sqrt(np.abs(fit.misfit * fit.level) * CELL**2 / (fit.power + 1))
 
 
-def _unclean(fit: FringeFit, noise: np.ndarray) -> np.ndarray:
-    return (_residual(fit) > _CLEAN_RESIDUAL) & (fit.misfit > _CLEAN_MISFIT * noise)
+def _unclean(fit: FringeFit, residual: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    return (residual > _CLEAN_RESIDUAL) & (fit.misfit > _CLEAN_MISFIT * noise)
+
+
+def _astray(flow: np.ndarray, motion: np.ndarray) -> np.ndarray:
+    return _speed(flow - motion) > _FAST_SHIFT
 
 
 def _speed(motion: np.ndarray) -> np.ndarray:
