@@ -91,11 +91,11 @@ class LocalizationNode(Node):
             self.health.idle = "waiting for calibration"
             time.sleep(_POLL)
             return
+        message = self._backlog.take(self._until, _POLL, _MAX_LAG + max(self._work, default=0))
+        # After the wait, so that a cloud is never searched as was asked for before it came.
         if self._locating.prepare(self._models, self._calibration):
             self._until = math.inf
-        if (
-            message := self._backlog.take(self._until, _POLL, _MAX_LAG + max(self._work, default=0))
-        ) is not None:
+        if message is not None:
             fields = cloud_fields(message, ("x", "y", "z", "intensity"))
             xyz, grey = np.ascontiguousarray(fields[..., :3]), np.ascontiguousarray(fields[..., 3])
             self._locate(Cloud(seconds_of(message.header.stamp), xyz, grey, np.empty(0)), message.header)

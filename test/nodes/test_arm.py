@@ -14,6 +14,7 @@ from rpsp_ros.core import InputError
 
 pytest.importorskip("open3d", reason="needs the localization extra")
 
+import open3d as o3d
 import rpsp_ros.msg as msg
 from parts import PARTS, RIG, cast_cloud, placed
 from rpsp_ros.srv import PoseAt
@@ -120,6 +121,27 @@ def test_the_node_tracks_says_when_the_part_is_lost_and_outlives_faults(run_grap
     assert "Traceback" not in graph.log()
 
 
+def test_a_cloud_that_follows_a_change_of_model_is_searched_for_the_new_one(run_graph, tmp_path):
+    _, probe = run_graph(["localization_node"])
+    statuses = probe.collect(String, "part/status", LATCHED)
+    calibrations = probe.node.create_publisher(msg.Calibration, "calibration", LATCHED)
+    calibrations.publish(Calibration(RIG, default_sequence(), Settings()).message)
+    clouds, part = probe.node.create_publisher(PointCloud2, "points", 1), sample_part()
+    cloud = cast_cloud([placed((part.vertices, part.triangles), Motion((0, 0, 0.5), (0.45, -0.5, 0.3))(0))])
+    message = cloud_message(header(100, "eye"), cloud.xyz, cloud.intensity, ("intensity",))
+    cone = str(tmp_path / "cone.stl")
+    other = o3d.geometry.TriangleMesh.create_cone(0.02, 0.05).compute_triangle_normals()
+    assert o3d.io.write_triangle_mesh(cone, other)
+    probe.until(lambda: statuses and clouds.get_subscription_count())
+
+    for model, found in ((cone, False), ("sample", True)):
+        assert probe.set_parameters({"model": model}, "localization").successful
+        said = len(statuses)
+        clouds.publish(message)
+        probe.until(lambda said=said: len(statuses) > said)
+        assert (statuses[said].data == "tracking") == found
+
+
 def test_the_launch_file_locates_the_simulators_part_in_the_robots_frame(ros2_launch, tmp_path):
     (hand_eye := tmp_path / "hand eye.yaml").write_text(
         "parent_frame: wrist\ntranslation_m: [0.1, 0, 0.2]\nrotation_quaternion_xyzw: [0, 0, 1, 0]\n"
@@ -162,11 +184,10 @@ def test_the_node_publishes_every_copy_and_predicts_one_in_the_robots_frame(run_
         probe.collect(MultiDOFJointState, "parts/states"),
     )
     infos, markers = probe.collect(DiagnosticArray, "parts/info"), probe.collect(MarkerArray, "parts/markers")
-    singles, statuses = (
-        probe.collect(PoseWithCovarianceStamped, "part/pose"),
-        probe.collect(String, "part/status", LATCHED),
-    )
+    singles = probe.collect(PoseWithCovarianceStamped, "part/pose")
     tree, mount = FrameTree(probe.node), Motion((0.1, 0, 0.8), (np.pi, 0, 0))(0)
+    # Readers are discovered in order: once this one has the latched status, the node knows them all.
+    statuses = probe.collect(String, "part/status", LATCHED)
     static = probe.node.create_publisher(TFMessage, "/tf_static", LATCHED)
     static.publish(TFMessage(transforms=[transform_message(mount, header(0, "base"), "eye")]))
     calibrations = probe.node.create_publisher(msg.Calibration, "calibration", LATCHED)
@@ -175,7 +196,9 @@ def test_the_node_publishes_every_copy_and_predicts_one_in_the_robots_frame(run_
         probe.node.create_publisher(PointCloud2, "points", 1),
         probe.node.create_client(PoseAt, "parts/pose_at"),
     )
-    probe.until(lambda: clouds.get_subscription_count() and client.service_is_ready())
+    readers_of = probe.node.get_subscriptions_info_by_topic
+    probe.until(lambda: statuses and clouds.get_subscription_count() and client.service_is_ready())
+    probe.until(lambda: "localization" in [each.node_name for each in readers_of("/tf_static")])
 
     def show(stamp, *shown):
         cloud, count = (
