@@ -59,6 +59,14 @@ def test_both_cameras_deliver_and_can_be_opened_again(viky):
         cameras.open()
 
 
+def test_a_colour_camera_gives_grey_images_and_their_colour(viky):
+    for picture, *_ in take(viky(features=("PixelFormat=RGBa8", *FEATURES[1:])), 1):
+        colour = picture.colour()
+        assert colour.shape == (120, 160, 3) and np.ptp(colour, axis=2).any()
+        clipped = colour.max(axis=2) == 255
+        assert np.abs(picture.image - np.where(clipped, 255, colour @ [0.299, 0.587, 0.114])).max() <= 1
+
+
 def test_a_stall_leaves_a_gap_in_the_stamps(viky):
     cameras, deadline = viky(), time.monotonic() + 60
     stamps = [take(cameras, 1)[0][-1].stamp]
@@ -109,7 +117,6 @@ def test_a_camera_that_dies_while_it_streams_is_found_again(viky, monkeypatch, b
         ({"features": TRIGGERED}, "cannot set DeviceLinkThroughputLimit"),
         ({"features": ("Width=9999",)}, r"Width to 9999: .* 800\.$"),
         ({"features": ("Width",)}, "Name=Value"),
-        ({"features": ("PixelFormat=RGBa8",)}, "PixelFormat is RGBa8"),
         ({"names": ("",)}, "serial number; viky.cti finds 0"),
         ({"names": ("1", "1")}, "both"),
         ({"producer": "missing.cti"}, "must be the .cti file"),

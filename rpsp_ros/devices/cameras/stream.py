@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from rpsp_ros.core import InputError
 from rpsp_ros.io.extras import require
+from rpsp_ros.io.images.colour import StoredImage
 from rpsp_ros.sync import CameraImage
 
+from .pixel_format import PixelFormat
+
 BUFFERS = 64  # of each camera: 0.14 s at the paper's rate, and what one public log ran clean with
-BITS = {"Mono8": 8, "Mono10": 10, "Mono12": 12, "Mono14": 14, "Mono16": 16}
 _LATCH_INTERVAL = 0.5  # seconds, in which two crystals drift apart by under 0.05 ms
 _MAX_LATCH_GAIN = 0.05  # seconds; a latch that claims a longer delay counts in other units than the buffers
 
@@ -29,11 +30,7 @@ class Stream:
 
     def __init__(self, acquirer: Any, exposure: float, frame_rate: float, clock: Callable[[], float]) -> None:
         self.node_map = acquirer.remote_device.node_map
-        if (pixel_format := self.node_map.PixelFormat.value) not in BITS:
-            raise InputError(
-                f"PixelFormat is {pixel_format}; set one of {', '.join(BITS)} in genicam.features"
-            )
-        self._bits = BITS[pixel_format]
+        self._format = PixelFormat(self.node_map.PixelFormat.value)
         self._acquirer, self.exposure, self._frame_rate, self._clock = acquirer, exposure, frame_rate, clock
         self._latched_at, self._latched_offset = -np.inf, np.inf
         acquirer.num_buffers = max(BUFFERS, acquirer.min_num_buffers)
@@ -52,7 +49,8 @@ class Stream:
         # The stamp is the exposure's start, and the image cannot leave the camera before its end.
         latest = arrival - self.exposure / 2
         exact = stamp + self._offset() + self.exposure / 2
-        return CameraImage(stamp, exact if 0 <= latest - exact < _MAX_LATCH_GAIN else latest, image)
+        middle = exact if 0 <= latest - exact < _MAX_LATCH_GAIN else latest
+        return CameraImage(stamp, middle, image.grey(), image.colour)
 
     def _stamp(self, buffer: Any) -> float:
         with suppress(*genicam_errors()):
@@ -62,15 +60,13 @@ class Stream:
         # The last resort: a trigger that the camera ignores may leave no gap in the ids.
         return float(buffer.frame_id) / self._frame_rate
 
-    def _image(self, buffer: Any) -> np.ndarray:
-        kind, padding, start = np.dtype(np.uint8 if self._bits == 8 else "<u2"), 0, 0
+    def _image(self, buffer: Any) -> StoredImage:
+        padding, start = 0, 0
         with suppress(*genicam_errors()):
             padding = buffer.padding_x
         with suppress(*genicam_errors()):
             start = buffer.image_offset
-        strides = (buffer.width * kind.itemsize + padding, kind.itemsize)
-        view: np.ndarray = np.ndarray((buffer.height, buffer.width), kind, buffer.raw_buffer, start, strides)
-        return view.copy() if self._bits == 8 else view << (16 - self._bits)
+        return self._format.read(buffer.raw_buffer, (buffer.width, buffer.height), start, padding)
 
     def _offset(self) -> float:
         """From the camera's clock to ours, by asking it the time; infinite if it cannot tell."""
