@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
-from rpsp_ros.core.kernels.lane_memory import gather, load, store
+from rpsp_ros.core.kernels.lane_memory import gather, gather_pairs, load, store
 from rpsp_ros.core.kernels.simd import LANES, Lanes, absolute, floor, is_number, maximum, minimum, sqrt, where
 
 _LONGEST_STEP = 8.0  # bins between neighbouring pixels; more is a depth edge, or too steep a surface to match
@@ -58,11 +58,9 @@ def _look_up(table: np.ndarray, line: Lanes, place: Lanes) -> Lanes:
     top = floor(minimum(maximum(line, 0), table.shape[0] - 2))
     left = floor(minimum(maximum(place, 0), table.shape[1] - 2))
     down, right = line - top, place - left
-    upper, lower = gather(table, (0, 0), top, left), gather(table, (1, 0), top, left)
-    upper_step, lower_step = (
-        gather(table, (0, 1), top, left) - upper,
-        gather(table, (1, 1), top, left) - lower,
-    )
+    upper, upper_right = gather_pairs(table, (0, 0), top, left)
+    lower, lower_right = gather_pairs(table, (1, 0), top, left)
+    upper_step, lower_step = upper_right - upper, lower_right - lower
     upper, lower = upper + right * upper_step, lower + right * lower_step
     spread = absolute(upper_step) + absolute(lower_step) + 2 * absolute(lower - upper)
     inside = (absolute(right - 0.5) < 0.501) & (absolute(down - 0.5) < 0.501)
@@ -106,24 +104,36 @@ def match(
 
 
 def claims_shape(turned: tuple[int, ...]) -> tuple[int, int, int]:
-    return turned[0] // _CLAIM + 1, turned[1] // _CLAIM + 1, 2
+    return 2, turned[0] // _CLAIM + 1, turned[1] // _CLAIM + 1
+
+
+@inlined
+def _claim(places: np.ndarray, lines: np.ndarray, claims: np.ndarray) -> bool:
+    """Note each spot's first claimant, and infinity where a far one follows. Returns whether any does."""
+    contested = False
+    for y in range(places.shape[0]):
+        for x in range(y % _CLAIM, places.shape[1], _CLAIM):
+            place, line = places[y, np.uintp(x)], lines[y, np.uintp(x)]
+            if math.isnan(place):
+                continue
+            row, spot = np.uint32(line * (1 / _CLAIM) + 0.01), np.uint32(place * (1 / _CLAIM) + 0.01)
+            first_x, first_y = claims[0, row, spot], claims[1, row, spot]
+            if math.isnan(first_x):
+                claims[0, row, spot], claims[1, row, spot] = x, y
+            elif abs(first_x - np.float32(x)) + abs(first_y - np.float32(y)) > _SAME_CLAIMANT:
+                claims[0, row, spot], contested = math.inf, True
+    return contested
 
 
 @lean_kernel
 def drop_shared_matches(places: np.ndarray, lines: np.ndarray, claims: np.ndarray) -> None:
     """Drop matches that two surfaces claim: the secondary camera saw one, which hides the other from it."""
-    claims[:] = math.nan
-    for dropping in (False, True):
-        for y in range(places.shape[0]):
-            for x in range(0 if dropping else y % _CLAIM, places.shape[1], 1 if dropping else _CLAIM):
-                if math.isnan(places[y, x]):
-                    continue
-                row = np.uintp(lines[y, x] * (1 / _CLAIM) + 0.01)
-                spot = np.uintp(places[y, x] * (1 / _CLAIM) + 0.01)
-                if dropping:
-                    if claims[row, spot, 0] == math.inf:
-                        places[y, x] = math.nan
-                elif math.isnan(claims[row, spot, 0]):
-                    claims[row, spot, 0], claims[row, spot, 1] = x, y
-                elif abs(claims[row, spot, 0] - x) + abs(claims[row, spot, 1] - y) > _SAME_CLAIMANT:
-                    claims[row, spot, 0] = math.inf
+    claims[0] = math.nan
+    for y in range(places.shape[0] if _claim(places, lines, claims) else 0):
+        for x in range(0, places.shape[1], LANES):
+            place = load(places, (y, x))
+            row = where(is_number(place), load(lines, (y, x)) * (1 / _CLAIM) + 0.01, 0)
+            claimant = gather(claims, (0, 0, 0), row, maximum(place * (1 / _CLAIM) + 0.01, 0))
+            store(
+                places, (y, x), where(is_number(claimant), where(claimant < math.inf, place, math.nan), place)
+            )

@@ -82,5 +82,5 @@ def test_a_column_that_a_line_passes_twice_has_no_place():
 
 def test_a_match_that_two_surfaces_claim_is_dropped_for_both():
     places = np.concatenate([np.arange(40.0), np.arange(20.0, 60)]).astype(np.float32)[None]
-    drop_shared_matches(places, np.zeros_like(places), np.empty((1, 32, 2), np.float32))
+    drop_shared_matches(places, np.zeros_like(places), np.empty((2, 1, 32), np.float32))
     assert np.array_equal(np.flatnonzero(np.isnan(places)), np.arange(20, 60))
