@@ -5,7 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rpsp_ros.core import Cloud, Device, InputError, Rig
-from rpsp_ros.core.kernels.compiled import kernel
+from rpsp_ros.core.geometry.projection import pack, project
+from rpsp_ros.core.kernels.compiled import kernel, lean_kernel
+from rpsp_ros.core.kernels.lane_memory import load, store
+from rpsp_ros.core.kernels.simd import LANES, nearest, spread, where
 
 MAX_SLOPE = 1.5  # of a ray against the optical axis: further out, lens models fold back into the image
 SMOOTH = 0.97  # cosine between neighbouring normals: above their noise, and below a blurred crease
@@ -27,12 +30,14 @@ class View:
 
     def cells_of(self, points: np.ndarray) -> np.ndarray:
         """The flat index of the cell in which each point (..., 3) is seen, or -1 outside the view."""
-        height, width = self.points.shape[:2]
-        pixels = self.sensor.camera.project(points)
-        columns = np.rint((pixels[..., 0] - self.region[1].start) / self.stride)
-        rows = np.rint((pixels[..., 1] - self.region[0].start) / self.stride)
-        inside = (columns >= 0) & (columns < width) & (rows >= 0) & (rows < height)
-        return np.where(inside, rows * width + columns, -1).astype(np.int64)
+        count = points.size // 3
+        planes = np.zeros((3, -(-count // LANES) * LANES), np.float32)
+        planes[:, :count] = points.reshape(-1, 3).T
+        grid = (self.region[1].start, self.region[0].start, self.stride, *self.points.shape[:2])
+        cells = np.empty((2, planes.shape[1]), np.int32)
+        _find_cells(self.sensor.packed, tuple(map(float, grid)), planes, cells)
+        rows, columns = cells[:, :count].astype(np.int64)
+        return (rows * self.points.shape[1] + columns).reshape(points.shape[:-1])
 
     def within(self, other: "View") -> tuple[tuple[slice, ...], "View"]:
         """The window of this view's cells that covers another view, and the view of those cells."""
@@ -53,7 +58,7 @@ class Sensor:
     """The camera of the clouds' grid, and the other devices from which a point must be visible."""
 
     def __init__(self, camera: Device, rig: Rig) -> None:
-        self.camera, self.pixel = camera, 1 / float(camera.K[0, 0])
+        self.camera, self.packed, self.pixel = camera, pack(camera), 1 / float(camera.K[0, 0])
         self.devices = [device for device in (rig.projector, rig.secondary) if device is not None]
         self.viewpoints = [device.position for device in self.devices]
         if rig.projector is None:  # it is somewhere near the cameras, and may cast shadows from any side
@@ -102,6 +107,20 @@ class Sensor:
         normals = fitted_normals(xyz, rows, columns, self.pixel)
         sampled = self._rays[region].copy(), xyz[region].copy(), normals
         return View(cloud, self, region, *sampled, stride, stride * self.pixel)
+
+
+@lean_kernel
+def _find_cells(camera: np.ndarray, grid: tuple[float, ...], points: np.ndarray, cells: np.ndarray) -> None:
+    """The row and the column of each of the `points` (3, N), or 0 and -1."""
+    left, top, stride, height, width = grid
+    for at in range(0, points.shape[1], LANES):
+        x, y = project(
+            camera, (load(points, (0, at)), load(points, (1, at)), load(points, (2, at))), spread(1)
+        )
+        row, column = nearest((y - top) / stride), nearest((x - left) / stride)
+        inside = (column > -1) & (column < width) & (row > -1) & (row < height)
+        store(cells, (0, at), where(inside, row, 0))
+        store(cells, (1, at), where(inside, column, -1))
 
 
 @kernel

@@ -52,24 +52,42 @@ def verdicts(model: Model, view: View, poses: np.ndarray, tolerance: float) -> n
 
 def _compared(model: Model, view: View, poses: np.ndarray, tolerance: float) -> tuple[np.ndarray, ...]:
     poses = np.ascontiguousarray(poses, np.float64)
-    depth, normals = model.cast_rays(_rays_in_model(poses, view.rays))
+    rays, cells = _rays_in_model(poses, view.rays, model.bounds)
+    depth = np.full((len(poses), *view.rays.shape[:2]), np.inf, np.float32)
+    normals = np.zeros((*depth.shape, 3), np.float32)
+    if len(cells):
+        _scatter(cells, *model.cast_rays(rays), depth.ravel(), normals.reshape(-1, 3))
     return depth, normals, *_compare(poses, depth, normals, view.rays, view.points, view.normals, tolerance)
 
 
 @kernel
-def _rays_in_model(poses: np.ndarray, rays: np.ndarray) -> np.ndarray:
-    result = np.empty((len(poses), rays.shape[0], rays.shape[1], 6), np.float32)
-    for k, pose in enumerate(poses):
+def _rays_in_model(poses: np.ndarray, rays: np.ndarray, bounds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The origins and directions (N, 6) of those that cross the model's box, and their flat indices."""
+    most = len(poses) * rays.shape[0] * rays.shape[1]
+    result, cells, count, cell = np.empty((most, 6), np.float32), np.empty(most, np.uintp), 0, 0
+    for pose in poses:
+        for i, j in np.ndindex(rays.shape[:2]):
+            enters, leaves = 0.0, np.inf
+            for a in range(3):
+                x, y, z = pose[0, a], pose[1, a], pose[2, a]
+                origin = -(x * pose[0, 3] + y * pose[1, 3] + z * pose[2, 3])
+                direction = x * rays[i, j, 0] + y * rays[i, j, 1] + z
+                low, high = (bounds[0, a] - origin) / direction, (bounds[1, a] - origin) / direction
+                enters, leaves = max(enters, min(low, high)), min(leaves, max(low, high))
+                result[count, a], result[count, 3 + a] = origin, direction
+            cells[count], cell = cell, cell + 1
+            count += enters <= leaves
+    return result[:count], cells[:count]
+
+
+@kernel
+def _scatter(
+    cells: np.ndarray, reach: np.ndarray, hit_normals: np.ndarray, depth: np.ndarray, normals: np.ndarray
+) -> None:
+    for ray, cell in enumerate(cells):
+        depth[cell] = reach[ray]
         for a in range(3):
-            x, y, z = pose[0, a], pose[1, a], pose[2, a]
-            origin = -(x * pose[0, 3] + y * pose[1, 3] + z * pose[2, 3])
-            for i in range(rays.shape[0]):
-                for j in range(rays.shape[1]):
-                    result[k, i, j, a], result[k, i, j, 3 + a] = (
-                        origin,
-                        x * rays[i, j, 0] + y * rays[i, j, 1] + z,
-                    )
-    return result
+            normals[cell, a] = hit_normals[ray, a]
 
 
 @kernel

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rpsp_ros.core.kernels.compiled import kernel
+
 from .overlay import Overlay
 
 MIN_CELLS = 30  # five for each unknown
@@ -59,13 +61,24 @@ def fit_surface(overlay: Overlay, free_axes: np.ndarray, iterations: int) -> Fit
 
 def _normal_equations(overlay: Overlay) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """J, J'WJ and J'Wr for the heights of the points over the mesh, and the heights' robust sigma."""
-    cells = np.flatnonzero(overlay.steady)
-    normals, heights = overlay.normals.reshape(-1, 3)[cells], overlay.height.ravel()[cells]
-    levers = overlay.view.points.reshape(-1, 3)[cells] - overlay.pose[:3, 3]
-    jacobian = np.hstack([normals, np.cross(levers, normals)])
+    cells, points = np.flatnonzero(overlay.steady), overlay.view.points.reshape(-1, 3)
+    jacobian = _jacobian(cells, points, overlay.normals.reshape(-1, 3), overlay.pose[:3, 3].copy())
+    heights = overlay.height.ravel()[cells]
     sigma = max(1.48 * float(np.median(np.abs(heights))), MIN_SIGMA)
     weighted = jacobian.T / (1 + (heights / (CAUCHY_SCALE * sigma)) ** 2)
     return jacobian, weighted @ jacobian, weighted @ heights, sigma
+
+
+@kernel
+def _jacobian(cells: np.ndarray, points: np.ndarray, normals: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    """(N, 6): each cell's normal, and its moment about the centre."""
+    rows = np.empty((len(cells), 6))
+    for row, cell in enumerate(cells):
+        for a, b, c in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+            rows[row, a] = normals[cell, a]
+            rows[row, 3 + a] = (points[cell, b] - centre[b]) * normals[cell, c]
+            rows[row, 3 + a] -= (points[cell, c] - centre[c]) * normals[cell, b]
+    return rows
 
 
 def _movable(pose: np.ndarray, free_axes: np.ndarray) -> np.ndarray:

@@ -29,6 +29,10 @@ class Model:
             raise InputError("the mesh has no surface: its triangles have no area")
         self.centre = areas @ corners.mean(axis=1) / areas.sum()
         self.radius = float(np.linalg.norm(corners - self.centre, axis=-1).max())
+        margin = 1e-4 * self.radius  # beyond the rounding of rays to float32
+        self.bounds = (
+            np.array([corners.min(axis=(0, 1)) - margin, corners.max(axis=(0, 1)) + margin]) - self.centre
+        )
         self._scene = o3d.t.geometry.RaycastingScene(nthreads=1)
         self._scene.add_triangles(
             o3d.core.Tensor.from_numpy((self.vertices - self.centre).astype(np.float32)),

@@ -11,6 +11,7 @@ from rpsp_ros.localization.models.model import Model
 
 ANGLES, TURNS = 13, 30  # bins over half a turn and a whole one
 CROWDED = 150  # pairs of one description; more, as on flat faces, and only some scene pairs vote
+_BORDERS = np.cos(np.arange(1, ANGLES) * np.pi / ANGLES)  # between the bins; comparing is faster than arccos
 
 
 class PairTable:
@@ -58,7 +59,10 @@ def normal_frames(normals: np.ndarray) -> np.ndarray:
 
 @kernel
 def _angle_bin(cosine: float) -> int:
-    return min(int(np.arccos(min(max(cosine, -1.0), 1.0)) * (ANGLES / np.pi)), ANGLES - 1)
+    passed = 0
+    for border in _BORDERS:
+        passed += cosine <= border
+    return passed
 
 
 @kernel
@@ -108,7 +112,7 @@ def _count(
         np.zeros(len(keys)),
         np.zeros(len(keys)),
     )
-    votes = np.zeros(size * TURNS, np.float32)
+    votes = np.zeros(size * TURNS, np.int32)
     for row in range(len(keys)):
         votes[:] = 0
         credit = 0.0
@@ -122,9 +126,10 @@ def _count(
                 if credit < 1:
                     continue
                 credit -= 1
-            for entry in range(starts[key], starts[key + 1]):
-                turn = (np.int64(turns[row, j]) - np.int64(bearings[entry])) & 255
-                votes[firsts[entry] * TURNS + (turn * TURNS >> 8)] += 1
+            bearing = np.int64(turns[row, j])
+            for entry in range(np.uintp(starts[key]), np.uintp(starts[key + 1])):
+                turn = (bearing - np.int64(bearings[entry])) & 255
+                votes[np.uintp(firsts[entry] * TURNS + (turn * TURNS >> 8))] += 1
         peak = votes.argmax()
         best_first[row], best_votes[row] = peak // TURNS, votes[peak]
         best_turn[row] = (peak % TURNS + 0.5) * (2 * np.pi / TURNS)
