@@ -94,12 +94,21 @@ def outrun(flow: np.ndarray, motion: np.ndarray, tracked: np.ndarray) -> np.ndar
 
 
 def left_behind(fit: FringeFit, noise: np.ndarray, flow: np.ndarray, shift: np.ndarray) -> np.ndarray:
-    """The cells (h, w) at or beside a ghost, that do not follow a fast flow. Between marks they look clean.
+    """The cells (h, w) that do not follow a fast flow, and have another motion or lie at or beside a ghost.
 
-    Ask only where cells were tracked. Without that proof of fast motion, such a flow has mostly just failed.
+    Between marks, and under an alias of the motion, they look clean. Ask only where cells were tracked:
+    without that proof of fast motion, such a flow has mostly just failed.
     """
     ghosts = cv2.dilate(_unclean(fit, _residual(fit), noise).astype(np.uint8), np.ones((3, 3), np.uint8))
-    return (_speed(flow) > _FAST_FLOW) & _astray(flow, shift) & (ghosts > 0)
+    return (_speed(flow) > _FAST_FLOW) & _astray(flow, shift) & ((ghosts > 0) | (_speed(shift) > 0))
+
+
+def still_mirrored(rate: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+    """The cells (h, w) whose motion outruns the steps, and whose phase was not mirrored back.
+
+    On a rim, they are too few for `backwards` to tell.
+    """
+    return (np.abs(predicted) > math.pi / 2) & (np.abs(rate - predicted) > _RATE_TOLERANCE)
 
 
 def rate_limit(tracked: np.ndarray | np.bool_) -> np.ndarray:

@@ -23,6 +23,7 @@ SLOW_STEP = 0.75  # radians per frame; below it, the fit with a free mean is the
 _LEAST_STEP = 0.02  # radians per frame; only keeps the sums from vanishing
 _MEAN_REACH = 3.0  # cells, as a Gaussian's sigma: a period or two, over which the fringe averages out
 _STEP_REACH = 1.5  # cells; the step changes smoothly, and one cell gives it to about a hundredth
+_MAX_STEP_SCATTER = 0.4  # share of the step; the phase is off by up to half as many radians
 _BLACK_PRIOR = 8.0  # grey levels; uniform frames with less contrast than this cannot show the black level
 _UNIFORM_NOISE = 2.0  # times the variance: the two uniform frames bring as much noise as the fringes
 _LEAST_VARIANCE = 0.5  # grey levels squared, of a second difference: what noise alone gives it
@@ -133,7 +134,10 @@ def _mean_model(moments: np.ndarray, slow: np.ndarray) -> np.ndarray:
 
 
 def _steps(moments: np.ndarray, means: np.ndarray, slow: np.ndarray, lag: int) -> np.ndarray:
-    """(M,) from a plane through the k of the cells around each, as an average would be off at outlines."""
+    """(M,) from a plane through the k of the cells around each, as an average would be off at outlines.
+
+    Where these lie on no plane, as under a motion that is wrong, the fringes count as standing still.
+    """
     swing = np.hstack([-means, np.ones((len(means), 1))])
     square = np.einsum("mi,mij,mj->m", swing, moments[:, :_BEND, :_BEND], swing) + 1e-6
     cross = -np.einsum("mi,mi->m", swing, moments[:, :_BEND, _BEND])
@@ -144,7 +148,9 @@ def _steps(moments: np.ndarray, means: np.ndarray, slow: np.ndarray, lag: int) -
     normal = _pooled(weight[:, None, None] * places[:, :, None] * places[:, None], slow, _STEP_REACH)
     normal += (1e-3 * normal[:, :1, :1] + 1e-9) * np.diag([1e-6, 1, 1])
     plane = np.linalg.solve(normal, _pooled((weight * steps)[:, None] * places, slow, _STEP_REACH)[..., None])
-    return np.clip(np.einsum("mi,mi->m", plane[..., 0], places), _LEAST_STEP, math.pi / 2)
+    smooth = np.einsum("mi,mi->m", plane[..., 0], places)
+    scatter = np.sqrt(_pooled(weight * (steps - smooth) ** 2, slow, _STEP_REACH) / normal[:, 0, 0])
+    return np.where(scatter > _MAX_STEP_SCATTER * smooth, _LEAST_STEP, smooth.clip(_LEAST_STEP, math.pi / 2))
 
 
 def mean_square_lag(count: int) -> float:

@@ -93,6 +93,7 @@ class WindowSolver:
         lost = aliasing.too_fast(fit, backwards | (nearness > 1), aliased, lit)
         if tracked.any():
             lost |= aliasing.left_behind(fit, noise, aligned.flow, aligned.shift)
+            lost |= aliasing.still_mirrored(rate, self.crossing.rate(aligned.shift))
         lever = self._pool.take("lever", fit.maps.shape[1:], border=0)
         measure_lever(fit.maps, gradient, lever)
         gain = fit.noise_gain * (1 + _FILLED_GAIN * fit.filled)
