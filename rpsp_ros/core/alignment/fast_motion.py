@@ -10,6 +10,7 @@ import numpy as np
 from rpsp_ros.core.geometry.cells import CELL, MARGIN
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 
+from .consensus import median_motion
 from .flow import FlowEstimator
 from .levels import keep_saturated
 from .warp import warp_at
@@ -20,7 +21,7 @@ MIN_FAST_CELLS = (
     40  # beyond that; fewer are chance fits at edges, or too small a thing for the flow to follow
 )
 _FILL = (9, 9)  # cells; plain ones, which the search leaves at rest, take the motion around them
-_MEDIAN = 5  # cells each way
+_SURROUNDINGS = 5  # cells each way; a print that near passes over a cell within the window
 _REFINEMENTS = 2  # the first leaves what the search's blocks put into the warped frames
 _MAX_SHADING = 1.3  # times that a surface may brighten from one uniform frame to the other
 _MAX_MISMATCH = 0.08  # share of the level; a pixel's misalignment of a sharp print leaves more
@@ -28,16 +29,14 @@ _DARK = 6.0  # grey levels; darker cells match whatever the motion
 _MIN_CONTRAST = 0.015  # share of the level by which pixels leave their local mean; shading gives less
 
 
-def _median(motion: np.ndarray) -> np.ndarray:
-    return np.dstack([cv2.medianBlur(np.ascontiguousarray(motion[..., axis]), _MEDIAN) for axis in range(2)])
-
-
 def _filled(shift: np.ndarray, fast: np.ndarray) -> np.ndarray:
     """The motion of the fast cells, without strays, and carried on into the cells around them."""
     field, known = shift, fast[..., None]
     for _ in range(2):
         share = cv2.blur(known.astype(np.float32), _FILL)[..., None]
-        field = _median(np.where(known, field, cv2.blur(field * known, _FILL) / np.maximum(share, 1e-3)))
+        field = median_motion(
+            np.where(known, field, cv2.blur(field * known, _FILL) / np.maximum(share, 1e-3))
+        )
         known = share > 1e-3
     return field
 
@@ -63,7 +62,7 @@ def plain_cells(uniform: np.ndarray) -> np.ndarray:
     smooth = cv2.blur(image, (CELL + 1, CELL + 1))
     level = _per_cell(smooth, CELL // 2)
     contrast = _per_cell(cv2.absdiff(image, smooth), CELL // 2) / np.maximum(level, _DARK)
-    return cv2.dilate(contrast, np.ones((_MEDIAN, _MEDIAN), np.uint8)) < _MIN_CONTRAST
+    return cv2.dilate(contrast, np.ones((_SURROUNDINGS, _SURROUNDINGS), np.uint8)) < _MIN_CONTRAST
 
 
 def track(
@@ -84,7 +83,7 @@ def track(
         # What has left the image in one frame must not pull at the flow.
         first, second = np.where(aligned == NO_LEVEL, aligned[::-1], aligned)
         images = [cv2.convertScaleAbs(image, alpha=1 / LEVELS_PER_GREY) for image in (first, second)]
-        field = _median(field + flow.residual(*images) / (lags[1] - lags[0]))
+        field = median_motion(field + flow.residual(*images) / (lags[1] - lags[0]))
     warp_at(uniforms, np.zeros_like(field), lags, aligned)
     at_rest = _mismatch(aligned)
     warp_at(uniforms, field, lags, aligned)

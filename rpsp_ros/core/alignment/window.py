@@ -14,6 +14,7 @@ from rpsp_ros.core.phase.fringe_model import fringe_table
 from rpsp_ros.core.results import empty
 from rpsp_ros.core.settings import Settings
 
+from .consensus import MIN_REGION, differ, main_motion, mended_flow, moves
 from .fast_motion import FAST_RATE, MIN_FAST_CELLS, NEEDS_TRACKING, plain_cells, track
 from .flicker import remove_flicker
 from .flicker_fit import fit_flicker, flickers
@@ -85,8 +86,24 @@ class WindowAligner:
     def _resample(
         self, recorded: Recorded, proposals: np.ndarray, lighting: Lighting, fringes: np.ndarray
     ) -> Window:
-        shift = align_cells(recorded.fringes, proposals, self._floor, lighting, fringes)
-        return self._track(recorded, Window(fringes, proposals[0], shift))
+        """Where a fast body leaves many cells to other motions, a second search proposes its own to all."""
+
+        def searched(candidates: np.ndarray, flow: np.ndarray) -> tuple[Window, np.ndarray]:
+            shift = align_cells(recorded.fringes, candidates, self._floor, lighting, fringes)
+            return self._track(
+                recorded, Window(fringes, mended_flow(flow, proposals[-1], shift), shift)
+            ), shift
+
+        window, shift = searched(proposals, proposals[0])
+        if not window.tracked.any():
+            return window
+        certain = window.tracked & ~differ(shift, window.shift)
+        if np.count_nonzero(certain) < MIN_REGION:
+            return window
+        main = main_motion(window.shift, certain)
+        if np.count_nonzero(moves(window.shift) & differ(window.shift, main)) < MIN_REGION:
+            return window
+        return searched(np.stack([main, window.shift]), window.flow)[0]
 
     def _track(self, recorded: Recorded, window: Window) -> Window:
         """Where surfaces cross the fringes fast, their motion is taken from the uniform frames."""

@@ -93,14 +93,19 @@ def outrun(flow: np.ndarray, motion: np.ndarray, tracked: np.ndarray) -> np.ndar
     return cells & (2 * np.count_nonzero(cells) > np.count_nonzero(tracked))
 
 
+def ghosts(fit: FringeFit, noise: np.ndarray) -> np.ndarray:
+    """The cells (h, w) whose texture the alignment has not brought to rest."""
+    return _unclean(fit, _residual(fit), noise)
+
+
 def left_behind(fit: FringeFit, noise: np.ndarray, flow: np.ndarray, shift: np.ndarray) -> np.ndarray:
     """The cells (h, w) that do not follow a fast flow, and have another motion or lie at or beside a ghost.
 
     Between marks, and under an alias of the motion, they look clean. Ask only where cells were tracked:
     without that proof of fast motion, such a flow has mostly just failed.
     """
-    ghosts = cv2.dilate(_unclean(fit, _residual(fit), noise).astype(np.uint8), np.ones((3, 3), np.uint8))
-    return (_speed(flow) > _FAST_FLOW) & _astray(flow, shift) & ((ghosts > 0) | (_speed(shift) > 0))
+    beside_ghost = cv2.dilate(ghosts(fit, noise).astype(np.uint8), np.ones((3, 3), np.uint8))
+    return (_speed(flow) > _FAST_FLOW) & _astray(flow, shift) & ((beside_ghost > 0) | (_speed(shift) > 0))
 
 
 def still_mirrored(rate: np.ndarray, predicted: np.ndarray) -> np.ndarray:

@@ -90,6 +90,8 @@ class WindowSolver:
         resampled = (aligned.shift[..., 0] != 0) | (aligned.shift[..., 1] != 0)
         noise, nearness = expected_noise(fit, lit, resampled), (fit.rate / aliasing.rate_limit(tracked)) ** 2
         aliased = aliasing.aliased_texture(fit, noise, aligned.flow, aligned.shift)
+        if aligned.tracked.size:  # in so fast a scene, a ghost is a print that has outrun the search
+            aliased |= aliasing.ghosts(fit, noise) & ~tracked
         lost = aliasing.too_fast(fit, backwards | (nearness > 1), aliased, lit)
         if tracked.any():
             lost |= aliasing.left_behind(fit, noise, aligned.flow, aligned.shift)
