@@ -22,6 +22,7 @@ _FAST_SHIFT = 2.8  # pixels per frame; with less, the fringes did not bear such 
 _SEARCHED_FLOW = 10.5  # pixels per frame; near the search's top speed, it may not have tried the true motion
 _CLEAN_RESIDUAL = 0.1  # RMS share of the amplitude; a real fold or a change of shading leaves less
 _CLEAN_MISFIT = 3.0  # times the noise, which is all that a dim cell leaves
+_OTHER_BODY = 0.5  # share of the speed; within one body it changes far less over a few cells
 _NEIGHBOURHOOD = (5, 5)  # cells that share a motion
 _MAX_FAILING = 0.38  # share of the neighbourhood: two of its five rows, more than an edge spoils
 _SWEPT = (15, 15)  # cells that a print at the search's top speed passes within one window
@@ -93,19 +94,18 @@ def outrun(flow: np.ndarray, motion: np.ndarray, tracked: np.ndarray) -> np.ndar
     return cells & (2 * np.count_nonzero(cells) > np.count_nonzero(tracked))
 
 
-def ghosts(fit: FringeFit, noise: np.ndarray) -> np.ndarray:
+def find_ghosts(fit: FringeFit, noise: np.ndarray) -> np.ndarray:
     """The cells (h, w) whose texture the alignment has not brought to rest."""
     return _unclean(fit, _residual(fit), noise)
 
 
-def left_behind(fit: FringeFit, noise: np.ndarray, flow: np.ndarray, shift: np.ndarray) -> np.ndarray:
+def left_behind(ghosts: np.ndarray, flow: np.ndarray, shift: np.ndarray) -> np.ndarray:
     """The cells (h, w) that do not follow a fast flow, and have another motion or lie at or beside a ghost.
 
     Between marks, and under an alias of the motion, they look clean. Ask only where cells were tracked:
     without that proof of fast motion, such a flow has mostly just failed.
     """
-    beside_ghost = cv2.dilate(ghosts(fit, noise).astype(np.uint8), np.ones((3, 3), np.uint8))
-    return (_speed(flow) > _FAST_FLOW) & _astray(flow, shift) & ((beside_ghost > 0) | (_speed(shift) > 0))
+    return (_speed(flow) > _FAST_FLOW) & _astray(flow, shift) & (_beside(ghosts) | (_speed(shift) > 0))
 
 
 def still_mirrored(rate: np.ndarray, predicted: np.ndarray) -> np.ndarray:
@@ -114,6 +114,20 @@ def still_mirrored(rate: np.ndarray, predicted: np.ndarray) -> np.ndarray:
     On a rim, they are too few for `backwards` to tell.
     """
     return (np.abs(predicted) > math.pi / 2) & (np.abs(rate - predicted) > _RATE_TOLERANCE)
+
+
+def overtaken(ghosts: np.ndarray, shift: np.ndarray, tracked: np.ndarray, lag: float) -> np.ndarray:
+    """The cells (h, w) that a `tracked` body covers by the speckle frame, which would give them its depth.
+
+    Its outline leaves ghosts on the way. Without any, the cells are a plain part of the body itself.
+    """
+    there = np.argwhere(tracked) + shift[tracked][:, ::-1] * (lag / CELL)
+    covered, last = np.zeros_like(tracked), np.subtract(tracked.shape, 1)
+    for rounded in (np.floor(there), np.ceil(there)):
+        rows, columns = rounded.astype(int).clip(0, last).T
+        other = _speed(shift[rows, columns] - shift[tracked]) > _OTHER_BODY * _speed(shift[tracked])
+        covered[rows[other], columns[other]] = True
+    return covered & _beside(ghosts)
 
 
 def rate_limit(tracked: np.ndarray | np.bool_) -> np.ndarray:
@@ -127,6 +141,10 @@ def _residual(fit: FringeFit) -> np.ndarray:
 
 def _unclean(fit: FringeFit, residual: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return (residual > _CLEAN_RESIDUAL) & (fit.misfit > _CLEAN_MISFIT * noise)
+
+
+def _beside(cells: np.ndarray) -> np.ndarray:
+    return cv2.dilate(cells.astype(np.uint8), np.ones((3, 3), np.uint8)) > 0
 
 
 def _astray(flow: np.ndarray, motion: np.ndarray) -> np.ndarray:

@@ -89,13 +89,7 @@ class WindowSolver:
 
         resampled = (aligned.shift[..., 0] != 0) | (aligned.shift[..., 1] != 0)
         noise, nearness = expected_noise(fit, lit, resampled), (fit.rate / aliasing.rate_limit(tracked)) ** 2
-        aliased = aliasing.aliased_texture(fit, noise, aligned.flow, aligned.shift)
-        if aligned.tracked.size:  # in so fast a scene, a ghost is a print that has outrun the search
-            aliased |= aliasing.ghosts(fit, noise) & ~tracked
-        lost = aliasing.too_fast(fit, backwards | (nearness > 1), aliased, lit)
-        if tracked.any():
-            lost |= aliasing.left_behind(fit, noise, aligned.flow, aligned.shift)
-            lost |= aliasing.still_mirrored(rate, self.crossing.rate(aligned.shift))
+        lost = self._lost(aligned, fit, noise, (rate, tracked), backwards | (nearness > 1), lit)
         lever = self._pool.take("lever", fit.maps.shape[1:], border=0)
         measure_lever(fit.maps, gradient, lever)
         gain = fit.noise_gain * (1 + _FILLED_GAIN * fit.filled)
@@ -135,6 +129,30 @@ class WindowSolver:
         return Pixels(
             phase, take("phase sigma", shape), take("modulation", shape), take("intensity", shape, np.uint8)
         )
+
+    def _lost(
+        self,
+        aligned: AlignedFrames,
+        fit: FringeFit,
+        noise: np.ndarray,
+        followed: tuple[np.ndarray, np.ndarray | np.bool_],
+        beyond: np.ndarray,
+        lit: np.ndarray,
+    ) -> np.ndarray:
+        """The cells that speed has spoilt. `followed` is what `_follow` gives."""
+        (rate, tracked), flow, shift = followed, aligned.flow, aligned.shift
+        aliased = aliasing.aliased_texture(fit, noise, flow, shift)
+        if not aligned.tracked.size:
+            return aliasing.too_fast(fit, beyond, aliased, lit)
+        ghosts = aliasing.find_ghosts(
+            fit, noise
+        )  # in so fast a scene, each is a print that outran the search
+        lost = aliasing.too_fast(fit, beyond, aliased | (ghosts & ~tracked), lit)
+        if tracked.any():
+            lost |= aliasing.left_behind(ghosts, flow, shift)
+            lost |= aliasing.still_mirrored(rate, self.crossing.rate(shift))
+            lost |= aliasing.overtaken(ghosts, shift, aligned.tracked, aligned.speckle_lag)
+        return lost
 
     def _follow(self, fit: FringeFit, aligned: AlignedFrames) -> tuple[np.ndarray, np.ndarray]:
         """Mends the fit of the cells that alignment tracked. Gives all rates, and the cells that bore out."""
