@@ -130,6 +130,11 @@ def overtaken(ghosts: np.ndarray, shift: np.ndarray, tracked: np.ndarray, lag: f
     return covered & _beside(ghosts)
 
 
+def outvoted(lost: np.ndarray, shift: np.ndarray, lit: np.ndarray) -> np.ndarray:
+    """Every moving cell (h, w), if most of the scene is `lost`: an alias is then likelier than the truth."""
+    return (_speed(shift) > 0) & (2 * np.count_nonzero(lost & lit) > np.count_nonzero(lit))
+
+
 def rate_limit(tracked: np.ndarray | np.bool_) -> np.ndarray:
     return np.where(tracked, np.float32(MAX_TRACKED_RATE), np.float32(MAX_RATE))
 

@@ -152,7 +152,7 @@ class WindowSolver:
             lost |= aliasing.left_behind(ghosts, flow, shift)
             lost |= aliasing.still_mirrored(rate, self.crossing.rate(shift))
             lost |= aliasing.overtaken(ghosts, shift, aligned.tracked, aligned.speckle_lag)
-        return lost
+        return lost | aliasing.outvoted(lost, shift, lit)
 
     def _follow(self, fit: FringeFit, aligned: AlignedFrames) -> tuple[np.ndarray, np.ndarray]:
         """Mends the fit of the cells that alignment tracked. Gives all rates, and the cells that bore out."""
