@@ -99,6 +99,11 @@ def find_ghosts(fit: FringeFit, noise: np.ndarray) -> np.ndarray:
     return _unclean(fit, _residual(fit), noise)
 
 
+def has_fast_print(flow: np.ndarray, lit: np.ndarray) -> bool:
+    """Whether a notable area moves so fast that it can pass for a fringe."""
+    return bool(np.count_nonzero(lit & (_speed(flow) > _FAST_FLOW)) > math.prod(_SWEPT))
+
+
 def left_behind(ghosts: np.ndarray, flow: np.ndarray, shift: np.ndarray) -> np.ndarray:
     """The cells (h, w) that do not follow a fast flow, and have another motion or lie at or beside a ghost.
 

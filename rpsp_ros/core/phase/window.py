@@ -144,10 +144,10 @@ class WindowSolver:
         aliased = aliasing.aliased_texture(fit, noise, flow, shift)
         if not aligned.tracked.size:
             return aliasing.too_fast(fit, beyond, aliased, lit)
-        ghosts = aliasing.find_ghosts(
-            fit, noise
-        )  # in so fast a scene, each is a print that outran the search
-        lost = aliasing.too_fast(fit, beyond, aliased | (ghosts & ~tracked), lit)
+        ghosts = aliasing.find_ghosts(fit, noise)
+        if aliasing.has_fast_print(flow, lit):  # then a ghost may be one that the flow has missed
+            aliased |= ghosts & ~tracked
+        lost = aliasing.too_fast(fit, beyond, aliased, lit)
         if tracked.any():
             lost |= aliasing.left_behind(ghosts, flow, shift)
             lost |= aliasing.still_mirrored(rate, self.crossing.rate(shift))
