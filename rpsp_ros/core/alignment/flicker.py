@@ -19,6 +19,7 @@ from rpsp_ros.core.phase.clipped import fill_gaps, has_gaps
 from rpsp_ros.core.phase.fringe_model import COSINE, MEAN, SINE
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 
+_LEAST_FRINGE = 0.5  # of the flicker's amplitude; in a shadow, its removal leaves a false fringe of less
 _LEAST_LEADING = 0.1  # of the quadratic, which degenerates where the light flickers by all of its strength
 
 
@@ -94,19 +95,33 @@ def steady_cell(
                 store(cell, (n, y, 0), load(cell, (n, y, 0)) - wave[n] * more)
 
 
+@inlined
+def _amplitude(wave: np.ndarray) -> float:
+    power = 0.0
+    for value in wave:
+        power += value * value
+    return math.sqrt(2 * power / len(wave))
+
+
 @lean_kernel
 def remove_flicker(fringes: np.ndarray, table: np.ndarray, flicker: Flicker, ratios: np.ndarray) -> None:
-    """In place, from (N, H, W) uint16 levels. `ratios` (h, w) gets the room light's share of each mean."""
+    """In place, from (N, H, W) uint16 levels. `ratios` (h, w) gets the room light's share of each mean.
+
+    A pixel that the projector hardly reaches is left with its mean alone.
+    """
     cell, room = local_planes(len(fringes)), local_planes(1)
     for row in range(flicker.waves.shape[0]):
         for column in range(flicker.waves.shape[1]):
             steady_cell(fringes, row, column, table, flicker, (cell, room))
             rooms, means = spread(0), spread(1e-3)
+            least = _LEAST_FRINGE * _amplitude(flicker.waves[row, column])
             for y in range(CELL):
                 light, mean = load(room, (0, y, 0)), spread(0)
                 for n in range(len(cell)):
-                    at, level = (n, row * CELL + y, column * CELL), load(cell, (n, y, 0))
-                    mean += level * (1 / len(cell))
+                    mean += load(cell, (n, y, 0)) * (1 / len(cell))
+                shadow = mean - flicker.black - light < least * light
+                for n in range(len(cell)):
+                    at, level = (n, row * CELL + y, column * CELL), where(shadow, mean, load(cell, (n, y, 0)))
                     level = minimum(maximum(0, level * LEVELS_PER_GREY + 0.5), NO_LEVEL)
                     store(fringes, at, where(load(fringes, at) < NO_LEVEL, level, NO_LEVEL))
                 rooms += where(is_number(light), light, 0)

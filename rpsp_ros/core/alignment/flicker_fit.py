@@ -25,6 +25,7 @@ _MAX_BLACK = 32.0  # grey levels; no camera is set higher
 _MAX_FEEDBACK = 0.6  # of an error in the room light on itself; at 1, two room lights explain a pixel alike
 _LAMP_REACH = 1.2  # tiles, as a Gaussian's sigma, within which the waveform is taken as one
 _LAMP_SPREAD = 0.03  # share of the room light by which a place's waveform usually differs from the room's
+_CAUCHY_SCALE = 2.5  # standard errors: the usual width, which keeps 95% of the efficiency of least squares
 _ITERATIONS = 6  # at most; each leaves about a third of the error
 _SETTLED_SHARE = 0.95  # of the tiles; the others may hold edges, and never settle
 
@@ -63,6 +64,19 @@ def _shifts_centre(fringes: np.ndarray, tiles: np.ndarray, least: float, errors:
     return bool(size * median(found.room_per_amplitude.tolist()) > least and size > errors * error)
 
 
+def _robust(found: Tiles) -> Tiles:
+    """Less weight for a tile that asks for a far other step than the rest, as on a shadow's edge."""
+    normal = found.normal[:, :2, :2]
+    inverse = np.linalg.inv(normal + np.eye(2) / _LAMP_SPREAD**2)
+    astray = found.gradient[:, :2] - normal @ _common_centre(found)[0]
+    weight = 1 / (1 + np.einsum("ti,tij,tj->t", astray, inverse, astray) / _CAUCHY_SCALE**2)
+    return found._replace(
+        normal=found.normal * weight[:, None, None],
+        gradient=found.gradient * weight[:, None],
+        weight=found.weight * weight,
+    )
+
+
 def _pooled(values: np.ndarray, tiles: np.ndarray, cells: tuple[int, ...]) -> np.ndarray:
     """The sum around each tile of the grid, from values (T, ...) of the listed ones."""
     grid = np.zeros((-(-cells[0] // TILE), -(-cells[1] // TILE), values[0].size))
@@ -87,20 +101,22 @@ def _levels_step(found: Tiles, flicker: Flicker) -> np.ndarray:
     return np.clip(wanted, (min(1, most), 0), (most, _MAX_BLACK)) - now
 
 
-def _waves_step(found: Tiles, tiles: np.ndarray, cells: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
-    """The change of each tile's waveform, and of its centre. A place with few pixels follows the room.
+def _waves_step(found: Tiles, tiles: np.ndarray, waves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The change of the cells' waveforms, and of the tiles' centres. A place of few pixels follows the room.
 
     Daylight, and lamps on several phases, make the waveform vary from place to place.
     """
-    prior = _LAMP_SPREAD**-2
+    prior, cells = _LAMP_SPREAD**-2, waves.shape[:2]
     normal = _pooled(found.normal[:, :2, :2], tiles, cells) + prior * np.eye(2)
     gradient = _pooled(found.gradient[:, :2], tiles, cells) + prior * _common_centre(found)[0]
     centre = np.linalg.solve(normal, gradient[..., None])[..., 0]
     waveforms = _pooled(found.waveforms * found.weight[:, None, None], tiles, cells)
     waveforms += prior * np.average(found.waveforms, 0, found.weight)
-    return waveform(
-        waveforms / (_pooled(found.weight, tiles, cells) + prior)[..., None, None], centre
-    ), centre
+    step = waveform(waveforms / (_pooled(found.weight, tiles, cells) + prior)[..., None, None], centre)
+    # Without this pull back, a place that the data hardly hold would drift further with every step.
+    room = np.average(waves[tuple(tiles.T * TILE + TILE // 2)], 0, found.weight).astype(np.float32)
+    pull = prior / np.linalg.eigvalsh(normal)[..., :1]
+    return _on_cells(step, cells) + _on_cells(pull, cells) * (room - waves), centre
 
 
 def _amplitude(flicker: Flicker) -> np.ndarray:
@@ -117,12 +133,12 @@ def fit_flicker(
     if not len(tiles):
         return FlickerFit(flicker, 0.0, np.zeros(cells, np.float32))
     for _ in range(_ITERATIONS):
-        found = regress(fringes, flicker, tiles)
+        found = _robust(regress(fringes, flicker, tiles))
         levels = _levels_step(found, flicker)
         found = found._replace(gradient=found.gradient - found.normal[..., 2:] @ levels)
-        waves, centre = _waves_step(found, tiles, cells)
+        waves, centre = _waves_step(found, tiles, flicker.waves)
         ratio, black = flicker.mean_per_amplitude + float(levels[0]), flicker.black + float(levels[1])
-        flicker = Flicker(np.clip(flicker.waves + _on_cells(waves, cells), -1, 1), ratio, black, 2)
+        flicker = Flicker(np.clip(flicker.waves + waves, -1, 1), ratio, black, 2)
         change = np.linalg.norm(centre, axis=-1, keepdims=True)
         if np.quantile(change[tuple(tiles.T)], _SETTLED_SHARE) < tolerance:
             break

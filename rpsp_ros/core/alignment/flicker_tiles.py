@@ -13,8 +13,8 @@ import numpy as np
 from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_memory import load, local_planes, store
-from rpsp_ros.core.kernels.simd import is_number, spread, sqrt, total, where
-from rpsp_ros.core.phase.cell_fit import filtered, step_row
+from rpsp_ros.core.kernels.simd import is_number, lane_numbers, spread, sqrt, total, where
+from rpsp_ros.core.phase.cell_fit import filtered, load_cell, step_row
 from rpsp_ros.core.phase.fringe_model import (
     COSINE,
     MEAN,
@@ -32,11 +32,14 @@ from .flicker import Flicker, response, steady_cell
 TILE = 4  # cells each way, of which the diagonal is read: about a period of fringes in either direction
 _LIT = 5.0  # grey levels from a pixel's darkest frame to its brightest; more than noise in the dark
 _MAX_COSINE = 0.8  # of the step; nearer to the speed limit, motion alone swings the amplitude
+_LEAST_TURNING = 0.05  # RMS share of the mean; fringes give more up to a period of 150 pixels, noise less
+_LEAST_CONTRAST = 0.1  # of a pixel's mean; in a shadow, a rough removal leaves less of the flicker
 _CORRELATED = 8.0  # pixels that count as one, since resampling and texture tie their errors together
 _LEAST_VARIANCE = 0.02  # grey levels squared, of an amplitude: from rounding to 8 bits
 _RIDGE = 1e-3  # on the moments' diagonal; far less than one pixel adds
-# A pixel's features: what the amplitude follows anyway, what flicker adds to it, and the amplitude.
-_ONE, _MEAN, _ALONG_C, _ALONG_S, _RATIO, _BLACK, _AMPLITUDE = range(7)
+# A pixel's features: what the amplitude follows anyway, with a curved surface's shading; what flicker adds to
+# it; and the amplitude.
+_ONE, _MEAN, _MEAN_X, _MEAN_Y, _ALONG_C, _ALONG_S, _RATIO, _BLACK, _AMPLITUDE = range(9)
 _RESIDUAL, _WAVE_C, _WAVE_S = range(3)  # a tile's waveforms
 
 
@@ -51,6 +54,22 @@ class Tiles(NamedTuple):
 
 
 @inlined
+def _is_shadow(cell: np.ndarray, table: np.ndarray, row: int) -> bool:
+    """Whether the fringe vector over the mean is the same all over the cell, as that of flicker alone is."""
+    means, along_c, along_s, amplitudes = spread(1e-3), spread(0), spread(0), spread(0)
+    for y in range(CELL):
+        mean = filtered(cell, y, table, row, MEAN)
+        usable = is_number(mean)
+        mean = where(usable, mean, 0)
+        cosine = where(usable, filtered(cell, y, table, row, COSINE), 0)
+        sine = where(usable, filtered(cell, y, table, row, SINE), 0)
+        means, amplitudes = means + mean * mean, amplitudes + cosine * cosine + sine * sine
+        along_c, along_s = along_c + cosine * mean, along_s + sine * mean
+    varying = total(amplitudes) - (total(along_c) ** 2 + total(along_s) ** 2) / total(means)
+    return varying < _LEAST_TURNING**2 * total(means)
+
+
+@inlined
 def _describe_cell(
     cell: np.ndarray,
     table: np.ndarray,
@@ -62,18 +81,21 @@ def _describe_cell(
 ) -> None:
     """Writes its pixels' features from `at` on, and adds its waveforms times the squared room light."""
     row, power = step_row(cell, None), spread(0)
-    if abs(row - STEPS / 2) > _MAX_COSINE * ROWS_PER_COSINE:
+    if abs(row - STEPS / 2) > _MAX_COSINE * ROWS_PER_COSINE or _is_shadow(cell, table, row):
         features[:, at : at + CELL**2] = 0
         return
     wave_c, wave_s = response(wave, table, row, COSINE), response(wave, table, row, SINE)
+    corner = at // CELL - TILE * CELL // 2  # from the middle of the tile, each way
     for y in range(CELL):
         cosine, sine = filtered(cell, y, table, row, COSINE), filtered(cell, y, table, row, SINE)
         mean, amplitude = filtered(cell, y, table, row, MEAN), sqrt(cosine * cosine + sine * sine) + 1e-3
-        usable, light = is_number(amplitude), load(room, (0, y, 0))
+        usable, light = amplitude > _LEAST_CONTRAST * mean, load(room, (0, y, 0))
         along = (cosine * wave_c + sine * wave_s) / amplitude
         values = (
             spread(1),
             mean,
+            mean * (lane_numbers() + corner),
+            mean * (y + corner),
             light * cosine / amplitude,
             light * sine / amplitude,
             0 - along * amplitude,
@@ -136,7 +158,7 @@ def _solve_tiles(features: np.ndarray, moments: np.ndarray, out: Tiles) -> None:
         count, squared = moments[_ONE, _ONE], moments[_AMPLITUDE, _AMPLITUDE]
         power = moments[_ALONG_C, _ALONG_C] + moments[_ALONG_S, _ALONG_S]
         # Eliminate the tile's own terms, and then the centre too, to see how well the tile can fit.
-        for term in (_ONE, _MEAN):
+        for term in range(_ALONG_C):
             _eliminate(moments, term)
         normal, gradient = out.normal[tile], out.gradient[tile]
         for a, b in np.ndindex(normal.shape):
@@ -164,21 +186,24 @@ def regress(fringes: np.ndarray, flicker: Flicker, tiles: np.ndarray) -> Tiles:
 
 
 @lean_kernel
-def _list_lit_tiles(fringes: np.ndarray, tiles: np.ndarray) -> int:
-    side, count = TILE * CELL, 0
+def _list_lit_tiles(fringes: np.ndarray, table: np.ndarray, tiles: np.ndarray) -> int:
+    side, count, cell = TILE * CELL, 0, local_planes(len(fringes))
     for row, column in np.ndindex(fringes.shape[1] // side, fringes.shape[2] // side):
         y, x = row * side + side // 2, column * side + side // 2
         levels = fringes[0, y, x], fringes[1, y, x], fringes[2, y, x], fringes[3, y, x]
-        if max(levels) - min(levels) > _LIT * LEVELS_PER_GREY:
+        if max(levels) - min(levels) <= _LIT * LEVELS_PER_GREY:
+            continue
+        load_cell(fringes, y // CELL, x // CELL, cell)
+        if not _is_shadow(cell, table, step_row(cell, None)):
             tiles[count, 0], tiles[count, 1] = row, column
             count += 1
     return count
 
 
 def lit_tiles(fringes: np.ndarray, most: int | None = None) -> np.ndarray:
-    """(T, 2) rows and columns, spread evenly."""
+    """(T, 2) rows and columns of tiles that the projector lights, spread evenly."""
     tiles = np.empty((fringes[0].size // (TILE * CELL) ** 2, 2), np.int64)
-    count = _list_lit_tiles(fringes, tiles)
+    count = _list_lit_tiles(fringes, fringe_table(len(fringes)), tiles)
     kept = min(most or count, count)
     return tiles[np.arange(kept) * (count - 1) // max(kept - 1, 1)]
 
