@@ -7,8 +7,10 @@ from rpsp_ros.core import Scanner
 from rpsp_ros.evaluation import resolution
 from rpsp_ros.evaluation.report import Setup
 from rpsp_ros.evaluation.workshop.case import Case, Trial, judge
-from rpsp_ros.evaluation.workshop.light_and_parts import CASES
+from rpsp_ros.evaluation.workshop.light_and_parts import CASES, flickering
 from rpsp_ros.io import open_capture
+from rpsp_ros.simulation import Board, Body, Motion, Scene, Simulator, blotches
+from rpsp_ros.simulation.ball_and_board import ball_and_board
 
 SETUP = Setup(quick=True)
 
@@ -20,6 +22,23 @@ def test_each_case_meets_its_target(case):
     result = judge(case.run(SETUP))
     assert not case.misses(result), result
     assert result.warning == ""
+
+
+BEFORE_A_FAR_WALL = Scene(
+    [
+        Body(Board((0.12, 0.1)), Motion((0, 0, 0.5), (0.1, 0.1, 0.1), (0.2, 0, 0)), blotches()),
+        Body(Board(), Motion((0, 0, 5)), blotches(0.05)),
+    ]
+)
+
+
+@pytest.mark.parametrize("scene", [ball_and_board(0.25), BEFORE_A_FAR_WALL], ids=["shadow", "far wall"])
+def test_flicker_where_the_projector_does_not_reach_passes_for_no_fringe(scene):
+    simulator = Simulator(scene, optics=flickering(100))
+    cloud = Scanner(simulator.rig, simulator.sequence).scan(next(simulator.frame_sets()))
+    distance, truth = simulator.distance(cloud.xyz, cloud.stamp), simulator.truth(cloud.stamp)
+    result = judge(Trial(cloud, distance, truth.measurable))
+    assert not Case("flicker", None, 0.1e-3, 0.95).misses(result), result
 
 
 def test_ridges_nine_pixels_apart_keep_their_height_under_motion():

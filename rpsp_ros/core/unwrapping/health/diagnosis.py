@@ -35,7 +35,7 @@ def diagnose(fitter: TurnFitter) -> Diagnosis:
             return Diagnosis(suspect.unknowns, True)
     if rise(pan, camera) > _KNOCKED and rise(camera, projector) < _AS_GOOD and rise(camera) < _FITS:
         return Diagnosis(camera.unknowns, True)  # it has plainly tilted, and one knock is likelier than two
-    either = min(rise(camera), rise(projector)) < _REJECTED
+    either = min(rise(camera), rise(projector)) < _REJECTED and rise(projector, camera) < _REJECTED
     return Diagnosis(projector.unknowns if either else best.unknowns, False)
 
 
