@@ -32,6 +32,7 @@ class Reading(NamedTuple):
     fast_share: float
     problem: str
     warning: str = ""
+    flicker: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -67,6 +67,7 @@ class Triangulator:
         offered, kept = int(counts[0].sum()), int(counts[1].sum()) + pooled
         if kept < FEW_POINTS:
             problem = why_empty(geometry, phase_map, self._min_modulation, problem, offered)
+            problem = join_warnings(phase_map.warning if phase_map.flicker else "", problem)
             xyz.fill(np.nan)
             sigma.fill(np.nan)
             kept = 0

@@ -8,7 +8,8 @@ from coded_scans import GRAY_ALONE, NESTED, SIX_AND_GRAY, THREE_AND_THREE, scan
 
 from rpsp_ros.core import FrameSet, InputError, Rig, Scanner
 from rpsp_ros.evaluation.families import Family
-from rpsp_ros.simulation import default_rig
+from rpsp_ros.evaluation.measures import understated_share
+from rpsp_ros.simulation import Optics, Simulator, default_rig
 
 BEATS = "fringes steps=4 period=32, fringes steps=4 period=35.55555556, fringes steps=4 period=39.02439024"
 
@@ -40,6 +41,16 @@ def test_a_moving_scene_is_where_it_was_at_the_stamp(description, cameras, rmse_
     error = np.abs(found.simulator.distance(cloud.xyz, cloud.stamp))[np.isfinite(cloud.sigma)]
     assert np.mean(error > 4 * cloud.sigma[np.isfinite(cloud.sigma)]) < 0.01
     assert np.nanmedian(cloud.sigma) < 2 * result.rmse
+
+
+@pytest.mark.parametrize("description", [NESTED, SIX_AND_GRAY, THREE_AND_THREE])
+def test_flicker_is_named_and_sigma_allows_for_it(description):
+    family, rig = Family("", description), default_rig(binning=2)
+    optics = Optics(ambient=66, flicker=0.12)
+    simulator = Simulator("board", family.true_rig(rig), family.sequence(), optics)
+    cloud = Scanner(simulator.rig, simulator.sequence).scan(next(simulator.frame_sets()))
+    assert "flickers" in (cloud.problem or cloud.warning) and cloud.flicker > 0.06
+    assert not understated_share(simulator.distance(cloud.xyz, cloud.stamp), cloud.sigma) > 0.01
 
 
 @pytest.mark.parametrize("method", ["ibsc", "four-step"])

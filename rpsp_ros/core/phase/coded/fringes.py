@@ -44,6 +44,10 @@ _MIRRORED = (
     "the fringes run the wrong way: the frames are not in the patterns' order, the projector mirrors its "
     "images, or the scene moves far too fast"
 )
+_FLICKER = (
+    "the light flickers, which ripples the depth and is not taken out of these patterns; shade the scene, or "
+    "use the default cycle"
+)
 _GAMMA = (
     "the fringes are not sinusoids, which ripples the depth of three steps; most of it is taken out, and "
     "rpsp gamma and rpsp response measure what the rig needs for the rest"
@@ -70,16 +74,17 @@ class FringeReader:
         usual = max(float(np.median(misfit[lit])), 0.0) if lit.any() else 0.0
         lost = backwards | self._too_fast(view.motion, misfit * lit, fit.harmonic)
         cells[lost, VARIANCE] = math.inf
+        cells[..., VARIANCE] += fit.flicker**2  # twice the mean, as dim pixels get more of it
         if len(self._fine.places) <= _FEW_STEPS:
             cells[..., VARIANCE] += usual * fit.noise_gain
         maps = self._corrected(fit.maps, lever, cells, usual if self._corrects else math.inf)
         fast = lit & (self._beyond(rate, _NEAR_LIMIT) | (lost & view.motion.any()))
         lit_cells = max(int(lit.sum()), 1)
         problem = self._problem(fit, np.sum(backwards & lit) / lit_cells, np.sum(lost & lit) / lit_cells)
+        problem = problem and (_FLICKER if fit.flicker else problem)
         unknown_gamma = self._gamma == 1 and fit.harmonic and len(self._fine.places) == 3
-        return Reading(
-            *maps, fit.codes, rate, fast.sum() / lit_cells, problem, _GAMMA if unknown_gamma else ""
-        )
+        warning = _FLICKER if fit.flicker else _GAMMA if unknown_gamma else ""
+        return Reading(*maps, fit.codes, rate, fast.sum() / lit_cells, problem, warning, fit.flicker)
 
     def _error_model(self, view: View, fit: GroupsFit, gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The cells (h, w, 4) of `correct_phase`, and the lever of the texture's edges."""

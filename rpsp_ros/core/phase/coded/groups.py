@@ -20,6 +20,7 @@ class GroupsFit(NamedTuple):
     noise_gain: np.ndarray  # (h, w): the phase's variance over the frames', at an amplitude of 1
     harmonic: float  # the second, as a share of the fundamental
     worst_misfit: float  # of any group's usual pixel, as a share of its amplitude
+    flicker: float  # in the fine group, likewise
 
 
 class GroupsFitter:
@@ -47,7 +48,7 @@ class GroupsFitter:
         fit_fine(frames[self._groups[0].frames], with_harmonics(self._fits[0], shares), rows, maps)
         codes = self._codes(frames, rows, shares, maps)
         worst = max(sample.misfit(shown) for sample in samples)
-        return GroupsFit(maps, codes, self._noise_gains[rows], shares[0], worst)
+        return GroupsFit(maps, codes, self._noise_gains[rows], shares[0], worst, samples[0].flicker())
 
     def _codes(
         self, frames: np.ndarray, rows: np.ndarray, shares: tuple[float, ...], maps: np.ndarray

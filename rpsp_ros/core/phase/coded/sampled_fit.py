@@ -1,7 +1,8 @@
-"""What a sample of a group's aligned pixels tells of all: their second harmonic, and whether they fit at all.
+"""What a sample of a group's aligned pixels tells of all: their second harmonic, flicker, and their misfit.
 
 With more than three steps a harmonic is left in the fit's residual. With three it passes for the fringe
-and ripples the phase, but it also makes the fringe's contrast swing three times in a period.
+and ripples the phase, but it also makes the fringe's contrast swing three times in a period. Flicker makes it
+swing once.
 """
 
 import math
@@ -18,6 +19,7 @@ _FEWEST = 50  # samples; fewer tell nothing of the whole image
 _MOST = 1200  # samples; they give a harmonic to 0.01 where the contrast varies by a quarter
 _LARGEST_RESIDUAL = 0.5  # of the amplitude; more is a ghost, as a gamma of 3 leaves 0.4
 _SIGNIFICANT = 4.0  # standard errors
+_LEAST_FLICKER = 0.06  # of the amplitude; shading and outlines fake up to two thirds of it
 _LEAST_FROM_CONTRAST = 0.05  # room light and reflections make the contrast vary too, and can fake less
 
 
@@ -48,6 +50,19 @@ class SampledFit:
             return _from_contrast(self._amplitude / np.maximum(mean, 1), np.arctan2(sine, cosine))
         residual = self._residual.clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
         return float((residual * self._second).sum() / (np.square(self._second).sum() + 1))
+
+    def flicker(self) -> float:
+        """The flicker that passes for a fringe, as a share of the amplitude; 0 if it does not show."""
+        if len(self._found) < _FEWEST:
+            return 0.0
+        (mean, cosine, sine), amplitude = self._found.T, self._amplitude
+        # From one sample to the next, so that shading across a few wide fringes does not count.
+        change, swings = np.diff(np.log(amplitude / np.maximum(mean, 1))), np.diff([cosine, sine] / amplitude)
+        inverse = np.linalg.inv(swings @ swings.T + np.eye(2))
+        centre = inverse @ (swings @ change)
+        error = np.std(change - centre @ swings) * math.sqrt(np.trace(inverse))
+        share = math.hypot(*centre)
+        return share if share > max(_SIGNIFICANT * error, _LEAST_FLICKER) else 0.0
 
     def misfit(self, harmonic: float) -> float:
         """The residuals' usual deviation, beside a second harmonic of this share; 0 for three steps."""

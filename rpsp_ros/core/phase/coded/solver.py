@@ -65,6 +65,7 @@ class CodedPhaseSolver:
             fast_share=float(reading.fast_share),
             problem=aligned.problem or reading.problem or problem,
             warning=reading.warning,
+            flicker=reading.flicker,
             codes=reading.codes,
             secondary_motion=secondary_motion,
         )
