@@ -48,22 +48,22 @@ def _bounds(bounds: np.ndarray, samples: np.ndarray, low: np.ndarray, high: np.n
 
 
 @lean_kernel
-def _tabulate(low: np.ndarray, high: np.ndarray, beyond: int, out: Candidates) -> None:
+def _tabulate(low: np.ndarray, high: np.ndarray, beyond: tuple[int, int], out: Candidates) -> None:
     for patch in range(len(low)):
-        out.first[patch] = (0 if math.isnan(low[patch]) else int(low[patch])) - beyond
+        out.first[patch] = (0 if math.isnan(low[patch]) else int(low[patch])) - beyond[0]
         for slot in range(out.orders.shape[1]):
             order = out.first[patch] + slot
-            out.orders[patch, slot] = order if order <= high[patch] + beyond else math.nan
+            out.orders[patch, slot] = order if order <= high[patch] + beyond[1] else math.nan
             out.in_range[patch, slot] = low[patch] <= order <= high[patch]
     for link in range(len(out.links)):
         out.links[link, 2] += out.first[out.links[link, 0]] - out.first[out.links[link, 1]]
 
 
-def list_candidates(geometry: Geometry, patches: Patches, beyond: int = 0) -> Candidates:
-    """The orders within the depth range, and `beyond` more at each end."""
+def list_candidates(geometry: Geometry, patches: Patches, beyond: tuple[int, int] = (0, 0)) -> Candidates:
+    """The orders within the depth range, and `beyond` more before them and after them."""
     low, high = np.empty((2, len(patches.sizes)), np.float32)
     _bounds(geometry.bounds, patches.samples, low, high)
-    shape = (len(low), int(np.fmax(high - low, 0).max()) + 1 + 2 * beyond)
+    shape = (len(low), int(np.fmax(high - low, 0).max()) + 1 + sum(beyond))
     tables = np.empty(len(low), np.int64), np.empty(shape, np.float32), np.empty(shape, bool)
     candidates = Candidates(*tables, patches.links.astype(np.int64))
     _tabulate(low, high, beyond, candidates)

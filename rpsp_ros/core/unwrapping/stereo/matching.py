@@ -14,7 +14,7 @@ from .views import SINE_VALUE, VALUE, Views, locate, new_scratch, prepare_fringe
 
 CORRELATION, PHASE_DIFFERENCE, GAIN = range(3)
 PLAUSIBLE = 0.7  # correlation that unrelated speckle seldom reaches
-_UNMISTAKABLE = 0.88  # correlation that it practically never reaches
+UNMISTAKABLE = 0.88  # correlation that it practically never reaches
 _EARLY_STOPS = 24  # patches that may stop at such a match, for each full search that found no rival
 _MIN_SEEN = 0.6 * SAMPLES  # samples in both views; fewer correlate by chance
 _MIN_POWER = 1e-6  # grey levels squared; less is not even noise, but the blank border of a rectified image
@@ -93,7 +93,7 @@ def _search_outwards(
             continue
         _correlate_speckle(views, scratch, orders[slot], out[slot])
         plausible += out[slot, CORRELATION] > PLAUSIBLE
-        if out[slot, CORRELATION] > _UNMISTAKABLE:
+        if out[slot, CORRELATION] > UNMISTAKABLE:
             best, stopped = slot, may_stop
             x, y, _ = locate(views, scratch, orders[slot], 0)
             _fetch_ahead(views.second, total(x) / LANES, total(y) / LANES - TILE / 2)

@@ -53,7 +53,7 @@ class PhaseAgreement:
         geometry, patches = self._geometry, find_patches(phase_map.phase, self._pool)
         if not len(patches.sizes):
             return Unwrapped(np.full_like(phase_map.phase, np.nan))
-        candidates = list_candidates(geometry, patches, _ORDERS_BEYOND)
+        candidates = list_candidates(geometry, patches, (_ORDERS_BEYOND, _ORDERS_BEYOND))
         views = make_views(geometry, phase_map, self._camera, phase_map.secondary)
         matches = match(views, patches.samples, candidates.orders, patches.sizes >= LARGE_PATCH)
         best = _best_surface(matches, patches, candidates)

@@ -14,13 +14,14 @@ from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.patterns.upright import KnownSpeckle
 from rpsp_ros.core.results import PhaseMap, check_array
 from rpsp_ros.core.rig import Device
-from rpsp_ros.core.unwrapping.candidates import Candidates, check_span, list_candidates
+from rpsp_ros.core.unwrapping.candidates import Candidates, check_span
 from rpsp_ros.core.unwrapping.decision import decide
 from rpsp_ros.core.unwrapping.health.search import find_offset, find_probes, offset_steps
 from rpsp_ros.core.unwrapping.patches import Patches, find_patches
 from rpsp_ros.core.unwrapping.pixels.misfit import witness
 from rpsp_ros.core.unwrapping.source import Unwrapped
 
+from .background import speckle_candidates
 from .checks import check_speckle, describe
 from .matching import match
 from .ratings import rate_speckle
@@ -64,7 +65,7 @@ class ProjectorSpeckle:
         patches = find_patches(phase_map.phase, self._pool)
         if not len(patches.sizes):
             return Unwrapped(np.full_like(phase_map.phase, np.nan))
-        candidates = list_candidates(self._geometry, patches)
+        candidates = speckle_candidates(self._geometry, self._nominal_views(phase_map), patches)
         views, offset = self._views(phase_map, patches, candidates)
         matches = match_patches(views, patches, candidates)
         ratings = rate_speckle(matches)
@@ -85,12 +86,14 @@ class ProjectorSpeckle:
         views = self._views(phase_map, patches, candidates)[0]
         return rate_speckle(match(views, patches.samples[chosen], candidates.orders[chosen]))
 
+    def _nominal_views(self, phase_map: PhaseMap) -> Views:
+        return make_views(self._geometry, phase_map, self._device, self._image, textured=False)
+
     def _views(
         self, phase_map: PhaseMap, patches: Patches, candidates: Candidates
     ) -> tuple[Views, np.ndarray]:
         """The views, and the offset in the projector's image that they allow for."""
-        views = make_views(self._geometry, phase_map, self._device, self._image, textured=False)
-        offset = np.zeros(2)
+        views, offset = self._nominal_views(phase_map), np.zeros(2)
         if not find_probes(views, patches, candidates, _PROBES).sharp:
             offset = find_offset(views, patches, candidates, self._offsets)
         return views._replace(camera=displaced(views.camera, offset)), offset

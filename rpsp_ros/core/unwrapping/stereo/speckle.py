@@ -7,7 +7,7 @@ from rpsp_ros.core.geometry.tables import Geometry
 from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.results import PhaseMap, check_array, join_warnings
 from rpsp_ros.core.rig import Device
-from rpsp_ros.core.unwrapping.candidates import check_span, list_candidates
+from rpsp_ros.core.unwrapping.candidates import check_span
 from rpsp_ros.core.unwrapping.decision import Decision, decide
 from rpsp_ros.core.unwrapping.health.monitor import RigMonitor
 from rpsp_ros.core.unwrapping.patches import Patches, find_patches
@@ -17,6 +17,7 @@ from rpsp_ros.core.unwrapping.reflections.detection import has_gloss
 from rpsp_ros.core.unwrapping.reflections.screening import screen
 from rpsp_ros.core.unwrapping.source import Unwrapped
 
+from .background import speckle_candidates
 from .checks import check_speckle, describe
 from .projector_speckle import ProjectorSpeckle
 from .ratings import rate_speckle
@@ -69,7 +70,7 @@ class StereoSpeckle:
         views, patches = self._views(phase_map), find_patches(phase_map.phase, self._pool)
         if not len(patches.sizes):
             return Unwrapped(np.full_like(phase_map.phase, np.nan))
-        candidates = list_candidates(self._geometry, patches)
+        candidates = speckle_candidates(self._geometry, views, patches)
         fringes = secondary_fringes(phase_map.secondary[1:], self._times / phase_map.speckle_lag)
         views, health, warning, problem = self._monitor.examine_speckle(views, fringes, patches, candidates)
 
