@@ -33,6 +33,8 @@ TILE = 4  # cells each way, of which the diagonal is read: about a period of fri
 _LIT = 5.0  # grey levels from a pixel's darkest frame to its brightest; more than noise in the dark
 _MAX_COSINE = 0.8  # of the step; nearer to the speed limit, motion alone swings the amplitude
 _LEAST_TURNING = 0.05  # RMS share of the mean; fringes give more up to a period of 150 pixels, noise less
+_WELL_LIT = 0.4  # of the best tiles' turning; a far wall's fringes may be weaker than its flicker
+_BEST_TILES = 10  # the weakest of them sets the standard, as outlines give a few tiles more than any fringe
 _LEAST_CONTRAST = 0.1  # of a pixel's mean; in a shadow, a rough removal leaves less of the flicker
 _CORRELATED = 8.0  # pixels that count as one, since resampling and texture tie their errors together
 _LEAST_VARIANCE = 0.02  # grey levels squared, of an amplitude: from rounding to 8 bits
@@ -54,8 +56,8 @@ class Tiles(NamedTuple):
 
 
 @inlined
-def _is_shadow(cell: np.ndarray, table: np.ndarray, row: int) -> bool:
-    """Whether the fringe vector over the mean is the same all over the cell, as that of flicker alone is."""
+def _turning(cell: np.ndarray, table: np.ndarray, row: int) -> float:
+    """How much the fringe vector over the mean varies in the cell, as RMS. That of flicker alone does not."""
     means, along_c, along_s, amplitudes = spread(1e-3), spread(0), spread(0), spread(0)
     for y in range(CELL):
         mean = filtered(cell, y, table, row, MEAN)
@@ -66,7 +68,7 @@ def _is_shadow(cell: np.ndarray, table: np.ndarray, row: int) -> bool:
         means, amplitudes = means + mean * mean, amplitudes + cosine * cosine + sine * sine
         along_c, along_s = along_c + cosine * mean, along_s + sine * mean
     varying = total(amplitudes) - (total(along_c) ** 2 + total(along_s) ** 2) / total(means)
-    return varying < _LEAST_TURNING**2 * total(means)
+    return math.sqrt(max(varying, 0.0) / total(means))
 
 
 @inlined
@@ -81,7 +83,7 @@ def _describe_cell(
 ) -> None:
     """Writes its pixels' features from `at` on, and adds its waveforms times the squared room light."""
     row, power = step_row(cell, None), spread(0)
-    if abs(row - STEPS / 2) > _MAX_COSINE * ROWS_PER_COSINE or _is_shadow(cell, table, row):
+    if abs(row - STEPS / 2) > _MAX_COSINE * ROWS_PER_COSINE or _turning(cell, table, row) < _LEAST_TURNING:
         features[:, at : at + CELL**2] = 0
         return
     wave_c, wave_s = response(wave, table, row, COSINE), response(wave, table, row, SINE)
@@ -186,7 +188,7 @@ def regress(fringes: np.ndarray, flicker: Flicker, tiles: np.ndarray) -> Tiles:
 
 
 @lean_kernel
-def _list_lit_tiles(fringes: np.ndarray, table: np.ndarray, tiles: np.ndarray) -> int:
+def _list_lit_tiles(fringes: np.ndarray, table: np.ndarray, tiles: np.ndarray, turning: np.ndarray) -> int:
     side, count, cell = TILE * CELL, 0, local_planes(len(fringes))
     for row, column in np.ndindex(fringes.shape[1] // side, fringes.shape[2] // side):
         y, x = row * side + side // 2, column * side + side // 2
@@ -194,16 +196,20 @@ def _list_lit_tiles(fringes: np.ndarray, table: np.ndarray, tiles: np.ndarray) -
         if max(levels) - min(levels) <= _LIT * LEVELS_PER_GREY:
             continue
         load_cell(fringes, y // CELL, x // CELL, cell)
-        if not _is_shadow(cell, table, step_row(cell, None)):
+        turning[count] = _turning(cell, table, step_row(cell, None))
+        if turning[count] > _LEAST_TURNING:
             tiles[count, 0], tiles[count, 1] = row, column
             count += 1
     return count
 
 
 def lit_tiles(fringes: np.ndarray, most: int | None = None) -> np.ndarray:
-    """(T, 2) rows and columns of tiles that the projector lights, spread evenly."""
+    """(T, 2) rows and columns of tiles that the projector lights well, spread evenly."""
     tiles = np.empty((fringes[0].size // (TILE * CELL) ** 2, 2), np.int64)
-    count = _list_lit_tiles(fringes, fringe_table(len(fringes)), tiles)
+    turning = np.empty(len(tiles))
+    turning = turning[: _list_lit_tiles(fringes, fringe_table(len(fringes)), tiles, turning)]
+    tiles = tiles[np.flatnonzero(turning >= _WELL_LIT * np.sort(turning)[-_BEST_TILES:].min(initial=np.inf))]
+    count = len(tiles)
     kept = min(most or count, count)
     return tiles[np.arange(kept) * (count - 1) // max(kept - 1, 1)]
 

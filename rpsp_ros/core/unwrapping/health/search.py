@@ -37,11 +37,15 @@ def _correlations(views: Views, patches: Patches, candidates: Candidates, chosen
 def find_probes(views: Views, patches: Patches, candidates: Candidates, count: int) -> Probes:
     chosen = spread_out(patches.sizes >= LARGE_PATCH, count)
     correlations = _correlations(views, patches, candidates, chosen)
-    plausible = correlations.max(axis=1) > PLAUSIBLE
-    found, slots = chosen[plausible], correlations.argmax(axis=1)[plausible]
+    plausible, slots = correlations.max(axis=1) > PLAUSIBLE, correlations.argmax(axis=1)
+    usable = plausible & candidates.in_range[chosen, slots]  # the calibration need not hold further off
+    found, slots = chosen[usable], slots[usable]
     enough, sharp = _MIN_MATCHED * len(chosen), int(np.sum(correlations > 1 - _MIN_GAIN))
     return Probes(
-        patches.samples[found], candidates.orders[found, slots], len(found) >= enough, sharp >= enough
+        patches.samples[found],
+        candidates.orders[found, slots],
+        int(plausible.sum()) >= enough,
+        sharp >= enough,
     )
 
 
