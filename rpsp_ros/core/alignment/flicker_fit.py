@@ -22,6 +22,7 @@ _USUAL = np.array([1.05, 0.0])  # mean per amplitude of a projector in focus, an
 _USUAL_SPREAD = np.array([0.1, 3.0])  # their deviations from rig to rig
 _MAX_MEAN_PER_AMPLITUDE = 2.0  # a projector far out of focus
 _MAX_BLACK = 32.0  # grey levels; no camera is set higher
+_LEAST_PRINT = 0.1  # share of the level; shading across a tile gives less
 _MAX_FEEDBACK = 0.6  # of an error in the room light on itself; at 1, two room lights explain a pixel alike
 _LAMP_REACH = 1.2  # tiles, as a Gaussian's sigma, within which the waveform is taken as one
 _LAMP_SPREAD = 0.03  # share of the room light by which a place's waveform usually differs from the room's
@@ -91,7 +92,11 @@ def _on_cells(values: np.ndarray, cells: tuple[int, ...]) -> np.ndarray:
 
 
 def _levels_step(found: Tiles, flicker: Flicker) -> np.ndarray:
-    """The change of the mean per amplitude and of the black level, whatever each tile's centre."""
+    """The change of the mean per amplitude and of the black level, whatever each tile's centre.
+
+    Only a print tells these from the centre. On a plain tile, noise would drive them ever further.
+    """
+    found = Tiles(*(values[found.print_contrast > _LEAST_PRINT] for values in found))
     to_centre = found.normal[:, 2:, :2] @ np.linalg.inv(found.normal[:, :2, :2] + np.eye(2) / _LAMP_SPREAD**2)
     normal = (found.normal[:, 2:, 2:] - to_centre @ found.normal[:, :2, 2:]).sum(axis=0)
     gradient = (found.gradient[:, 2:] - (to_centre @ found.gradient[:, :2, None])[..., 0]).sum(axis=0)

@@ -53,6 +53,7 @@ class Tiles(NamedTuple):
     waveforms: np.ndarray  # (T, 3, N)
     weight: np.ndarray  # (T,) the precision of its residual waveform
     room_per_amplitude: np.ndarray  # (T,)
+    print_contrast: np.ndarray  # (T,) the deviation of its mean level, as a share of that
 
 
 @inlined
@@ -159,6 +160,8 @@ def _solve_tiles(features: np.ndarray, moments: np.ndarray, out: Tiles) -> None:
         _multiply(features[tile], moments)
         count, squared = moments[_ONE, _ONE], moments[_AMPLITUDE, _AMPLITUDE]
         power = moments[_ALONG_C, _ALONG_C] + moments[_ALONG_S, _ALONG_S]
+        evenness = moments[_ONE, _MEAN] ** 2 / (count * moments[_MEAN, _MEAN])
+        out.print_contrast[tile] = math.sqrt(max(1 - evenness, 0.0)) * (count > CELL**2)
         # Eliminate the tile's own terms, and then the centre too, to see how well the tile can fit.
         for term in range(_ALONG_C):
             _eliminate(moments, term)
@@ -181,7 +184,7 @@ def _solve_tiles(features: np.ndarray, moments: np.ndarray, out: Tiles) -> None:
 def regress(fringes: np.ndarray, flicker: Flicker, tiles: np.ndarray) -> Tiles:
     count, terms = len(tiles), _AMPLITUDE + 1
     features = np.empty((count, terms, TILE * CELL**2), np.float32)
-    found = Tiles(*(np.zeros((count, *shape)) for shape in ((4, 4), (4,), (3, len(fringes)), (), ())))
+    found = Tiles(*(np.zeros((count, *shape)) for shape in ((4, 4), (4,), (3, len(fringes)), (), (), ())))
     _describe_tiles(fringes, fringe_table(len(fringes)), flicker, tiles, features, found.waveforms)
     _solve_tiles(features, np.empty((terms, terms)), found)
     return found
