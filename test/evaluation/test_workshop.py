@@ -9,7 +9,7 @@ from rpsp_ros.evaluation.report import Setup
 from rpsp_ros.evaluation.workshop.case import Case, Trial, judge
 from rpsp_ros.evaluation.workshop.light_and_parts import CASES, flickering
 from rpsp_ros.io import open_capture
-from rpsp_ros.simulation import Board, Body, Motion, Scene, Simulator, blotches
+from rpsp_ros.simulation import Board, Body, Motion, Scene, Simulator, blotches, plain
 from rpsp_ros.simulation.ball_and_board import ball_and_board
 
 SETUP = Setup(quick=True)
@@ -24,16 +24,17 @@ def test_each_case_meets_its_target(case):
     assert result.warning == ""
 
 
-BEFORE_A_FAR_WALL = Scene(
-    [
-        Body(Board((0.12, 0.1)), Motion((0, 0, 0.5), (0.1, 0.1, 0.1), (0.2, 0, 0)), blotches()),
-        Body(Board(), Motion((0, 0, 5)), blotches(0.05)),
-    ]
+def before_a_wall(depth, texture):
+    board = Body(Board((0.2, 0.15)), Motion((0, 0, 0.5), (0.1, 0.1, 0.1), (0.2, 0, 0)), blotches())
+    return Scene([board, Body(Board(), Motion((0, 0, depth)), texture)])
+
+
+@pytest.mark.parametrize(
+    "scene",
+    [ball_and_board(0.25), before_a_wall(1.5, blotches(0.05)), before_a_wall(0.75, plain(0.4))],
+    ids=["a shadow", "a far wall", "a plain wall"],
 )
-
-
-@pytest.mark.parametrize("scene", [ball_and_board(0.25), BEFORE_A_FAR_WALL], ids=["shadow", "far wall"])
-def test_flicker_where_the_projector_does_not_reach_passes_for_no_fringe(scene):
+def test_flicker_is_taken_out_whatever_lies_behind(scene):
     simulator = Simulator(scene, optics=flickering(100))
     cloud = Scanner(simulator.rig, simulator.sequence).scan(next(simulator.frame_sets()))
     distance, truth = simulator.distance(cloud.xyz, cloud.stamp), simulator.truth(cloud.stamp)
@@ -42,8 +43,8 @@ def test_flicker_where_the_projector_does_not_reach_passes_for_no_fringe(scene):
 
 
 def test_ridges_nine_pixels_apart_keep_their_height_under_motion():
-    ours, plain = resolution.ridge_contrasts(SETUP, 0.005, 0.25)
-    assert 0.9 * plain < ours < 1
+    ours, reference = resolution.ridge_contrasts(SETUP, 0.005, 0.25)
+    assert 0.9 * reference < ours < 1
 
 
 def shared_trial(folder):

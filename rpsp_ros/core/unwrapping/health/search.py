@@ -15,7 +15,9 @@ from rpsp_ros.core.unwrapping.stereo.views import Views
 _MAX_TURN = math.radians(0.4)  # of a device; a harder knock is plain to see, and must be calibrated out
 _MIN_STEP = 1.5  # pixels; speckle that a camera resolves still correlates at half of this
 _MAX_STEPS = 7  # each way; bounds the time for long lenses, whose speckle is coarser too
-_SEARCH_PROBES = 16  # patches; a false offset would have to suit most of them
+_SEARCH_PROBES = 40  # patches, of which the best count: a false offset would have to suit five
+_LEAST_FOREGROUND = 1 / 8  # share of the lit scene; the rest may be a background that matches nowhere
+_SECOND_DRAW = 5  # times as many patches
 _MIN_MATCHED = 0.5  # share of the probes that match on a sound rig, even among occlusions
 _MIN_GAIN = 0.1  # of the mean correlation; the best of many false offsets gains half of it
 
@@ -26,7 +28,7 @@ class Probes(NamedTuple):
     samples: np.ndarray
     orders: np.ndarray
     matched: bool  # whether enough of those that were tried have one
-    sharp: bool  # whether as many match so well that no offset could be a clear gain
+    sharp: bool  # whether enough match so well that no offset could be a clear gain
 
 
 def _correlations(views: Views, patches: Patches, candidates: Candidates, chosen: np.ndarray) -> np.ndarray:
@@ -35,18 +37,19 @@ def _correlations(views: Views, patches: Patches, candidates: Candidates, chosen
 
 
 def find_probes(views: Views, patches: Patches, candidates: Candidates, count: int) -> Probes:
-    chosen = spread_out(patches.sizes >= LARGE_PATCH, count)
-    correlations = _correlations(views, patches, candidates, chosen)
-    plausible, slots = correlations.max(axis=1) > PLAUSIBLE, correlations.argmax(axis=1)
-    usable = plausible & candidates.in_range[chosen, slots]  # the calibration need not hold further off
-    found, slots = chosen[usable], slots[usable]
-    enough, sharp = _MIN_MATCHED * len(chosen), int(np.sum(correlations > 1 - _MIN_GAIN))
-    return Probes(
-        patches.samples[found],
-        candidates.orders[found, slots],
-        int(plausible.sum()) >= enough,
-        sharp >= enough,
-    )
+    """About `count` of them at most. Where a background takes most of the first draw, there is a second."""
+    for draws in (count, _SECOND_DRAW * count):
+        chosen = spread_out(patches.sizes >= LARGE_PATCH, draws)
+        correlations = _correlations(views, patches, candidates, chosen)
+        best, slots = correlations.max(axis=1), correlations.argmax(axis=1)
+        usable = (best > PLAUSIBLE) & candidates.in_range[chosen, slots]  # no calibration holds further off
+        if usable.sum() >= _MIN_MATCHED * len(chosen):
+            break
+    found = spread_out(usable, count)
+    sharp = np.sum(best > 1 - _MIN_GAIN) >= _LEAST_FOREGROUND * len(chosen)
+    matched = sharp or np.sum(best > PLAUSIBLE) >= _MIN_MATCHED * len(chosen)
+    orders = candidates.orders[chosen[found], slots[found]]
+    return Probes(patches.samples[chosen[found]], orders, bool(matched), bool(sharp))
 
 
 def offset_steps(focal_length: float) -> np.ndarray:
@@ -66,7 +69,6 @@ def find_offset(views: Views, patches: Patches, candidates: Candidates, offsets:
         return np.zeros(2)
     offsets = np.vstack([np.zeros(2), offsets[np.argsort(np.hypot(*offsets.T))]])
     trials = (views._replace(camera=displaced(views.camera, offset)) for offset in offsets)
-    scores = np.array(
-        [_correlations(trial, patches, candidates, chosen).max(axis=1).mean() for trial in trials]
-    )
+    best = np.sort([_correlations(trial, patches, candidates, chosen).max(axis=1) for trial in trials])
+    scores = best[:, -min(round(_LEAST_FOREGROUND * _SEARCH_PROBES), len(chosen)) :].mean(axis=1)
     return offsets[np.argmax(scores > scores.max() - _MIN_GAIN)]

@@ -73,6 +73,8 @@ class StereoSpeckle:
         candidates = speckle_candidates(self._geometry, views, patches)
         fringes = secondary_fringes(phase_map.secondary[1:], self._times / phase_map.speckle_lag)
         views, health, warning, problem = self._monitor.examine_speckle(views, fringes, patches, candidates)
+        if warning:  # the background may match only now
+            candidates = speckle_candidates(self._geometry, views, patches)
 
         matches = match_patches(views, patches, candidates)
         ratings = rate_speckle(matches)
