@@ -90,9 +90,8 @@ class WindowAligner:
 
         def searched(candidates: np.ndarray, flow: np.ndarray) -> tuple[Window, np.ndarray]:
             shift = align_cells(recorded.fringes, candidates, self._floor, lighting, fringes)
-            return self._track(
-                recorded, Window(fringes, mended_flow(flow, proposals[-1], shift), shift)
-            ), shift
+            window = Window(fringes, mended_flow(flow, proposals[-1], shift), shift)
+            return self._track(recorded, window), shift
 
         window, shift = searched(proposals, proposals[0])
         if not window.tracked.any():
