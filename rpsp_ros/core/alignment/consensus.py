@@ -3,17 +3,14 @@
 import cv2
 import numpy as np
 
+from rpsp_ros.core.geometry.cell_maps import moves
+
 _SAME = 1.0  # pixels per frame; less than the aliases of any print that the flow resolves lie apart
 _MAX_SCATTER = 0.4  # of its distance from the shift; a flow that follows a motion keeps within a quarter
 MIN_REGION = 200  # cells; several of the flow's patches, so that they can disagree
 _MEDIAN = 5  # cells each way; the most that OpenCV takes
 _TOLERANCES = (2.0, 1.0, 0.5)  # pixels per frame, narrowing as the plane takes over from the median
 _NEIGHBOURS = np.ones((3, 3), np.uint8)
-
-
-def moves(motion: np.ndarray) -> np.ndarray:
-    """(h, w) where a motion (h, w, 2) is any."""
-    return (motion[..., 0] != 0) | (motion[..., 1] != 0)
 
 
 def differ(first: np.ndarray, second: np.ndarray, tolerance: float = _SAME) -> np.ndarray:

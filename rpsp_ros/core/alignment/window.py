@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rpsp_ros.core.geometry.cell_maps import moves
 from rpsp_ros.core.geometry.cells import CELL, MARGIN
 from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.phase.aliasing import outrun
@@ -14,7 +15,7 @@ from rpsp_ros.core.phase.fringe_model import fringe_table
 from rpsp_ros.core.results import empty
 from rpsp_ros.core.settings import Settings
 
-from .consensus import MIN_REGION, differ, main_motion, mended_flow, moves
+from .consensus import MIN_REGION, differ, main_motion, mended_flow
 from .fast_motion import FAST_RATE, MIN_FAST_CELLS, NEEDS_TRACKING, plain_cells, track
 from .flicker import remove_flicker
 from .flicker_fit import fit_flicker, flickers

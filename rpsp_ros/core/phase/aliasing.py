@@ -9,6 +9,7 @@ import math
 import cv2
 import numpy as np
 
+from rpsp_ros.core.geometry.cell_maps import grown, moves
 from rpsp_ros.core.geometry.cells import CELL
 
 from .fringe_model import MAX_RATE
@@ -110,7 +111,7 @@ def left_behind(ghosts: np.ndarray, flow: np.ndarray, shift: np.ndarray) -> np.n
     Between marks, and under an alias of the motion, they look clean. Ask only where cells were tracked:
     without that proof of fast motion, such a flow has mostly just failed.
     """
-    return (_speed(flow) > _FAST_FLOW) & _astray(flow, shift) & (_beside(ghosts) | (_speed(shift) > 0))
+    return (_speed(flow) > _FAST_FLOW) & _astray(flow, shift) & (grown(ghosts) | moves(shift))
 
 
 def still_mirrored(rate: np.ndarray, predicted: np.ndarray) -> np.ndarray:
@@ -132,12 +133,12 @@ def overtaken(ghosts: np.ndarray, shift: np.ndarray, tracked: np.ndarray, lag: f
         rows, columns = rounded.astype(int).clip(0, last).T
         other = _speed(shift[rows, columns] - shift[tracked]) > _OTHER_BODY * _speed(shift[tracked])
         covered[rows[other], columns[other]] = True
-    return covered & _beside(ghosts)
+    return covered & grown(ghosts)
 
 
 def outvoted(lost: np.ndarray, shift: np.ndarray, lit: np.ndarray) -> np.ndarray:
     """Every moving cell (h, w), if most of the scene is `lost`: an alias is then likelier than the truth."""
-    return (_speed(shift) > 0) & (2 * np.count_nonzero(lost & lit) > np.count_nonzero(lit))
+    return moves(shift) & (2 * np.count_nonzero(lost & lit) > np.count_nonzero(lit))
 
 
 def rate_limit(tracked: np.ndarray | np.bool_) -> np.ndarray:
@@ -151,10 +152,6 @@ def _residual(fit: FringeFit) -> np.ndarray:
 
 def _unclean(fit: FringeFit, residual: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return (residual > _CLEAN_RESIDUAL) & (fit.misfit > _CLEAN_MISFIT * noise)
-
-
-def _beside(cells: np.ndarray) -> np.ndarray:
-    return cv2.dilate(cells.astype(np.uint8), np.ones((3, 3), np.uint8)) > 0
 
 
 def _astray(flow: np.ndarray, motion: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from rpsp_ros.core.geometry.cell_maps import moves
 from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.geometry.tables import rising_direction
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
@@ -87,7 +88,7 @@ class WindowSolver:
             load_kernels(fit, fringes, self._shares)
         backwards = aliasing.backwards(aliasing.rise(gradient, self._rising), lit)
 
-        resampled = (aligned.shift[..., 0] != 0) | (aligned.shift[..., 1] != 0)
+        resampled = moves(aligned.shift)
         noise, nearness = expected_noise(fit, lit, resampled), (fit.rate / aliasing.rate_limit(tracked)) ** 2
         lost = self._lost(aligned, fit, noise, (rate, tracked), backwards | (nearness > 1), lit)
         lever = self._pool.take("lever", fit.maps.shape[1:], border=0)

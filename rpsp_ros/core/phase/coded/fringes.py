@@ -8,6 +8,7 @@ import numpy as np
 from rpsp_ros.core.alignment.warp import RESAMPLED_NOISE
 from rpsp_ros.core.coded.layout import Layout
 from rpsp_ros.core.coded.results import Reading, View
+from rpsp_ros.core.geometry.cell_maps import grown, moves
 from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
 from rpsp_ros.core.phase.cell_fit import NOISE_OFFSET
@@ -88,7 +89,7 @@ class FringeReader:
 
     def _error_model(self, view: View, fit: GroupsFit, gradient: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The cells (h, w, 4) of `correct_phase`, and the lever of the texture's edges."""
-        resampled = (view.motion[..., 0] != 0) | (view.motion[..., 1] != 0)
+        resampled = moves(view.motion)
         cells = np.zeros((*resampled.shape, 4), np.float32)
         cells[..., NOISE] = view.noise * np.where(resampled, RESAMPLED_NOISE, 1)
         cells[..., NOISE_GAIN] = fit.noise_gain
@@ -120,9 +121,9 @@ class FringeReader:
 
     def _too_fast(self, motion: np.ndarray, misfit: np.ndarray, harmonic: float) -> np.ndarray:
         """The cells around those that are at the rate's limit, or whose motion does not explain them."""
-        moving = _grown((motion[..., 0] != 0) | (motion[..., 1] != 0) | (motion[..., 2] != 0))
+        moving = grown(moves(motion) | (motion[..., 2] != 0))
         unexplained = cv2.medianBlur(misfit, 5) > _UNEXPLAINED**2 + (_HARMONIC_MISFIT * harmonic) ** 2
-        return _grown((moving & unexplained) | self._beyond(motion[..., 2], _AT_LIMIT))
+        return grown((moving & unexplained) | self._beyond(motion[..., 2], _AT_LIMIT))
 
     def _beyond(self, rate: np.ndarray, share_of_limit: float) -> np.ndarray:
         low, high = rate_limits(self._fine)
@@ -141,10 +142,6 @@ class FringeReader:
         if backwards_share > 0.5:
             return _MIRRORED
         return "the scene moves beyond the method's speed limit" if lost_share > _MOST_LOST else ""
-
-
-def _grown(cells: np.ndarray) -> np.ndarray:
-    return cv2.dilate(cells.astype(np.uint8), np.ones((3, 3), np.uint8)) > 0
 
 
 def _excess_misfit(samples: np.ndarray, noise: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from rpsp_ros.core.geometry.projection import displaced
 from rpsp_ros.core.unwrapping.candidates import Candidates
 from rpsp_ros.core.unwrapping.decision import LARGE_PATCH
 from rpsp_ros.core.unwrapping.patches import Patches, spread_out
-from rpsp_ros.core.unwrapping.stereo.matching import CORRELATION, PLAUSIBLE, match
+from rpsp_ros.core.unwrapping.stereo.matching import PLAUSIBLE, probe_correlations
 from rpsp_ros.core.unwrapping.stereo.views import Views
 
 _MAX_TURN = math.radians(0.4)  # of a device; a harder knock is plain to see, and must be calibrated out
@@ -31,16 +31,11 @@ class Probes(NamedTuple):
     sharp: bool  # whether enough match so well that no offset could be a clear gain
 
 
-def _correlations(views: Views, patches: Patches, candidates: Candidates, chosen: np.ndarray) -> np.ndarray:
-    matches = match(views, patches.samples[chosen], candidates.orders[chosen], np.ones(len(chosen), bool))
-    return np.fmax(matches[..., CORRELATION], 0)
-
-
 def find_probes(views: Views, patches: Patches, candidates: Candidates, count: int) -> Probes:
     """About `count` of them at most. Where a background takes most of the first draw, there is a second."""
     for draws in (count, _SECOND_DRAW * count):
         chosen = spread_out(patches.sizes >= LARGE_PATCH, draws)
-        correlations = _correlations(views, patches, candidates, chosen)
+        correlations = probe_correlations(views, patches.samples[chosen], candidates.orders[chosen])
         best, slots = correlations.max(axis=1), correlations.argmax(axis=1)
         usable = (best > PLAUSIBLE) & candidates.in_range[chosen, slots]  # no calibration holds further off
         if usable.sum() >= _MIN_MATCHED * len(chosen):
@@ -69,6 +64,7 @@ def find_offset(views: Views, patches: Patches, candidates: Candidates, offsets:
         return np.zeros(2)
     offsets = np.vstack([np.zeros(2), offsets[np.argsort(np.hypot(*offsets.T))]])
     trials = (views._replace(camera=displaced(views.camera, offset)) for offset in offsets)
-    best = np.sort([_correlations(trial, patches, candidates, chosen).max(axis=1) for trial in trials])
+    samples, orders = patches.samples[chosen], candidates.orders[chosen]
+    best = np.sort([probe_correlations(trial, samples, orders).max(axis=1) for trial in trials])
     scores = best[:, -min(round(_LEAST_FOREGROUND * _SEARCH_PROBES), len(chosen)) :].mean(axis=1)
     return offsets[np.argmax(scores > scores.max() - _MIN_GAIN)]

@@ -13,7 +13,7 @@ from rpsp_ros.core.unwrapping.candidates import MAX_ORDERS, Candidates, list_can
 from rpsp_ros.core.unwrapping.decision import LARGE_PATCH
 from rpsp_ros.core.unwrapping.patches import Patches, spread_out
 
-from .matching import CORRELATION, PLAUSIBLE, UNMISTAKABLE, match
+from .matching import PLAUSIBLE, UNMISTAKABLE, probe_correlations
 from .views import Views
 
 _PROBES = 48  # patches; a surface that fills a twentieth of the map holds two of them
@@ -22,21 +22,17 @@ _CLEAR = (PLAUSIBLE + UNMISTAKABLE) / 2  # correlation; chance reaches more amon
 _SPARE_ORDERS = 2  # for the parts of a surface that no probe has met
 
 
-def _correlations(views: Views, samples: np.ndarray, orders: np.ndarray) -> np.ndarray:
-    return np.fmax(match(views, samples, orders, np.ones(len(orders), bool))[..., CORRELATION], 0)
-
-
 def speckle_candidates(geometry: Geometry, views: Views, patches: Patches) -> Candidates:
     """Those within the depth range, and as many more at either end as some probes call for."""
     within, probes = list_candidates(geometry, patches), spread_out(patches.sizes >= LARGE_PATCH, _PROBES)
-    best = _correlations(views, patches.samples[probes], within.orders[probes]).max(axis=1)
+    best = probe_correlations(views, patches.samples[probes], within.orders[probes]).max(axis=1)
     probes, best = probes[best < UNMISTAKABLE], best[best < UNMISTAKABLE]
     if len(probes) < _MIN_BEYOND:
         return within
     (near, far), counts = geometry.depth_range, within.in_range[probes].sum(axis=1)
     reach = min(math.ceil(geometry.span * near / (far - near)), MAX_ORDERS // 2)  # to infinity
     slots = np.arange(-reach, within.orders.shape[1] + reach)
-    correlations = _correlations(views, patches.samples[probes], within.first[probes, None] + slots)
+    correlations = probe_correlations(views, patches.samples[probes], within.first[probes, None] + slots)
     found, clear = slots[correlations.argmax(axis=1)], correlations.max(axis=1) > np.maximum(best, _CLEAR)
     ends = [-found[clear], (found - counts + 1)[clear]]
     before, after = (int(end.max()) + _SPARE_ORDERS if np.sum(end > 0) >= _MIN_BEYOND else 0 for end in ends)

@@ -136,3 +136,8 @@ def match(
     else:
         _match_fringes(*job, may_stop is not None)
     return out
+
+
+def probe_correlations(views: Views, samples: np.ndarray, orders: np.ndarray) -> np.ndarray:
+    """(P, M) for large patches: the speckle's correlation, and 0 where it is negative or unseen."""
+    return np.fmax(match(views, samples, orders, np.ones(len(orders), bool))[..., CORRELATION], 0)

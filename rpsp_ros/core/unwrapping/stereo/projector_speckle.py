@@ -65,8 +65,9 @@ class ProjectorSpeckle:
         patches = find_patches(phase_map.phase, self._pool)
         if not len(patches.sizes):
             return Unwrapped(np.full_like(phase_map.phase, np.nan))
-        candidates = speckle_candidates(self._geometry, self._nominal_views(phase_map), patches)
-        views, offset = self._views(phase_map, patches, candidates)
+        nominal = self._nominal_views(phase_map)
+        candidates = speckle_candidates(self._geometry, nominal, patches)
+        views, offset = self._lined_up(nominal, patches, candidates)
         matches = match_patches(views, patches, candidates)
         ratings = rate_speckle(matches)
         decision = decide(ratings, patches, candidates)
@@ -83,17 +84,15 @@ class ProjectorSpeckle:
         self, phase_map: PhaseMap, patches: Patches, candidates: Candidates, chosen: np.ndarray
     ) -> np.ndarray:
         """The ratings (K, M) of the candidates of some patches (K,)."""
-        views = self._views(phase_map, patches, candidates)[0]
+        views = self._lined_up(self._nominal_views(phase_map), patches, candidates)[0]
         return rate_speckle(match(views, patches.samples[chosen], candidates.orders[chosen]))
 
     def _nominal_views(self, phase_map: PhaseMap) -> Views:
         return make_views(self._geometry, phase_map, self._device, self._image, textured=False)
 
-    def _views(
-        self, phase_map: PhaseMap, patches: Patches, candidates: Candidates
-    ) -> tuple[Views, np.ndarray]:
+    def _lined_up(self, views: Views, patches: Patches, candidates: Candidates) -> tuple[Views, np.ndarray]:
         """The views, and the offset in the projector's image that they allow for."""
-        views, offset = self._nominal_views(phase_map), np.zeros(2)
+        offset = np.zeros(2)
         if not find_probes(views, patches, candidates, _PROBES).sharp:
             offset = find_offset(views, patches, candidates, self._offsets)
         return views._replace(camera=displaced(views.camera, offset)), offset
