@@ -1,6 +1,7 @@
 WITH_ENV := scripts/with-env
+PYTEST := $(WITH_ENV) python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
-.PHONY: demo benchmark-graph soak test lint clean
+.PHONY: demo benchmark-graph soak test test-slow lint clean
 
 demo:  ## Scan a moving scene with the four nodes, and save a picture in out/demo
 	@$(WITH_ENV) python -m rpsp_ros.nodes.trials demo --force $(ARGS)
@@ -12,7 +13,10 @@ soak:
 	@$(WITH_ENV) python -m rpsp_ros.nodes.trials soak $(ARGS)
 
 test:
-	@$(WITH_ENV) python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile $(ARGS)
+	@$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow:
+	@$(PYTEST) -m slow $(ARGS)
 
 lint:
 	@$(WITH_ENV) ruff format --check .
