@@ -19,7 +19,7 @@ from rpsp_ros.calibration.solver.solve import Calibration, calibrate
 from rpsp_ros.core import InputError
 from rpsp_ros.core.patterns.summary import summarise
 from rpsp_ros.io import read_rig, write_rig
-from rpsp_ros.io.atomic import atomic_path, check_new, write_text
+from rpsp_ros.io.atomic import atomic_path, check_new, together, write_text
 
 from .options import add_force
 from .verify import check_picture
@@ -67,11 +67,12 @@ def run(args: argparse.Namespace) -> int:
     if args.store_gamma and result.gamma:
         rig = replace(rig, projector=replace(rig.known_projector, gamma=round(result.gamma, 4)))
     page = report_html(result, args.folder.resolve().name)
-    write_rig(args.out, rig, args.force)
-    write_text(report, page, args.force)
-    if args.picture:
-        with atomic_path(args.picture, args.force) as partial_file:
-            overview(result, calibration_folder(args.folder)).savefig(partial_file, dpi=90)
+    with together():
+        write_rig(args.out, rig, args.force)
+        write_text(report, page, args.force)
+        if args.picture:
+            with atomic_path(args.picture, args.force) as partial_file:
+                overview(result, calibration_folder(args.folder)).savefig(partial_file, dpi=90)
     _print_summary(result)
     if args.store_gamma and not result.gamma:
         print("warning: no gamma is stored, since the poses have no fringes that show it", file=sys.stderr)

@@ -5,8 +5,6 @@ import argparse
 import sys
 from pathlib import Path
 
-import numpy as np
-
 from rpsp_ros.calibration.board.plan import Plan, default_groups, read_plan, write_plan
 from rpsp_ros.calibration.board.printout import write_printout
 from rpsp_ros.calibration.board.target import KINDS, Board
@@ -14,7 +12,7 @@ from rpsp_ros.core import InputError, Sequence
 from rpsp_ros.core.sequence import PAPER_CYCLE
 from rpsp_ros.devices.patterns import LIGHTCRAFTER, Grid, calibration_images, flash_images, scan_images
 from rpsp_ros.devices.projector.program import scan_program
-from rpsp_ros.io.atomic import check_new
+from rpsp_ros.io.atomic import check_new, staged_folder
 from rpsp_ros.io.images.files import write_image
 
 from .options import add_cycle, add_force, cycle_from, number_list
@@ -73,12 +71,20 @@ def run(args: argparse.Namespace) -> int:
 
     scan = scan_images(cycle, period, grid, bits)
     calibration = list(calibration_images(plan, grid, 1 if grid.diamond else bits))
-    write_printout(args.out / "board.pdf", plan.board, overwrite=True)
-    _write_series(args.out / "scan", [scan[name] for name in cycle], ".png")
-    _write_series(args.out / "calibration", calibration, ".png")
     flash = flash_images(scan, bits, calibration) if grid.diamond else []
-    _write_series(args.out / "flash", flash, ".bmp")
-    write_plan(plan_file, plan, overwrite=True)
+    series = {
+        "scan/{}.png": [scan[name] for name in cycle],
+        "calibration/{}.png": calibration,
+        "flash/{}.bmp": flash,
+    }
+    # What is left of a longer series would be shown as part of this one.
+    earlier = [path for name in series for path in args.out.glob(name.format("[0-9]" * 4))]
+    with staged_folder(args.out, earlier) as out:
+        write_printout(out / "board.pdf", plan.board)
+        for name, images in series.items():
+            for number, image in enumerate(images):
+                write_image(out / name.format(f"{number:04d}"), image)
+        write_plan(out / plan_file.relative_to(args.out), plan)
 
     print(f"{args.out / 'scan'}: {sequence}; {bits}-bit")
     print(
@@ -98,12 +104,3 @@ def _warn_if_too_long(sequence: Sequence, bits: int) -> None:
         scan_program(sequence, _ANY_EXPOSURE, bits)
     except InputError as error:
         print(f"warning: the LightCrafter cannot show this cycle: {error}", file=sys.stderr)
-
-
-def _write_series(folder: Path, images: list[np.ndarray], suffix: str) -> None:
-    for number, image in enumerate(images):
-        write_image(folder / f"{number:04d}{suffix}", image, overwrite=True)
-    # What is left of a longer series would be shown as part of this one.
-    for path in folder.glob(f"{'[0-9]' * 4}{suffix}"):
-        if int(path.stem) >= len(images):
-            path.unlink()

@@ -9,7 +9,7 @@ import numpy as np
 
 from rpsp_ros.core import Device, InputError, Rig
 from rpsp_ros.io import read_rig, write_rig
-from rpsp_ros.io.atomic import check_new
+from rpsp_ros.io.atomic import together
 from rpsp_ros.io.reading import naming
 from rpsp_ros.io.rigs.foreign.camera_info import camera_infos
 from rpsp_ros.io.rigs.foreign.combine import Answers, combine
@@ -117,10 +117,10 @@ def _export(args: argparse.Namespace) -> None:
     rig = read_rig(args.rig)
     with naming(args.rig):
         files = {Path(args.out, f"{name}.yaml"): content for name, content in camera_infos(rig).items()}
+    with together():
+        for path, content in files.items():
+            write_yaml(path, content, args.force)
     for path in files:
-        check_new(path, args.force)
-    for path, content in files.items():
-        write_yaml(path, content, args.force)
         print(f"Wrote {path}")
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from rpsp_ros.core import InputError
 from rpsp_ros.evaluation.page import blank_page, check_slots, fill_slot, has_slot
 from rpsp_ros.evaluation.report import Section
-from rpsp_ros.io.atomic import check_new, write_text
+from rpsp_ros.io.atomic import check_new, together, write_text
 from rpsp_ros.io.reading import read_text
 
 from .options import add_force
@@ -45,7 +45,7 @@ def chosen_sections(args: argparse.Namespace, names: Collection[str], default: C
 def run_sections(
     args: argparse.Namespace, heading: str, sections: Mapping[str, tuple[str, Callable[[], Section]]]
 ) -> None:
-    """Runs each (title, experiment) in turn, and saves the page after each."""
+    """Runs each (title, experiment), and saves the page after each. An earlier report stays to the end."""
     page = args.page or (args.out and args.out / "report.md")
     titles = {name: title for name, (title, _) in sections.items()}
     text = read_text(page, _MAX_PAGE_BYTES) if args.page else blank_page(heading, titles)
@@ -57,12 +57,16 @@ def run_sections(
             )
         check_new(args.out, args.force)
         args.out.mkdir(parents=True, exist_ok=True)
+    replaces_report = page and not args.page and page.exists()
+    unsaved: dict[str, Section] = {}
     for number, (name, (title, experiment)) in enumerate(sections.items(), 1):
         print(f"## {title} ({number} of {len(sections)})\n", flush=True)
-        section = experiment()
-        if page:
-            text = fill_slot(text, name, section, args.out, page)
-            write_text(page, text, overwrite=True)
+        section = unsaved[name] = experiment()
+        if page and (number == len(sections) or not replaces_report):
+            with together():
+                for slot in list(unsaved):
+                    text = fill_slot(text, slot, unsaved.pop(slot), args.out, page)
+                write_text(page, text, overwrite=True)
         for block in section.blocks:
             print(block, end="\n\n", flush=True)
     if page:

@@ -9,7 +9,8 @@ from rpsp_ros.core import InputError, Rig, Sequence
 from rpsp_ros.core.frames import FrameGrouper
 from rpsp_ros.core.kernels.threads import map_ahead
 from rpsp_ros.core.sequence import set_start
-from rpsp_ros.io import CaptureWriter, read_rig, read_sequence
+from rpsp_ros.io import read_rig, read_sequence
+from rpsp_ros.io.captures.capture_writer import whole_capture
 from rpsp_ros.io.captures.pattern_folder import read_patterns
 from rpsp_ros.simulation import SCENES, Optics, Simulator, default_rig, default_sequence, named_scene
 from rpsp_ros.simulation.defaults import with_known_speckle
@@ -71,8 +72,8 @@ def run(args: argparse.Namespace) -> int:
     simulator = Simulator(
         named_scene(args.scene, args.speed), rig, sequence, Optics(noise=args.noise), args.seed
     )
-    writer = CaptureWriter(args.out, simulator.rig, sequence, args.force)
-    for frame in tqdm(map_ahead(simulator.frame, range(count)), total=count, unit="frame", disable=None):
-        writer.add(frame)
+    with whole_capture(args.out, simulator.rig, sequence, args.force) as writer:
+        for frame in tqdm(map_ahead(simulator.frame, range(count)), total=count, unit="frame", disable=None):
+            writer.add(frame)
     print(f"Wrote {count} frames of {args.scene} to {args.out}")
     return 0

@@ -3,7 +3,6 @@ response, the captures plane/ and ball/ (radius 20 mm) for rpsp gamma and rpsp v
 knocked-rig.yaml for rpsp correct."""
 
 import argparse
-import shutil
 from pathlib import Path
 
 from tqdm import tqdm
@@ -16,7 +15,7 @@ from rpsp_ros.core import InputError
 from rpsp_ros.core.patterns.description import parse_description
 from rpsp_ros.core.patterns.pattern import parse_code
 from rpsp_ros.io import CaptureWriter, read_rig, write_rig
-from rpsp_ros.io.atomic import check_new
+from rpsp_ros.io.atomic import check_new, staged_folder
 from rpsp_ros.io.captures.pattern_folder import read_patterns
 from rpsp_ros.simulation import Simulator, default_rig
 from rpsp_ros.simulation.miscalibration import knocked
@@ -68,20 +67,20 @@ def run(args: argparse.Namespace) -> int:
     rig = simulated.nonlinear(rig) if args.nonlinear else rig
     plan = _plan(args, rig.known_projector.size)
     poses = list(simulated.board_poses(rig, plan.board, args.poses, args.seed))
-    _clear_earlier_poses(args.out)
-    write_rig(args.out / "true-rig.yaml", rig, args.force)
-    write_rig(args.out / "knocked-rig.yaml", knocked(rig, projector=KNOCK), args.force)
-    (args.out / "poses").mkdir()
-    write_plan(plan_path(args.out / "poses"), plan)
-    plan = read_plan(plan_path(args.out / "poses"))
-    for number, pose in enumerate(tqdm(poses, unit="pose", leave=False, disable=None)):
-        simulated.write_pose(args.out / "poses", rig, plan, pose, MAX_POSES * args.seed + number)
-    simulated.write_sweeps(args.out / "sweeps", rig, seed=args.seed)
-    for name, scene in (("plane", simulated.plane_scene()), ("ball", simulated.ball_scene())):
-        simulator = Simulator(scene, rig, seed=args.seed)
-        writer = CaptureWriter(args.out / name, rig, simulator.sequence, args.force)
-        for frame in simulator.frames(len(simulator.sequence.cycle)):
-            writer.add(frame)
+    with staged_folder(args.out, _earlier_results(args.out)) as out:
+        write_rig(out / "true-rig.yaml", rig)
+        write_rig(out / "knocked-rig.yaml", knocked(rig, projector=KNOCK))
+        (out / "poses").mkdir()
+        write_plan(plan_path(out / "poses"), plan)
+        plan = read_plan(plan_path(out / "poses"))
+        for number, pose in enumerate(tqdm(poses, unit="pose", leave=False, disable=None)):
+            simulated.write_pose(out / "poses", rig, plan, pose, MAX_POSES * args.seed + number)
+        simulated.write_sweeps(out / "sweeps", rig, seed=args.seed)
+        for name, scene in (("plane", simulated.plane_scene()), ("ball", simulated.ball_scene())):
+            simulator = Simulator(scene, rig, seed=args.seed)
+            writer = CaptureWriter(out / name, rig, simulator.sequence)
+            for frame in simulator.frames(len(simulator.sequence.cycle)):
+                writer.add(frame)
     print(f"Wrote {args.out}. Next: rpsp calibrate {args.out / 'poses'} --out rig.yaml")
     return 0
 
@@ -94,9 +93,9 @@ def _plan(args: argparse.Namespace, size: tuple[int, int]) -> Plan:
     return Plan(size, board, cycle=tuple(parse_code(code, period) for code in codes))
 
 
-def _clear_earlier_poses(folder: Path) -> None:
-    """--force replaces poses that this command wrote, and never real ones."""
-    if (folder / "poses").exists():
-        if not (folder / "true-rig.yaml").exists():
-            raise InputError(f"{folder / 'poses'}: was not simulated, so it is kept; choose another --out")
-        shutil.rmtree(folder / "poses")
+def _earlier_results(folder: Path) -> list[Path]:
+    """--force replaces frames that this command wrote, and never real ones."""
+    earlier = [path for name in ("poses", "sweeps", "plane", "ball") if (path := folder / name).exists()]
+    if earlier and not (folder / "true-rig.yaml").exists():
+        raise InputError(f"{earlier[0]}: was not simulated, so it is kept; choose another --out")
+    return earlier

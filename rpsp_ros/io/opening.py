@@ -1,7 +1,5 @@
 """Tells the kinds of recording apart."""
 
-from pathlib import Path
-
 from rpsp_ros.core import InputError, Rig, Sequence
 
 from .bags.frame_set_bag import FrameSetBag
@@ -9,7 +7,7 @@ from .bags.image_bag import ImageBag
 from .bags.reader import FRAME_SET, Bag, is_bag
 from .captures.capture import Capture
 from .captures.capture_folder import CaptureFolder
-from .reading import PathLike
+from .reading import PathLike, checked_path
 
 
 def open_capture(
@@ -26,7 +24,7 @@ def open_capture(
     In a bag, `topics` names one topic of frame sets, or an image topic for each camera. With
     `from_first_frame`, each image topic begins at the cycle's first pattern: fringes alone do not show that.
     """
-    path = Path(path).expanduser()
+    path = checked_path(path)
     if not path.exists():
         raise InputError(f"{path}: no such capture folder or bag")
     if is_bag(path):

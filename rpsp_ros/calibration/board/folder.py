@@ -12,7 +12,7 @@ from rpsp_ros.io.atomic import writing
 from rpsp_ros.io.captures.numbering import numbered_images
 from rpsp_ros.io.images.bit_depth import Levels
 from rpsp_ros.io.images.files import natural_key, read_image, write_image
-from rpsp_ros.io.reading import PathLike, find_entry, naming
+from rpsp_ros.io.reading import PathLike, checked_path, find_entry, naming
 
 from .plan import Plan, read_plan, write_plan
 
@@ -23,7 +23,7 @@ MAX_POSE_PIXELS = 500_000_000  # of one camera's frames, which are in memory tog
 
 def calibration_folder(path: PathLike) -> Path:
     """The folder, also when its poses.yaml is named in its place."""
-    path = Path(path).expanduser()
+    path = checked_path(path)
     return path.parent if path.is_file() else path
 
 
@@ -87,7 +87,7 @@ def add_pose(
     secondary_images: Sequence[np.ndarray] | None = None,
 ) -> Path:
     """Adds the next poseNN, whole or not at all, and returns it. The first pose also writes poses.yaml."""
-    folder = Path(folder).expanduser()
+    folder = checked_path(folder)
     cameras = dict(zip(CAMERAS, (primary_images, secondary_images), strict=True))
     for camera, images in cameras.items():
         if images is not None and len(images) != plan.frame_count:

@@ -9,7 +9,7 @@ from rpsp_ros.core.patterns.description import parse_description
 from rpsp_ros.core.sequence import FRINGES, SPECKLE, UNIFORM
 from rpsp_ros.io.images.bit_depth import BIT_DEPTHS
 from rpsp_ros.io.images.files import write_image
-from rpsp_ros.io.reading import PathLike, naming
+from rpsp_ros.io.reading import PathLike, named_in, naming
 from rpsp_ros.io.text.yaml_files import read_yaml, write_yaml
 from rpsp_ros.io.values import check_format, checked_keys, number, numbers, plain_key
 
@@ -28,20 +28,19 @@ def sequence_from_dict(data: Any, folder: PathLike = ".", projector_size: Size |
 
 
 def _cycle(data: dict[str, Any], folder: Path, projector_size: Size | None) -> tuple[tuple[str, ...], float]:
-    def located(name: object) -> Path:
-        return folder / Path(str(name).strip().replace("\\", "/")).expanduser()
-
     if "patterns" in data:
         if "cycle" in data or "period" in data:
             raise InputError("patterns replaces cycle and period, so give either it or them")
-        return read_patterns(located(data["patterns"]), projector_size)
+        return read_patterns(named_in(folder, data["patterns"]), projector_size)
     if "cycle" not in data:
         raise InputError(
             "cycle is missing; give it, or patterns: the folder of images that the projector showed"
         )
     entries = data["cycle"] if isinstance(data["cycle"], list | tuple) else [data["cycle"]]
     period = number(data["period"], "period") if "period" in data else None
-    return parse_description(entries, period, lambda name: read_pattern(located(name), projector_size))
+    return parse_description(
+        entries, period, lambda name: read_pattern(named_in(folder, name), projector_size)
+    )
 
 
 def sequence_to_dict(sequence: Sequence) -> dict[str, Any]:

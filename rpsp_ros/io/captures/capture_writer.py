@@ -1,14 +1,15 @@
 """Recording to a capture folder that opens whenever the recording stops."""
 
-import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 
 from rpsp_ros.core import Frame, InputError, Rig, Sequence
-from rpsp_ros.io.atomic import check_new, write_text, writing
+from rpsp_ros.io.atomic import check_new, staged_folder, write_text, writing
 from rpsp_ros.io.images.files import check_size, encode_image
-from rpsp_ros.io.reading import PathLike, naming
+from rpsp_ros.io.reading import PathLike, checked_path, naming
 from rpsp_ros.io.rigs.rig_file import write_rig
 
 from .capture_file import write_capture_file
@@ -23,6 +24,7 @@ class CaptureWriter:
 
     Each image is named by its place in the sequence, so a lost frame leaves a gap and shifts nothing.
     `image_format` is png, or pgm, which is larger and many times faster to write.
+    With `overwrite`, an earlier capture goes at once; `whole_capture` keeps it until the new one is complete.
     """
 
     def __init__(
@@ -35,7 +37,7 @@ class CaptureWriter:
     ) -> None:
         if image_format not in ("png", "pgm"):
             raise InputError(f"image_format is {image_format!r}, and must be png or pgm")
-        self.folder = Path(folder)
+        self.folder = checked_path(folder)
         self.frame_count = 0
         self._sequence, self._suffix = sequence, f".{image_format}"
         cameras = {"primary": rig.primary, "secondary": rig.secondary}
@@ -44,20 +46,13 @@ class CaptureWriter:
         self._last: tuple[int, float] | None = None  # the place and the stamp of the last frame
         self._offset = 0  # from a frame's index to its place: always whole cycles
         self._log_size = 0  # bytes of whole rows; 0 while the frames need no log
-        with writing(self.folder):
-            check_new(self.folder, overwrite)
-            if overwrite:
-                self._clear()
+        check_new(self.folder, overwrite)
+        with staged_folder(self.folder, _earlier(self.folder)) as stage, writing(self.folder):
             for name in self._sizes:
-                (self.folder / name).mkdir(parents=True)
-        write_rig(self.folder / "rig.yaml", rig, overwrite)
-        write_text(self.folder / STAMP_LOG, HEADER, overwrite)  # tells an empty recording from a mistake
-        write_capture_file(self.folder / "capture.yaml", sequence, overwrite=overwrite)
-
-    def _clear(self) -> None:
-        for name in ("primary", "secondary"):
-            if (self.folder / name).exists():
-                shutil.rmtree(self.folder / name)
+                (stage / name).mkdir()
+            write_rig(stage / "rig.yaml", rig)
+            write_text(stage / STAMP_LOG, HEADER)  # tells an empty recording from a mistake
+            write_capture_file(stage / "capture.yaml", sequence)
 
     def add(self, frame: Frame) -> None:
         """Writes the frame, or raises InputError and leaves the capture as it was.
@@ -126,3 +121,22 @@ class CaptureWriter:
             for path in paths:
                 pending_path(path).unlink(missing_ok=True)
             raise
+
+
+@contextmanager
+def whole_capture(
+    folder: PathLike, rig: Rig, sequence: Sequence, overwrite: bool = False
+) -> Iterator[CaptureWriter]:
+    """A writer whose capture takes the place of an earlier one only if the block succeeds."""
+    folder = checked_path(folder)
+    check_new(folder, overwrite)
+    if not (earlier := _earlier(folder)):
+        yield CaptureWriter(folder, rig, sequence, overwrite)
+        return
+    with staged_folder(folder, earlier) as stage:
+        yield CaptureWriter(stage, rig, sequence)
+
+
+def _earlier(folder: Path) -> list[Path]:
+    """What would pass for part of a new capture in the folder."""
+    return [path for name in ("primary", "secondary", STAMP_LOG) if (path := folder / name).exists()]

@@ -7,11 +7,11 @@ from typing import Any
 
 from rpsp_ros.core import Cloud, InputError
 from rpsp_ros.core.triangulation.normals import surface_normals
-from rpsp_ros.io.atomic import check_new
+from rpsp_ros.io.atomic import check_new, staged_folder
 from rpsp_ros.io.bags.cloud_bag import cloud_bag
 from rpsp_ros.io.extras import require
 from rpsp_ros.io.images.files import write_image
-from rpsp_ros.io.reading import PathLike
+from rpsp_ros.io.reading import PathLike, checked_path
 
 from .cloud_files import write_cloud
 from .picture import side_by_side
@@ -23,16 +23,22 @@ PICTURE = "preview.png"
 
 
 class CloudFolder:
-    """A context manager. Nothing in the folder is touched until the first cloud comes."""
+    """A context manager. Earlier results stay until the block ends with a cloud and without an error.
+
+    Where there are none, each cloud appears as it comes.
+    """
 
     def __init__(
         self, folder: PathLike, formats: list[str], normals: bool = False, overwrite: bool = False
     ) -> None:
-        self.folder, self.count = Path(folder), 0
-        self._formats, self._normals, self._overwrite = formats, normals, overwrite
+        self.folder, self.count = checked_path(folder), 0
+        self._target = self.folder
+        self._formats, self._normals = formats, normals
+        check_new(self.folder, overwrite=True)
         if self.folder.exists() and not self.folder.is_dir():
             raise InputError(f"{folder}: is a file, and must be a folder")
-        for path in self._earlier_results():
+        self._earlier = self._earlier_results()
+        for path in self._earlier:
             check_new(path, overwrite)
         if "mcap" in formats:
             require("rosbags.rosbag2", "bags")
@@ -48,14 +54,14 @@ class CloudFolder:
     def add(self, cloud: Cloud) -> None:
         """Writes the next cloud."""
         if self.count == 0:
-            for path in self._earlier_results() if self._overwrite else ():
-                path.unlink()
+            if self._earlier:
+                self._target = self._open_files.enter_context(staged_folder(self.folder, self._earlier))
             if "mcap" in self._formats:
-                self._add_to_bag = self._open_files.enter_context(cloud_bag(self.folder / "clouds.mcap"))
+                self._add_to_bag = self._open_files.enter_context(cloud_bag(self._target / "clouds.mcap"))
         normals = surface_normals(cloud.xyz) if self._normals else None
         for name in self._formats:
             if name in PER_CLOUD_FORMATS:
-                write_cloud(self.folder / f"cloud_{self.count:06d}.{name}", cloud, normals)
+                write_cloud(self._target / f"cloud_{self.count:06d}.{name}", cloud, normals)
         if "mcap" in self._formats:
             self._add_to_bag(cloud, normals)
         if self._player:
@@ -68,11 +74,13 @@ class CloudFolder:
         return self
 
     def __exit__(self, *error: Any) -> None:
-        self._open_files.__exit__(*error)
-        if error[0] is None and self._fullest:
-            place, cloud = self._fullest
-            write_image(
-                self.folder / PICTURE, side_by_side({f"cloud {place}, at {cloud.stamp:.4f} s": cloud.xyz})
-            )
-            if self._player:
-                self._player.write(self.folder / "clouds.html")
+        if error[0] is not None:
+            self._open_files.__exit__(*error)
+            return
+        with self._open_files:
+            if self._fullest:
+                place, cloud = self._fullest
+                picture = side_by_side({f"cloud {place}, at {cloud.stamp:.4f} s": cloud.xyz})
+                write_image(self._target / PICTURE, picture)
+                if self._player:
+                    self._player.write(self._target / "clouds.html")

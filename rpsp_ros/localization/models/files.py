@@ -3,20 +3,20 @@
 from pathlib import Path
 
 import numpy as np
-import open3d as o3d
 
 from rpsp_ros.core import InputError
 from rpsp_ros.core.geometry.sample_part import sample_triangles
-from rpsp_ros.io.atomic import atomic_path
+from rpsp_ros.io.atomic import write_bytes
 from rpsp_ros.io.reading import PathLike, naming
 
+from .encoding import ENCODERS
 from .formats import Mesh, read_obj, read_ply, read_step, read_stl
 from .model import Model
 from .units import UNITS, scale_of
 
 SAMPLE = "sample"
 MAX_TRIANGLES = 2_000_000
-WRITABLE = (".ply", ".stl", ".obj")
+WRITABLE = tuple(ENCODERS)
 _READERS = {".stl": read_stl, ".ply": read_ply, ".obj": read_obj, ".step": read_step, ".stp": read_step}
 
 
@@ -41,14 +41,9 @@ def lacks_units(path: PathLike) -> bool:
 
 def write_mesh(path: PathLike, vertices: np.ndarray, triangles: np.ndarray, overwrite: bool = False) -> None:
     """In the format that the suffix names."""
-    mesh = o3d.geometry.TriangleMesh(
-        o3d.utility.Vector3dVector(vertices), o3d.utility.Vector3iVector(triangles)
-    )
-    quiet = o3d.utility.VerbosityContextManager(o3d.utility.VerbosityLevel.Error)
-    with atomic_path(path, overwrite) as partial, quiet:
-        partial.touch()  # Open3D would not say why it cannot
-        if not o3d.io.write_triangle_mesh(str(partial), mesh.compute_triangle_normals()):  # type: ignore[arg-type]
-            raise InputError(f"{path}: cannot be written")
+    if (encode := ENCODERS.get(Path(path).suffix.lower())) is None:
+        raise InputError(f"{path}: the mesh must be a PLY, STL or OBJ file")
+    write_bytes(path, encode(np.asarray(vertices, float), np.asarray(triangles)), overwrite)
 
 
 def _read(path: PathLike) -> Mesh:

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import asdict
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 from typing import Any
 
 from rpsp_ros.calibration.board.target import ASYMMETRIC_CIRCLES, CHESSBOARD, CIRCLES, Board
@@ -10,7 +10,7 @@ from rpsp_ros.core import InputError
 from rpsp_ros.core.patterns.pattern import Pattern, parse_code
 from rpsp_ros.io.captures.pattern_folder import read_patterns
 from rpsp_ros.io.images.files import list_images, read_image, write_image
-from rpsp_ros.io.reading import PathLike, naming
+from rpsp_ros.io.reading import PathLike, named_in, naming
 from rpsp_ros.io.text.yaml_files import read_yaml, write_yaml
 from rpsp_ros.io.values import check_format, checked_keys, number, numbers, plain_key
 
@@ -63,17 +63,13 @@ def write_plan(path: PathLike, plan: Plan, overwrite: bool = False) -> None:
 
 def pattern_size(base: Path, name: str) -> tuple[int, int]:
     """The size of the images in a folder of patterns that has been read, and that a file in `base` names."""
-    height, width = read_image(list_images(_located(base, name))[0]).shape
+    height, width = read_image(list_images(named_in(base, name))[0]).shape
     return width, height
-
-
-def _located(base: Path, name: str) -> Path:
-    return base / Path(PureWindowsPath(name.strip()).as_posix()).expanduser()
 
 
 def _recognised(base: Path, name: str, size: Any) -> tuple[Any, tuple[Pattern, ...]]:
     """The projector's size, which is the images' unless it is stated, and their patterns."""
-    codes, period = read_patterns(_located(base, name), size and tuple(map(int, size)))
+    codes, period = read_patterns(named_in(base, name), size and tuple(map(int, size)))
     return size or pattern_size(base, name), tuple(parse_code(code, period) for code in codes)
 
 
