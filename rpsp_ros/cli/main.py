@@ -10,6 +10,7 @@ import sys
 COMMANDS = {
     "simulate": "render a moving scene as a capture folder",
     "evaluate": "measure accuracy on the simulator, beside the methods in the paper",
+    "score": "score the scanner on random cluttered scenes, and on captures with a reference",
     "benchmark": "measure speed, latency and memory on this machine",
     "reconstruct": "turn a capture folder or a bag into point clouds",
     "rig": "import other tools' calibrations, or export camera_info",

@@ -50,14 +50,18 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         group.add_argument(f"--{item.name.replace('_', '-')}", help=text.replace("%", "%%"), **options)
 
 
+def given_settings(args: argparse.Namespace) -> dict[str, Any]:
+    """The fields of Settings that the command line names."""
+    given = {item.name: getattr(args, item.name) for item in fields(Settings)}
+    return {name: value for name, value in given.items() if value is not None}
+
+
 def settings_from(args: argparse.Namespace, sequence: Sequence, frame_count: int | None = None) -> Settings:
     """The settings that `add_settings` parsed. Without --order, a short cycle or capture lowers the order."""
-    given = {item.name: getattr(args, item.name) for item in fields(Settings)}
-    chosen = {name: value for name, value in given.items() if value is not None}
     order = min(Settings().order, sequence.max_order)
     if sequence.sliding and frame_count is not None:
         order = min(order, max(frame_count - 4, 0))
-    return Settings(**{"order": order, **chosen})
+    return Settings(**{"order": order, **given_settings(args)})
 
 
 def add_capture(parser: argparse.ArgumentParser) -> None:

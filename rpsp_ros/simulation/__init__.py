@@ -1,10 +1,13 @@
 """A virtual rig that renders moving scenes and knows their true surface."""
 
+from .clutter.draw import cluttered
 from .defaults import default_rig, default_sequence
+from .flawed_simulator import FlawedSimulator
+from .flaws import Flaws
 from .mesh import Mesh, box
 from .motion import Motion
 from .optics import Optics
-from .scene import Body, Scene
+from .scene import Body, Material, Scene
 from .scenes import SCENES, named_scene
 from .shapes import Ball, Board, Cloth
 from .simulator import Simulator
@@ -16,6 +19,9 @@ __all__ = [
     "Board",
     "Body",
     "Cloth",
+    "FlawedSimulator",
+    "Flaws",
+    "Material",
     "Mesh",
     "Motion",
     "Optics",
@@ -24,6 +30,7 @@ __all__ = [
     "Texture",
     "blotches",
     "box",
+    "cluttered",
     "default_rig",
     "default_sequence",
     "markers",

@@ -13,7 +13,7 @@ WORKING_DISTANCE = 0.5  # metres
 _SPECKLE_GRAIN = 4  # projector pixels
 
 
-def _aimed(device: Device, position: tuple[float, float, float]) -> Device:
+def aimed(device: Device, position: tuple[float, float, float]) -> Device:
     """The device at `position`, looking at the middle of the working volume."""
     forward = np.subtract((0, 0, WORKING_DISTANCE), position)
     right = np.cross((0, 1, 0), forward)
@@ -22,7 +22,8 @@ def _aimed(device: Device, position: tuple[float, float, float]) -> Device:
     return replace(device, R=rotation, t=-rotation @ position)
 
 
-def _device(size: tuple[int, int], focal: float, centre: tuple[float, float], *distortion: float) -> Device:
+def pinhole(size: tuple[int, int], focal: float, centre: tuple[float, float], *distortion: float) -> Device:
+    """A device with square pixels, at the origin."""
     return Device(
         size, np.array([[focal, 0, centre[0]], [0, focal, centre[1]], [0, 0, 1]]), np.array(distortion)
     )
@@ -30,14 +31,14 @@ def _device(size: tuple[int, int], focal: float, centre: tuple[float, float], *d
 
 def default_rig(binning: int = 1) -> Rig:
     """Two toed-in 816x624 cameras and a projector that fills them; `binning` makes images smaller."""
-    primary = _device((816, 624), 890.0, (409.1, 313.4), -0.1, 0.08, 0.0003, -0.0004, 0.0)
-    secondary = _device((816, 624), 886.0, (405.2, 309.7), -0.12, 0.1, -0.0004, 0.0002, 0.0)
-    projector = _device((1600, 1200), 1520.0, (802.0, 597.0), 0.025, -0.02, 0.0002, 0.0001, 0.0)
+    primary = pinhole((816, 624), 890.0, (409.1, 313.4), -0.1, 0.08, 0.0003, -0.0004, 0.0)
+    secondary = pinhole((816, 624), 886.0, (405.2, 309.7), -0.12, 0.1, -0.0004, 0.0002, 0.0)
+    projector = pinhole((1600, 1200), 1520.0, (802.0, 597.0), 0.025, -0.02, 0.0002, 0.0001, 0.0)
     whole = (0, 0, 0, 0)
     return Rig(
         primary.windowed(whole, binning),
-        _aimed(projector, (0.172, -0.008, 0.008)),
-        _aimed(secondary, (0.082, 0.003, 0.0)).windowed(whole, binning),
+        aimed(projector, (0.172, -0.008, 0.008)),
+        aimed(secondary, (0.082, 0.003, 0.0)).windowed(whole, binning),
     )
 
 
@@ -53,9 +54,11 @@ def default_speckle(size: tuple[int, int]) -> np.ndarray:
     return np.kron(grains < 0.5, np.ones((_SPECKLE_GRAIN,) * 2, np.float32))[:height, :width]
 
 
-def with_known_speckle(sequence: Sequence, size: tuple[int, int]) -> Sequence:
-    """The sequence with the virtual projector's speckle image in it, which one camera needs."""
-    code = speckle_code(default_speckle(size))
+def with_known_speckle(
+    sequence: Sequence, size: tuple[int, int], image: np.ndarray | None = None
+) -> Sequence:
+    """The sequence with a speckle image in it, which one camera needs: by default the virtual projector's."""
+    code = speckle_code(default_speckle(size) if image is None else image)
     return replace(sequence, cycle=tuple(code if name == SPECKLE else name for name in sequence.cycle))
 
 

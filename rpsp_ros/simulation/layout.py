@@ -4,7 +4,8 @@
 BOARD, BALL, RING, MESH, CLOTH = range(5)
 
 # Columns of a body's row. The first twelve carry the viewer's frame into the body's: R row by row, then t.
-KIND, HALF_X, HALF_Y, HALF_Z, SLOPE, GEOMETRY, DELAY, FIRST_LEVEL, LAST_LEVEL, MOVES, COLUMNS = range(12, 23)
+KIND, HALF_X, HALF_Y, HALF_Z, SLOPE, GEOMETRY, DELAY, FIRST_LEVEL, LAST_LEVEL, MOVES = range(12, 22)
+GLOSS, SHININESS, TRANSLUCENCY, COLUMNS = range(22, 26)
 
 # A mesh's geometry is a tree of boxes in depth-first order, each followed by its own triangles, if any.
 # A box is its low and high corners, the end of its triangles and the end of its subtree.

@@ -14,7 +14,8 @@ from .transport import illuminate
 _REFERENCE_DISTANCE = 0.5  # metres
 
 
-def _blurred(image: np.ndarray, sigma: float) -> np.ndarray:
+def blurred(image: np.ndarray, sigma: float) -> np.ndarray:
+    """Under a Gaussian of `sigma` pixels, which may be 0."""
     return cv2.GaussianBlur(image, (0, 0), sigma, borderType=cv2.BORDER_REPLICATE) if sigma else image
 
 
@@ -55,7 +56,7 @@ class Optics:
         if np.shape(image) != projector.size[::-1]:
             raise InputError(f"the pattern's shape is {np.shape(image)}, not {projector.size[::-1]}")
         light = cv2.pow(np.clip(unit_range(image), 0, 1), projector.gamma)
-        return _blurred(light, self.projector_blur) * np.float32(self.brightness * _REFERENCE_DISTANCE**2)
+        return blurred(light, self.projector_blur) * np.float32(self.brightness * _REFERENCE_DISTANCE**2)
 
     def record(
         self, paths: np.ndarray, light: np.ndarray, camera: Device, random: np.random.Generator, room: float
@@ -67,7 +68,10 @@ class Optics:
 
     def sense(self, image: np.ndarray, camera: Device, random: np.random.Generator) -> np.ndarray:
         """The camera's 8-bit record of the levels that reach its lens."""
-        image = _blurred(image, self.lens_blur)
+        return self.read_out(blurred(image, self.lens_blur), camera, random)
+
+    def read_out(self, image: np.ndarray, camera: Device, random: np.random.Generator) -> np.ndarray:
+        """The camera's 8-bit record of the levels that reach its pixels, which it overwrites."""
         if self.noise:
             sigma = np.sqrt(image / self.electrons_per_level + math.pow(self.read_noise, 2))
             image += self.noise * sigma * random.standard_normal(image.shape, np.float32)

@@ -11,6 +11,19 @@ from .shapes import Shape
 from .textures import Texture, plain
 
 
+@dataclass(frozen=True)
+class Material:
+    """How a surface departs from a matt one."""
+
+    gloss: float = 0.0  # reflectance that a highlight adds at its peak
+    shininess: float = 50.0  # Blinn's exponent: 20 gives a broad sheen, and 300 a small spot
+    translucency: float = 0.0  # share of the light that spreads under the surface; `FlawedSimulator` shows it
+
+    def __post_init__(self) -> None:
+        if not (self.gloss >= 0 and self.shininess > 0 and 0 <= self.translucency <= 1):
+            raise InputError("a material needs gloss from 0, shininess above 0, and translucency from 0 to 1")
+
+
 @dataclass(frozen=True, eq=False)
 class Body:
     """A shape with a texture. `motion` is a fixed 4x4 pose in the world, or gives one for any time."""
@@ -18,6 +31,7 @@ class Body:
     shape: Shape
     motion: Trajectory
     texture: Texture = field(default_factory=plain)
+    material: Material = Material()
 
 
 @dataclass(frozen=True, eq=False)

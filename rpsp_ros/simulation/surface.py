@@ -1,12 +1,14 @@
 """What a surface point shows: its place in the projector's image and in its texture, and the values there."""
 
+import math
+
 import numpy as np
 
 from rpsp_ros.core.kernels.compiled import inlined
 
 from . import layout as at
 from .intersect import cloth_field
-from .vectors import Triple, load, moved
+from .vectors import Triple, dot, load, minus, moved, step, turned
 
 
 @inlined
@@ -31,6 +33,17 @@ def projector_pixel(projector: np.ndarray, point: Triple) -> tuple[float, float,
     u, v = fx * x + skew * y + cx, fy * y + cy
     inside = -0.5 <= u < projector[at.SIZE] - 0.5 and -0.5 <= v < projector[at.SIZE + 1] - 0.5
     return u, v, inside and r2 <= projector[at.WIDEST]
+
+
+@inlined
+def highlight(body: np.ndarray, point: Triple, normal: Triple, source: Triple) -> float:
+    """The reflectance that gloss adds at a point in the viewer's frame. `normal` is in the body's frame."""
+    if body[at.GLOSS] == 0:
+        return 0.0
+    to_source = minus(source, point)
+    halfway = turned(body, step(to_source, point, -math.sqrt(dot(to_source, to_source) / dot(point, point))))
+    cosine = dot(normal, halfway) / math.sqrt(dot(normal, normal) * dot(halfway, halfway))
+    return body[at.GLOSS] * max(cosine, 0.0) ** body[at.SHININESS]
 
 
 @inlined

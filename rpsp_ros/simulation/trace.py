@@ -8,11 +8,11 @@ from rpsp_ros.core.kernels.compiled import lean_kernel
 
 from . import layout as at
 from .intersect import exposure_to, first_hit
-from .surface import projector_pixel, texture_place
+from .surface import highlight, projector_pixel, texture_place
 from .vectors import dot, load, minus, moved, step, turned
 
 # What is kept of a hit: texture and projector coordinates, their changes over the exposure, depth and light.
-S, T, U, V, CHANGE, DEPTH, LIGHT, HIT_LENGTH = 0, 1, 2, 3, 4, 8, 9, 10
+S, T, U, V, CHANGE, DEPTH, LIGHT, SHINE, HIT_LENGTH = 0, 1, 2, 3, 4, 8, 9, 10, 11
 
 
 @lean_kernel
@@ -41,6 +41,7 @@ def trace(
             u, v, inside = projector_pixel(projector, point)
             hit[S], hit[T], hit[U], hit[V], hit[DEPTH] = s, t, u, v, depth
             hit[LIGHT] = exposure_to(bodies, geometry, own, point, normal, source) if inside else 0.0
+            hit[SHINE] = highlight(body, point, normal, source)
             s_end, t_end, u_end, v_end = s, t, u, v
             if body[at.MOVES]:
                 # By the end of the exposure the ray meets the same tangent plane elsewhere.

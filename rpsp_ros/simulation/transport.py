@@ -10,6 +10,7 @@ from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from . import layout as at
 from .intersect import exposure_to, first_hit
 from .surface import (
+    highlight,
     pattern_value,
     projector_pixel,
     reflectance,
@@ -18,11 +19,12 @@ from .surface import (
     texture_level,
     texture_place,
 )
-from .trace import CHANGE, LIGHT, S, T, U, V
+from .trace import CHANGE, DEPTH, LIGHT, SHINE, S, T, U, V
 from .vectors import Triple, dot, load, moved
 
 # A pixel's reflectance, then for each of up to two surfaces in it: gain, projector column and row.
-REFLECTANCE, NEAR, OTHER, PATH_LENGTH = 0, 1, 4, 7
+# Last come its mean inverse depth and translucency.
+REFLECTANCE, NEAR, OTHER, NEARNESS, TRANSLUCENCY, PATH_LENGTH = 0, 1, 4, 7, 8, 9
 
 # Offsets in x, y and time from -0.5 to 0.5: evenly spaced along each, in opposite pairs, nearly uncorrelated.
 _HALF = np.array([(1, 3, -9), (3, -7, -1), (5, 1, 3), (7, 11, -7), (9, 5, 11), (11, -9, -5)]) / 24
@@ -77,7 +79,9 @@ def average_surfaces(
                 mean, centre = total / len(SAMPLES), (sum_x / total, sum_y / total, sum_time / total)
                 u += dot(_slopes(hits, row, column, U), centre)
                 v += dot(_slopes(hits, row, column, V), centre)
-            path[REFLECTANCE], path[NEAR], path[NEAR + 1], path[NEAR + 2] = mean, mean * hit[LIGHT], u, v
+            path[REFLECTANCE], path[NEAR] = mean, (mean + hit[SHINE]) * hit[LIGHT]
+            path[NEAR + 1], path[NEAR + 2] = u, v
+            path[NEARNESS], path[TRANSLUCENCY] = 1 / hit[DEPTH], body[at.TRANSLUCENCY]
 
 
 @inlined
@@ -119,6 +123,9 @@ def average_edges(
                 x, y = texel_place(level, s, t)
                 value = reflectance(level, texels, x, y) / len(SAMPLES)
                 path[REFLECTANCE] += value
+                path[NEARNESS] += 1 / (depth * len(SAMPLES))
+                path[TRANSLUCENCY] += bodies[own, at.TRANSLUCENCY] / len(SAMPLES)
+                value += highlight(bodies[own], point, normal, source) / len(SAMPLES)
                 u, v, inside = projector_pixel(projector, point)
                 gain = value * exposure_to(bodies, geometry, own, point, normal, source) if inside else 0.0
                 if gain > 0:

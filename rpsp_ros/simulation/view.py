@@ -1,6 +1,7 @@
 """A scene as one camera sees it: packs it for the kernels, and runs them."""
 
 import math
+from dataclasses import astuple
 from functools import lru_cache
 
 import cv2
@@ -47,6 +48,7 @@ class View:
         texels: list[np.ndarray] = []
         for row, body in zip(self._rows, scene.bodies, strict=True):
             row[at.KIND], row[at.HALF_X : at.SLOPE + 1] = body.shape.kind, body.shape.dimensions()
+            row[at.GLOSS : at.TRANSLUCENCY + 1] = astuple(body.material)
             row[at.FIRST_LEVEL], row[at.LAST_LEVEL] = len(levels), len(levels) + len(body.texture.levels) - 1
             for level in body.texture.levels:
                 size = np.subtract(level.shape[:0:-1], 2 * at.MARGIN)

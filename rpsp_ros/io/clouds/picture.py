@@ -39,21 +39,25 @@ def render_cloud(xyz: np.ndarray, depth_range: tuple[float, float] | None = None
     return image
 
 
+def labelled(images: Mapping[str, np.ndarray]) -> np.ndarray:
+    """RGB images in a row at one height, each under its label, with a free margin below."""
+    height = max(480, *(len(image) for image in images.values()))
+    panels = []
+    for label, image in images.items():
+        width = max(round(image.shape[1] * height / image.shape[0]), 1)
+        panel = np.full((height + 2 * _MARGIN, max(width, 400), 3), BACKGROUND, np.uint8)
+        panel[_MARGIN:-_MARGIN, :width] = cv2.resize(image, (width, height), interpolation=cv2.INTER_NEAREST)
+        _write(panel, label, 10, _MARGIN - 11)
+        panels.append(panel)
+    return np.hstack(panels)
+
+
 def side_by_side(
     clouds: Mapping[str, np.ndarray], depth_range: tuple[float, float] | None = None
 ) -> np.ndarray:
     """One RGB picture of one or more clouds, each under its label, with a common depth scale."""
     near, far = depth_range or depth_limits(*clouds.values())
-    height = max(480, *(len(xyz) for xyz in clouds.values()))
-    panels = []
-    for label, xyz in clouds.items():
-        width = max(round(xyz.shape[1] * height / xyz.shape[0]), 1)
-        view = cv2.resize(render_cloud(xyz, (near, far)), (width, height), interpolation=cv2.INTER_NEAREST)
-        panel = np.full((height + 2 * _MARGIN, max(width, 400), 3), BACKGROUND, np.uint8)
-        panel[_MARGIN:-_MARGIN, :width] = view
-        _write(panel, label, 10, _MARGIN - 11)
-        panels.append(panel)
-    picture = np.hstack(panels)
+    picture = labelled({label: render_cloud(xyz, (near, far)) for label, xyz in clouds.items()})
     picture[-24:-10, 100:280] = _colours(np.linspace(0, 1, 180)[None])
     _write(picture, f"{near:.3f} m", 10, len(picture) - 11)
     _write(picture, f"{far:.3f} m", 290, len(picture) - 11)

@@ -1,0 +1,1 @@
+"""Cluttered scenes, rigs and flaws drawn from a seed: a yardstick that the scanner was not tuned to."""
