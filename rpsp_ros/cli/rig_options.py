@@ -2,7 +2,7 @@
 
 import argparse
 
-from rpsp_ros.core.geometry.lens import EQUIDISTANT, PINHOLE
+from rpsp_ros.core.lens import EQUIDISTANT, PINHOLE
 from rpsp_ros.io.rigs.foreign.combine import METRES
 from rpsp_ros.io.rigs.foreign.named import DIRECTIONS, PARTS
 from rpsp_ros.io.rigs.rig_file import DEVICES

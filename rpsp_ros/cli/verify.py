@@ -12,7 +12,7 @@ from rpsp_ros.calibration.verification.error_plot import error_figure
 from rpsp_ros.calibration.verification.shapes import Sphere
 from rpsp_ros.calibration.verification.verify import Verification, verify
 from rpsp_ros.core import Cloud, InputError, Scanner, Settings
-from rpsp_ros.core.patterns.upright import upright
+from rpsp_ros.core.model.upright import upright
 from rpsp_ros.io import Capture
 from rpsp_ros.io.atomic import atomic_path, check_new
 from rpsp_ros.io.reading import naming

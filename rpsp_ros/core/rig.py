@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from . import lens
 from .errors import InputError
-from .geometry import lens
 
 MAX_SIDE = 8192  # pixels; float32 coordinates are then still good to a thousandth of one
 MAX_PIXELS = 25_000_000  # a scanner takes about 330 bytes for each

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from .coded.results import CodedFrames
-from .coded.trial_frames import trial_frames
 from .errors import InputError
 from .frames import FrameSet, blank_set, regroup
 from .kernels.threads import map_ahead
-from .patterns.upright import upright
+from .model.trial_frames import trial_frames
+from .model.upright import upright
 from .results import AlignedFrames, Cloud, PhaseMap
 from .rig import Device, Rig
 from .sequence import Sequence

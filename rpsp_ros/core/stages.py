@@ -9,12 +9,11 @@ import numpy as np
 
 from .alignment.aligner import Aligner
 from .alignment.coded.aligner import CodedAligner
-from .coded.layout import Layout
-from .coded.route import Route, choose_route
 from .frames import FrameSet
 from .geometry.tables import Geometry
 from .kernels.buffers import BufferPool
-from .patterns.upright import Upright
+from .model.layout import Layout
+from .model.upright import Upright
 from .phase.coded.solver import CodedPhaseSolver
 from .phase.solver import PhaseSolver
 from .results import PhaseMap
@@ -26,8 +25,9 @@ from .triangulation.two_cameras.triangulator import TwoCameraTriangulator
 from .unwrapping.codes.absolute import AbsolutePhase
 from .unwrapping.codes.code_book import coverage
 from .unwrapping.codes.source import TemporalCodes
+from .unwrapping.route import Route, choose_route
 from .unwrapping.source import OrderSource
-from .unwrapping.stereo.speckle import StereoSpeckle
+from .unwrapping.stereo_speckle import StereoSpeckle
 
 
 class Stages(NamedTuple):

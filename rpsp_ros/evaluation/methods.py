@@ -7,7 +7,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import hilbert
 
-from rpsp_ros.core.phase.bsc import binomial, frame_weights
+from rpsp_ros.core.model.bsc import binomial, frame_weights
 
 QUARTER = np.pi / 2
 _FRINGE_WIDTH = 19  # camera pixels in one period on the default rig, over which a ripple averages out

@@ -9,10 +9,10 @@ import cv2
 import numpy as np
 
 from rpsp_ros.core import FrameSet, Rig, Sequence
-from rpsp_ros.core.geometry.lens import distort
+from rpsp_ros.core.lens import distort
+from rpsp_ros.core.model.upright import upright
 from rpsp_ros.core.patterns.groups import FringeGroup
 from rpsp_ros.core.patterns.pattern import BLACK, STRIPES, UNIFORM
-from rpsp_ros.core.patterns.upright import upright
 from rpsp_ros.core.triangulation.two_cameras.epipolar import Epipolar
 
 _MIN_MODULATION = 5.0  # grey levels, as for the published methods

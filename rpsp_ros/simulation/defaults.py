@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from rpsp_ros.core import Device, Rig, Sequence
-from rpsp_ros.core.patterns.pattern import Pattern
+from rpsp_ros.core.patterns.pattern import SPECKLE, Pattern
 from rpsp_ros.core.patterns.speckle import speckle_code
-from rpsp_ros.core.sequence import FRINGES, PAPER_CYCLE, SPECKLE
+from rpsp_ros.core.sequence import FRINGES, PAPER_CYCLE
 
 WORKING_DISTANCE = 0.5  # metres
 _SPECKLE_GRAIN = 4  # projector pixels

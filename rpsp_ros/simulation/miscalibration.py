@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rpsp_ros.core import InputError, Rig
-from rpsp_ros.core.unwrapping.health.turns import turned
+from rpsp_ros.core.checks.health.turns import turned
 
 Degrees = tuple[float, float, float]
 

@@ -7,8 +7,7 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from rpsp_ros.core import Device
-from rpsp_ros.core.geometry import lens
+from rpsp_ros.core import Device, lens
 
 from . import layout as at
 from .scene import Scene

@@ -10,7 +10,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from rpsp_ros.core.sequence import SPECKLE, UNIFORM
+from rpsp_ros.core.patterns.pattern import SPECKLE, UNIFORM
 
 BLOCKS = (12, 16)  # down and across: small enough to move as one
 SIDE = 5  # samples each way in a block: few, as this runs for every image

@@ -9,7 +9,7 @@ from rpsp_ros.calibration.board.plan.decoding import AxisCode, decode
 from rpsp_ros.calibration.board.plan.stripes import bits_of
 from rpsp_ros.calibration.photometric.levels import linear_levels
 from rpsp_ros.core import FrameSet, InputError, Scanner
-from rpsp_ros.core.patterns.upright import upright
+from rpsp_ros.core.model.upright import upright
 from rpsp_ros.core.scanner import scan_with_columns
 from rpsp_ros.io import Capture
 

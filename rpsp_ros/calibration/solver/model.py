@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from rpsp_ros.core import Device
-from rpsp_ros.core.geometry import lens
+from rpsp_ros.core import Device, lens
 
 # One row per device: the cameras in order, then the projector. POSITION is its centre of projection, so that
 # a device can turn without moving.

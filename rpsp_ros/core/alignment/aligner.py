@@ -5,19 +5,20 @@ import numpy as np
 from rpsp_ros.core.frames import FrameGrouper, FrameSet, middle_stamp
 from rpsp_ros.core.geometry.cells import MARGIN, grid_shape
 from rpsp_ros.core.kernels.buffers import BufferPool
-from rpsp_ros.core.phase.crossing import crossing
-from rpsp_ros.core.phase.repeat import find_repeat
+from rpsp_ros.core.model.crossing import crossing
+from rpsp_ros.core.model.frame_choice import FrameChoice
+from rpsp_ros.core.model.levels import LevelReader, keep_saturated
+from rpsp_ros.core.patterns.pattern import UNIFORM
+from rpsp_ros.core.phase.quarter_steps.repeat import find_repeat
 from rpsp_ros.core.results import AlignedFrames
 from rpsp_ros.core.rig import Rig
-from rpsp_ros.core.sequence import FRINGES, UNIFORM, Sequence, fringe_window, set_start
+from rpsp_ros.core.sequence import FRINGES, Sequence, fringe_window, set_start
 from rpsp_ros.core.settings import Settings
-from rpsp_ros.core.unwrapping.frame_choice import FrameChoice
 
 from .checks import check_frame_set
 from .continuity import out_of_step
-from .levels import LevelReader, keep_saturated
+from .quarter_steps.window import Recorded, Uniforms, WindowAligner
 from .warp import count_usable
-from .window import Recorded, Uniforms, WindowAligner
 
 _SATURATION_LINE_STEP = 8  # lines; a sample is enough for a share
 

@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 
 from rpsp_ros.core.geometry.cells import CELL, MARGIN
-from rpsp_ros.core.phase.fringe_model import fringe_table
+from rpsp_ros.core.model.fringe_model import fringe_table
 
-from .flicker import Flicker, remove_flicker
-from .flicker_tiles import TILE, regress
+from .flicker.removal import Flicker, remove_flicker
+from .flicker.tiles import TILE, regress
 from .warp import warp_at
 
 

@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
+from rpsp_ros.core import lens
 from rpsp_ros.core.kernels.compiled import inlined
 from rpsp_ros.core.kernels.lane_math import arctan2
 from rpsp_ros.core.kernels.simd import Lanes, sqrt, where
 from rpsp_ros.core.rig import Device
-
-from . import lens
 
 _R, _T, _FX, _SKEW, _CX, _FY, _CY, _D = 0, 9, 12, 13, 14, 15, 16, 17
 _FISHEYE, _RARE_TERMS, _ITERATIONS, _MAX_R2 = range(_D + lens.COEFFICIENTS, _D + lens.COEFFICIENTS + 4)

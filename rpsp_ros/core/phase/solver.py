@@ -10,13 +10,13 @@ from rpsp_ros.core.results import AlignedFrames, PhaseMap, check_array, empty, j
 from rpsp_ros.core.rig import Rig
 from rpsp_ros.core.sequence import Sequence, step_direction
 from rpsp_ros.core.settings import Settings
-from rpsp_ros.core.unwrapping.stereo.secondary import SecondaryReader
 
-from . import diagnosis
-from .depth_edges import drop_flying_pixels
-from .repeat import find_repeat, mix_in
-from .tuned_fit import MODULATION
-from .window import Solved, WindowSolver
+from .finish.depth_edges import drop_flying_pixels
+from .quarter_steps import faults as diagnosis
+from .quarter_steps.repeat import find_repeat, mix_in
+from .quarter_steps.tuned_fit import MODULATION
+from .quarter_steps.window import Solved, WindowSolver
+from .second_view import SecondaryReader
 
 _MAX_CURVATURE = 0.12  # radians of second difference; the usual blur rounds such a bend off by 0.2 mm
 _MAX_CURVATURE_WITH_GHOSTS = 0.4  # radians; unaligned texture leaves this much on a smooth surface

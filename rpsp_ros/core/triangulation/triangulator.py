@@ -10,8 +10,8 @@ from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.geometry.tables import Geometry
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
 from rpsp_ros.core.kernels.lane_math import TURN
+from rpsp_ros.core.model.upright import KnownSpeckle
 from rpsp_ros.core.patterns.pattern import FRINGE
-from rpsp_ros.core.patterns.upright import KnownSpeckle
 from rpsp_ros.core.results import Cloud, PhaseMap, check_array, join_warnings
 from rpsp_ros.core.rig import Rig
 from rpsp_ros.core.sequence import Sequence

@@ -6,11 +6,11 @@ from rpsp_ros.core.errors import InputError
 from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.geometry.tables import Geometry
 from rpsp_ros.core.kernels.buffers import BufferPool
+from rpsp_ros.core.patches.columns import to_columns
+from rpsp_ros.core.patches.graph import hypotheses
+from rpsp_ros.core.patches.labelling import Patches, find_patches
 from rpsp_ros.core.results import PhaseMap
 
-from .columns import to_columns
-from .patch_graph import hypotheses
-from .patches import Patches, find_patches
 from .source import Unwrapped
 
 _MAX_FOLDED = 0.02  # share of a surface; stray patches along its rim can seem to lie a period off

@@ -2,17 +2,18 @@
 
 from rpsp_ros.core.geometry.tables import Geometry
 from rpsp_ros.core.kernels.buffers import BufferPool
-from rpsp_ros.core.patterns.upright import KnownSpeckle
+from rpsp_ros.core.model.frame_choice import middle_steps
+from rpsp_ros.core.model.upright import KnownSpeckle
+from rpsp_ros.core.patterns.pattern import SPECKLE
 from rpsp_ros.core.rig import Rig
-from rpsp_ros.core.sequence import SPECKLE, Sequence
+from rpsp_ros.core.sequence import Sequence
 from rpsp_ros.core.settings import Settings
 
 from .depth_range import DepthRange
-from .frame_choice import middle_steps
+from .phase_agreement import PhaseAgreement
+from .projector_speckle import ProjectorSpeckle
 from .source import OrderSource
-from .stereo.phase_agreement import PhaseAgreement
-from .stereo.projector_speckle import ProjectorSpeckle
-from .stereo.speckle import StereoSpeckle
+from .stereo_speckle import StereoSpeckle
 
 
 def select_source(

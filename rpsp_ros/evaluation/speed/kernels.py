@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from rpsp_ros.core.kernels.buffers import read_only
-from rpsp_ros.core.phase import bsc
+from rpsp_ros.core.model import bsc
 from rpsp_ros.core.sequence import MAX_ORDER
 from rpsp_ros.evaluation.report import Section, panels, table
 

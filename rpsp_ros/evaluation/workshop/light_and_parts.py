@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from rpsp_ros.core import Scanner
-from rpsp_ros.core.sequence import FRINGES, PAPER_CYCLE, SPECKLE, UNIFORM
+from rpsp_ros.core.patterns.pattern import SPECKLE, UNIFORM
+from rpsp_ros.core.sequence import FRINGES, PAPER_CYCLE
 from rpsp_ros.evaluation.measures import NOTABLE_ERROR
 from rpsp_ros.evaluation.report import Setup
 from rpsp_ros.simulation import Optics, Scene, Simulator, default_sequence, named_scene

@@ -3,7 +3,7 @@
 from typing import Any
 
 from rpsp_ros.core import Device, Rig
-from rpsp_ros.core.geometry.lens import PINHOLE
+from rpsp_ros.core.lens import PINHOLE
 from rpsp_ros.io.atomic import write_text
 from rpsp_ros.io.reading import PathLike, naming
 from rpsp_ros.io.text.yaml_files import parse_yaml, read_yaml, yaml_text

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from rpsp_ros.core import InputError, Rig
-from rpsp_ros.core.geometry.lens import EQUIDISTANT, PINHOLE
+from rpsp_ros.core.lens import EQUIDISTANT, PINHOLE
 from rpsp_ros.io.rigs.rig_file import rig_from_dict, rig_to_dict
 from rpsp_ros.nodes.plumbing.parameters import Option
 

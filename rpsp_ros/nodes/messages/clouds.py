@@ -9,7 +9,7 @@ from sensor_msgs.msg import CameraInfo, PointCloud2, PointField
 from std_msgs.msg import Header
 
 from rpsp_ros.core import Device, InputError
-from rpsp_ros.core.geometry.lens import EQUIDISTANT
+from rpsp_ros.core.lens import EQUIDISTANT
 
 from .basics import lend_data
 

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from rpsp_ros.core.alignment import cell_cost as costs
-from rpsp_ros.core.alignment.motion_search import Lighting, align_cells
+from rpsp_ros.core.alignment.quarter_steps import cell_cost as costs
+from rpsp_ros.core.alignment.quarter_steps.motion_search import Lighting, align_cells
 from rpsp_ros.core.alignment.warp import warp
 from rpsp_ros.core.geometry.cells import MARGIN
 from rpsp_ros.core.kernels.compiled import lean_kernel
-from rpsp_ros.core.phase import fringe_model
-from rpsp_ros.core.phase.cell_fit import NOISE_OFFSET
+from rpsp_ros.core.model import fringe_model
+from rpsp_ros.core.model.cell_fit import NOISE_OFFSET
 
 CELLS = (6, 8)
 TIMES = np.arange(8) - 3.5

@@ -5,9 +5,9 @@ from scipy import ndimage
 
 from rpsp_ros.core import Device
 from rpsp_ros.core.alignment.flow import _at_halfway, _blend
-from rpsp_ros.core.alignment.levels import LevelReader
 from rpsp_ros.core.alignment.warp import warp
 from rpsp_ros.core.geometry.cells import MARGIN
+from rpsp_ros.core.model.levels import LevelReader
 from rpsp_ros.core.results import LEVELS_PER_GREY
 
 

@@ -15,10 +15,10 @@ from rpsp_ros.core import Device, InputError, Rig, Scanner, Sequence
 from rpsp_ros.core.geometry.projection import pack
 from rpsp_ros.core.geometry.tables import Geometry
 from rpsp_ros.core.kernels.buffers import read_only
+from rpsp_ros.core.matching.scores import CORRELATION, PHASE_DIFFERENCE, match
+from rpsp_ros.core.matching.views import make_views
 from rpsp_ros.core.sequence import FRINGES
 from rpsp_ros.core.triangulation.intersection import Limits, intersect_columns
-from rpsp_ros.core.unwrapping.stereo.matching import CORRELATION, PHASE_DIFFERENCE, match
-from rpsp_ros.core.unwrapping.stereo.views import make_views
 from rpsp_ros.simulation import default_rig, default_sequence
 
 SEEDS = st.integers(0, 2**32 - 1)

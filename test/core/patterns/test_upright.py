@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from rpsp_ros.core import Scanner, Sequence
+from rpsp_ros.core.model.upright import on_its_side, upright
 from rpsp_ros.core.patterns.description import parse_description
-from rpsp_ros.core.patterns.upright import on_its_side, upright
 from rpsp_ros.evaluation import measure
 from rpsp_ros.simulation import Simulator, default_rig
 

@@ -9,10 +9,10 @@ from ideal_fringes import INSIDE, PHASE, fringes
 
 from rpsp_ros.core import FrameSet, Scanner, Settings
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
+from rpsp_ros.core.model.fringe_model import harmonics
 from rpsp_ros.core.patterns.description import parse_description
-from rpsp_ros.core.phase.fringe_model import harmonics
-from rpsp_ros.core.phase.repeat import find_repeat
-from rpsp_ros.core.phase.tuned_fit import FringeFitter
+from rpsp_ros.core.phase.quarter_steps.repeat import find_repeat
+from rpsp_ros.core.phase.quarter_steps.tuned_fit import FringeFitter
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 from rpsp_ros.core.sequence import FRINGES, PAPER_CYCLE
 from rpsp_ros.evaluation import measure

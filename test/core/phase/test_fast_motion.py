@@ -5,10 +5,10 @@ import pytest
 from ideal_fringes import INSIDE, PHASE, X, Y, fringes
 
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
-from rpsp_ros.core.phase.aliasing import unmirror
-from rpsp_ros.core.phase.fringe_model import harmonics
-from rpsp_ros.core.phase.slow_fringes import refit_slow_cells
-from rpsp_ros.core.phase.tuned_fit import FringeFitter
+from rpsp_ros.core.model.fringe_model import harmonics
+from rpsp_ros.core.phase.quarter_steps.aliasing import unmirror
+from rpsp_ros.core.phase.quarter_steps.slow_fringes import refit_slow_cells
+from rpsp_ros.core.phase.quarter_steps.tuned_fit import FringeFitter
 from rpsp_ros.core.results import LEVELS_PER_GREY
 from rpsp_ros.evaluation.methods import wrapped
 

@@ -6,10 +6,11 @@ from ideal_fringes import INSIDE, PHASE, X, Y, fringes
 from scipy import ndimage, special
 
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
-from rpsp_ros.core.phase import bsc, fringe_model, texture_edges
-from rpsp_ros.core.phase.depth_edges import drop_flying_pixels
-from rpsp_ros.core.phase.predicted_error import CellErrors, correct_phase
-from rpsp_ros.core.phase.tuned_fit import BORDER, FringeFitter
+from rpsp_ros.core.model import bsc, fringe_model
+from rpsp_ros.core.phase.finish import texture_edges
+from rpsp_ros.core.phase.finish.depth_edges import drop_flying_pixels
+from rpsp_ros.core.phase.finish.predicted_error import CellErrors, correct_phase
+from rpsp_ros.core.phase.quarter_steps.tuned_fit import BORDER, FringeFitter
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 from rpsp_ros.evaluation import methods
 from rpsp_ros.evaluation.methods import wrapped

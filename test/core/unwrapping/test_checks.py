@@ -7,16 +7,16 @@ import pytest
 from small_rig import RIG, rendered
 
 from rpsp_ros.core import Scanner
+from rpsp_ros.core.checks import agreement as checks
 from rpsp_ros.core.geometry.projection import pack
 from rpsp_ros.core.geometry.tables import Geometry
 from rpsp_ros.core.kernels.buffers import BufferPool
+from rpsp_ros.core.matching.ratings import FringeRating, rate_speckle
+from rpsp_ros.core.matching.scores import PHASE_DIFFERENCE, match
+from rpsp_ros.core.matching.views import make_views
+from rpsp_ros.core.patches.decision import Decision
+from rpsp_ros.core.patches.labelling import find_patches
 from rpsp_ros.core.sequence import FRINGES, PAPER_CYCLE
-from rpsp_ros.core.unwrapping.decision import Decision
-from rpsp_ros.core.unwrapping.patches import find_patches
-from rpsp_ros.core.unwrapping.stereo import checks
-from rpsp_ros.core.unwrapping.stereo.matching import PHASE_DIFFERENCE, match
-from rpsp_ros.core.unwrapping.stereo.ratings import FringeRating, rate_speckle
-from rpsp_ros.core.unwrapping.stereo.views import make_views
 
 
 @cache

@@ -10,7 +10,7 @@ from rpsp_ros.core import InputError, Scanner
 from rpsp_ros.core.patterns.speckle import speckle_code
 from rpsp_ros.evaluation import measure
 from rpsp_ros.simulation import Ball, Board, Body, Motion, Scene, blotches, markers
-from rpsp_ros.simulation.defaults import _aimed, default_speckle, with_known_speckle
+from rpsp_ros.simulation.defaults import aimed, default_speckle, with_known_speckle
 from rpsp_ros.simulation.miscalibration import knocked
 
 ONE = replace(RIG, secondary=None)
@@ -63,7 +63,7 @@ def test_the_projector_sees_for_a_secondary_camera_that_cannot():
 
 
 def test_a_projector_above_the_camera_needs_horizontal_fringes():
-    above = replace(ONE, projector=_aimed(RIG.projector, (0.005, -0.17, 0.008)))
+    above = replace(ONE, projector=aimed(RIG.projector, (0.005, -0.17, 0.008)))
     rows = tuple(f"fringe:32:{90 * int(code[1])}:rows" if code[0] == "F" else code for code in KNOWN.cycle)
     with pytest.raises(InputError, match=r"no depth.*show horizontal fringes"):
         Scanner(above, KNOWN)

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from rpsp_ros.core.unwrapping.evidence import weigh
-from rpsp_ros.core.unwrapping.orders import choose
-from rpsp_ros.core.unwrapping.patch_graph import UNDECIDED, hypotheses
+from rpsp_ros.core.patches.evidence import weigh
+from rpsp_ros.core.patches.graph import UNDECIDED, hypotheses
+from rpsp_ros.core.patches.orders import choose
 
 U = UNDECIDED
 

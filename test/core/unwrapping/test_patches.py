@@ -3,7 +3,7 @@ from ideal_fringes import PHASE
 from scipy import ndimage
 
 from rpsp_ros.core.kernels.buffers import BufferPool
-from rpsp_ros.core.unwrapping.patches import find_patches
+from rpsp_ros.core.patches.labelling import find_patches
 from rpsp_ros.evaluation.methods import wrapped
 
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from rpsp_ros.core.alignment.checks import check_frame_set
 from rpsp_ros.core.alignment.flow import FlowEstimator
-from rpsp_ros.core.coded.layout import Layout
 from rpsp_ros.core.coded.results import CodedFrames, View
-from rpsp_ros.core.coded.route import Route
 from rpsp_ros.core.frames import FrameSet, middle_stamp
 from rpsp_ros.core.kernels.buffers import BufferPool
+from rpsp_ros.core.model.layout import Layout
 from rpsp_ros.core.rig import Rig
 from rpsp_ros.core.sequence import Sequence
 from rpsp_ros.core.settings import Settings
+from rpsp_ros.core.unwrapping.route import Route
 
 from .camera import CameraAligner
 

@@ -4,15 +4,15 @@ import cv2
 import numpy as np
 
 from rpsp_ros.core.alignment.flow import FlowEstimator
-from rpsp_ros.core.alignment.levels import LevelReader
 from rpsp_ros.core.alignment.warp import count_usable, sample_frame
-from rpsp_ros.core.coded.layout import Layout
 from rpsp_ros.core.coded.results import View
 from rpsp_ros.core.geometry.cells import AHEAD, CELL, MARGIN, grid_shape
 from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_memory import load, prefetch, store
 from rpsp_ros.core.kernels.simd import Lanes, minimum
+from rpsp_ros.core.model.layout import Layout
+from rpsp_ros.core.model.levels import LevelReader
 from rpsp_ros.core.patterns.pattern import FRINGE
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 from rpsp_ros.core.rig import Device

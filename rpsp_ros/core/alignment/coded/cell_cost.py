@@ -14,8 +14,8 @@ from rpsp_ros.core.geometry.cells import CELL, MARGIN
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_memory import load, store
 from rpsp_ros.core.kernels.simd import Lanes, is_number, lane_numbers, spread, sqrt, total, where
-from rpsp_ros.core.phase.cell_fit import NOISE_OFFSET
-from rpsp_ros.core.phase.coded.step_model import rate_row
+from rpsp_ros.core.model.cell_fit import NOISE_OFFSET
+from rpsp_ros.core.model.step_model import rate_row
 
 from .residuals import CONTRAST, OWN, SAME_GAIN, SINE, STRIPES, VALUE, Residuals
 

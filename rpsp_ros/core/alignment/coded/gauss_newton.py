@@ -6,7 +6,7 @@ from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_memory import load
 from rpsp_ros.core.kernels.simd import Lanes, is_number, spread, sqrt, total, where
-from rpsp_ros.core.phase.coded.step_model import rate_row
+from rpsp_ros.core.model.step_model import rate_row
 
 from .cell_cost import GAIN, WEIGHT, Problem, apply_filters, block_mean
 from .residuals import CONTRAST, PER_RATE, TIMED, VALUE

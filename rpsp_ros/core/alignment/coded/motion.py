@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 
 from rpsp_ros.core.alignment.flow import FlowEstimator
-from rpsp_ros.core.coded.layout import Layout
 from rpsp_ros.core.geometry.cells import CELL, MARGIN
+from rpsp_ros.core.model.layout import Layout
 
 from . import search
 from .cell_cost import Problem, make_problem

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rpsp_ros.core.coded.layout import Layout, Steps
-from rpsp_ros.core.phase.coded import step_model
+from rpsp_ros.core.model import step_model
+from rpsp_ros.core.model.layout import Layout, Steps
 
 MAX_FILTERS = 19  # the kernels keep them on the stack
 # Kinds of filter. CONTRAST is the fringe's cosine, and is followed by its SINE.

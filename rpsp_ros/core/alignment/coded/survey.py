@@ -5,11 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from rpsp_ros.core.coded.layout import Layout, Steps
 from rpsp_ros.core.geometry.cells import MARGIN
+from rpsp_ros.core.model import step_model
+from rpsp_ros.core.model.cell_fit import NOISE_OFFSET, QUANTISATION_NOISE
+from rpsp_ros.core.model.layout import Layout, Steps
 from rpsp_ros.core.patterns.groups import FringeGroup
-from rpsp_ros.core.phase.cell_fit import NOISE_OFFSET, QUANTISATION_NOISE
-from rpsp_ros.core.phase.coded import step_model
 
 from .residuals import CONTRAST, OWN, SAME_GAIN, VALUE, Residuals
 

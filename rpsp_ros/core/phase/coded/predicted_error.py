@@ -9,10 +9,9 @@ from rpsp_ros.core.kernels.compiled import lean_kernel
 from rpsp_ros.core.kernels.lane_math import wrapped
 from rpsp_ros.core.kernels.lane_memory import load, store
 from rpsp_ros.core.kernels.simd import maximum, minimum, sqrt, where
-from rpsp_ros.core.phase.cell_fit import NOISE_OFFSET
-from rpsp_ros.core.phase.tuned_fit import BORDER, MISFIT, MODULATION, PHASE
-
-from .fit import MEAN_LEVEL
+from rpsp_ros.core.model.cell_fit import NOISE_OFFSET
+from rpsp_ros.core.phase.quarter_steps.tuned_fit import BORDER, MISFIT, MODULATION, PHASE
+from rpsp_ros.core.phase.steps.fit import MEAN_LEVEL
 
 # A cell: variance per grey level, the fit's gain for it, blur squared, and a variance of the phase.
 NOISE, NOISE_GAIN, BLUR, VARIANCE = range(4)

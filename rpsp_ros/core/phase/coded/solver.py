@@ -4,20 +4,19 @@ import math
 
 import numpy as np
 
-from rpsp_ros.core.coded.layout import Layout
 from rpsp_ros.core.coded.results import CodedFrames, CodedPhaseMap, Reading, View
-from rpsp_ros.core.coded.route import Route
 from rpsp_ros.core.geometry.cells import CELL, grid_shape
 from rpsp_ros.core.geometry.tables import rising_direction
 from rpsp_ros.core.kernels.buffers import BufferPool
+from rpsp_ros.core.model.layout import Layout
 from rpsp_ros.core.phase.gray.reader import GrayReader
+from rpsp_ros.core.phase.steps.reader import FringeReader
 from rpsp_ros.core.results import check_array
 from rpsp_ros.core.rig import Device, Rig
 from rpsp_ros.core.sequence import Sequence
 from rpsp_ros.core.settings import Settings
 from rpsp_ros.core.unwrapping.codes.source import TemporalCodes
-
-from .fringes import FringeReader
+from rpsp_ros.core.unwrapping.route import Route
 
 
 def _reader(

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rpsp_ros.core.coded.layout import Layout
 from rpsp_ros.core.coded.results import NO_CODE, View
 from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.kernels.buffers import BufferPool
-from rpsp_ros.core.phase.coded.fit import MEAN_LEVEL
-from rpsp_ros.core.phase.depth_edges import drop_flying_pixels
-from rpsp_ros.core.phase.tuned_fit import BORDER, MODULATION
+from rpsp_ros.core.model.layout import Layout
+from rpsp_ros.core.phase.finish.depth_edges import drop_flying_pixels
+from rpsp_ros.core.phase.quarter_steps.tuned_fit import BORDER, MODULATION
+from rpsp_ros.core.phase.steps.fit import MEAN_LEVEL
 from rpsp_ros.core.unwrapping.codes.source import TemporalCodes
 
 from .edges import carrier_phase

@@ -14,8 +14,8 @@ from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_math import sine, wrapped
 from rpsp_ros.core.kernels.lane_memory import load, store
 from rpsp_ros.core.kernels.simd import LANES, absolute, is_number, lane_numbers, spread, total, where
-from rpsp_ros.core.phase.cell_fit import NOISE_OFFSET
-from rpsp_ros.core.phase.tuned_fit import BORDER
+from rpsp_ros.core.model.cell_fit import NOISE_OFFSET
+from rpsp_ros.core.phase.quarter_steps.tuned_fit import BORDER
 
 _REGULAR = (0.2, 0.3)  # a stripe's length may differ from a neighbour's by this share plus so many pixels
 _LINE_STEP = 4  # lines between those whose edges give the rate; nearer ones have the same errors

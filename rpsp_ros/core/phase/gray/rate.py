@@ -5,12 +5,12 @@ import math
 import cv2
 import numpy as np
 
-from rpsp_ros.core.coded.layout import Layout
 from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.kernels.compiled import lean_kernel
 from rpsp_ros.core.kernels.lane_math import wrapped
 from rpsp_ros.core.kernels.lane_memory import load, store
 from rpsp_ros.core.kernels.simd import sqrt
+from rpsp_ros.core.model.layout import Layout
 
 from .edges import sum_edge_phases
 

@@ -5,12 +5,12 @@ from functools import cache
 
 import numpy as np
 
-from rpsp_ros.core.coded.layout import Layout
 from rpsp_ros.core.coded.results import CODE_LEVELS, HALF_LIT, NO_CODE, Reading, View
 from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
-from rpsp_ros.core.phase.coded.fit import read_stripes
-from rpsp_ros.core.phase.tuned_fit import BORDER
+from rpsp_ros.core.model.layout import Layout
+from rpsp_ros.core.phase.quarter_steps.tuned_fit import BORDER
+from rpsp_ros.core.phase.steps.fit import read_stripes
 from rpsp_ros.core.settings import Settings
 from rpsp_ros.core.unwrapping.codes.code_book import coverage
 

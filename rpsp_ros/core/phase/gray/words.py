@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rpsp_ros.core.coded.layout import Layout
 from rpsp_ros.core.coded.results import HALF_LIT, NO_CODE
 from rpsp_ros.core.kernels.compiled import lean_kernel
 from rpsp_ros.core.kernels.lane_memory import gather, load, store
 from rpsp_ros.core.kernels.simd import LANES, absolute, is_number, maximum, minimum, spread, where
-from rpsp_ros.core.phase.coded.fit import MEAN_LEVEL
-from rpsp_ros.core.phase.tuned_fit import BORDER, MODULATION
+from rpsp_ros.core.model.layout import Layout
+from rpsp_ros.core.phase.quarter_steps.tuned_fit import BORDER, MODULATION
+from rpsp_ros.core.phase.steps.fit import MEAN_LEVEL
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 
 MAX_BITS = 16  # the table has an entry for every word

@@ -14,7 +14,7 @@ from rpsp_ros.core.coded.results import CodedPhaseMap
 from rpsp_ros.core.errors import InputError
 from rpsp_ros.core.geometry.cells import CELL, grid_shape
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
-from rpsp_ros.core.patterns.upright import Upright
+from rpsp_ros.core.model.upright import Upright
 from rpsp_ros.core.results import Cloud, PhaseMap, check_array, join_warnings
 from rpsp_ros.core.rig import Rig
 from rpsp_ros.core.sequence import FRINGES, Sequence

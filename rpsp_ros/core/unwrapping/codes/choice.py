@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rpsp_ros.core.unwrapping.patch_graph import UNDECIDED, carry, hypotheses, turned_round
+from rpsp_ros.core.patches.graph import UNDECIDED, carry, hypotheses, turned_round
 
 _CLEAR = 0.13  # cost; a phase is then about a third of the way to the next order
 _PLAUSIBLE = 0.3  # cost; up to it a patch takes its neighbour's order

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rpsp_ros.core.coded.layout import Layout
+from rpsp_ros.core.model.layout import Layout
 from rpsp_ros.core.rig import MAX_SIDE
 
 # Of a code: turns per column, turns, frames after the stamp, and soft edges in its period.

@@ -20,7 +20,7 @@ from rpsp_ros.core.kernels.simd import (
     total,
     where,
 )
-from rpsp_ros.core.unwrapping.patches import Patches
+from rpsp_ros.core.patches.labelling import Patches
 
 from .code_book import FREQUENCY, TIME, CodeBook
 from .costs import darkness, phase_error, stripe_cost, turns_at

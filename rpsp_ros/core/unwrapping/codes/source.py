@@ -8,16 +8,16 @@ import math
 
 import numpy as np
 
-from rpsp_ros.core.coded.layout import Layout
 from rpsp_ros.core.coded.results import CodedPhaseMap
 from rpsp_ros.core.errors import InputError
 from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
 from rpsp_ros.core.kernels.simd import LANES
+from rpsp_ros.core.model.layout import Layout
+from rpsp_ros.core.patches.columns import to_columns
+from rpsp_ros.core.patches.graph import UNDECIDED
+from rpsp_ros.core.patches.labelling import Patches, find_patches
 from rpsp_ros.core.results import PhaseMap, check_array
-from rpsp_ros.core.unwrapping.columns import to_columns
-from rpsp_ros.core.unwrapping.patch_graph import UNDECIDED
-from rpsp_ros.core.unwrapping.patches import Patches, find_patches
 from rpsp_ros.core.unwrapping.source import Unwrapped
 
 from .choice import choose_places

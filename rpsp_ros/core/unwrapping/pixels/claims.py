@@ -7,8 +7,8 @@ import numpy as np
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_memory import load, store
 from rpsp_ros.core.kernels.simd import LANES, Lanes, is_number, maximum, minimum, spread, where
-from rpsp_ros.core.unwrapping.candidates import Candidates
-from rpsp_ros.core.unwrapping.patches import SAMPLES, TILE, Patches
+from rpsp_ros.core.patches.candidates import Candidates
+from rpsp_ros.core.patches.labelling import SAMPLES, TILE, Patches
 
 from .misfit import MAX_MISFIT, Witness, misfits
 

@@ -14,9 +14,8 @@ from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_math import bilinear
 from rpsp_ros.core.kernels.lane_memory import gather, load, store
 from rpsp_ros.core.kernels.simd import LANES, Lanes, is_number, minimum, sqrt, total, where
-from rpsp_ros.core.unwrapping.patches import SAMPLES
-from rpsp_ros.core.unwrapping.stereo.secondary_fringes import SecondaryFringes, compare_phase
-from rpsp_ros.core.unwrapping.stereo.views import (
+from rpsp_ros.core.matching.secondary_fringes import SecondaryFringes, compare_phase
+from rpsp_ros.core.matching.views import (
     PERIODS,
     VALUE,
     WHITE_AMPLITUDE,
@@ -25,6 +24,7 @@ from rpsp_ros.core.unwrapping.stereo.views import (
     new_scratch,
     prepare_speckle,
 )
+from rpsp_ros.core.patches.labelling import SAMPLES
 
 _SPECKLE_TOLERANCE = 0.35  # amplitudes; a third of a pixel's error in the motion gives this at a grain's edge
 _PHASE_TOLERANCE = 0.25  # radians; blur bends the secondary's phase this much near a rim

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
-from rpsp_ros.core.unwrapping.patches import TILE, Patches
+from rpsp_ros.core.patches.labelling import TILE, Patches
 
 from .claims import tile_corner
 

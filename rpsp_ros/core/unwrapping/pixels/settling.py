@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rpsp_ros.core.unwrapping.candidates import Candidates
-from rpsp_ros.core.unwrapping.decision import LARGE_PATCH
-from rpsp_ros.core.unwrapping.patch_graph import with_neighbours
-from rpsp_ros.core.unwrapping.patches import Patches
+from rpsp_ros.core.patches.candidates import Candidates
+from rpsp_ros.core.patches.decision import LARGE_PATCH
+from rpsp_ros.core.patches.graph import with_neighbours
+from rpsp_ros.core.patches.labelling import Patches
 
 from .claims import find_claims
 from .misfit import MAX_MISFIT, Witness, misfits

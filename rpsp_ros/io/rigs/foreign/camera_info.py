@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from rpsp_ros.core import Device, InputError, Rig
-from rpsp_ros.core.geometry.lens import EQUIDISTANT, PINHOLE, padded
+from rpsp_ros.core.lens import EQUIDISTANT, PINHOLE, padded
 from rpsp_ros.io.reading import naming
 
 from .found import CAMERA, Found, image_size, lens_model, matrix

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from rpsp_ros.core import Device, InputError
-from rpsp_ros.core.geometry.lens import EQUIDISTANT
+from rpsp_ros.core.lens import EQUIDISTANT
 from rpsp_ros.io.reading import naming
 
 from .found import CAMERA, PROJECTOR, Found

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from rpsp_ros.core import InputError
-from rpsp_ros.core.geometry.lens import EQUIDISTANT, PINHOLE
+from rpsp_ros.core.lens import EQUIDISTANT, PINHOLE
 from rpsp_ros.io.values import numbers
 
 CAMERA, PROJECTOR, EITHER = "camera", "projector", "either"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from rpsp_ros.core import InputError
-from rpsp_ros.core.geometry.lens import PINHOLE
+from rpsp_ros.core.lens import PINHOLE
 from rpsp_ros.io.reading import naming
 from rpsp_ros.io.rigs.rig_file import DEVICES
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from rpsp_ros.core.geometry.lens import EQUIDISTANT, PINHOLE
+from rpsp_ros.core.lens import EQUIDISTANT, PINHOLE
 
 from .found import CAMERA, EITHER, PROJECTOR, Found, entry, image_size, lens_model, matrix, rotation
 

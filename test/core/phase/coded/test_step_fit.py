@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from coded_scans import THREE_AND_THREE, scan
 
-from rpsp_ros.core.coded.layout import Layout
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
-from rpsp_ros.core.phase.coded.groups import GroupsFitter
-from rpsp_ros.core.phase.tuned_fit import BORDER, PHASE
+from rpsp_ros.core.model.layout import Layout
+from rpsp_ros.core.phase.quarter_steps.tuned_fit import BORDER, PHASE
+from rpsp_ros.core.phase.steps.groups import GroupsFitter
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 from rpsp_ros.evaluation.families import Family
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from rpsp_ros.core import Settings
-from rpsp_ros.core.coded.layout import Layout
 from rpsp_ros.core.coded.results import View
 from rpsp_ros.core.kernels.buffers import BufferPool
+from rpsp_ros.core.model.layout import Layout
 from rpsp_ros.core.phase.gray.reader import GrayReader
 from rpsp_ros.core.results import LEVELS_PER_GREY
 from rpsp_ros.evaluation.families import Family

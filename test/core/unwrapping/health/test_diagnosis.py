@@ -3,8 +3,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from rpsp_ros.core.unwrapping.health.diagnosis import diagnose
-from rpsp_ros.core.unwrapping.health.turns import CAMERA, EVERYTHING, PROJECTOR, TILT_AND_ROLL, Fit
+from rpsp_ros.core.checks.health.causes import diagnose
+from rpsp_ros.core.checks.health.turns import CAMERA, EVERYTHING, PROJECTOR, TILT_AND_ROLL, Fit
 
 
 @pytest.mark.parametrize(

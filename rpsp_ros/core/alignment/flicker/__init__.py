@@ -1,0 +1,1 @@
+"""Room light that flickers: finding it in aligned quarter steps, and taking it out."""

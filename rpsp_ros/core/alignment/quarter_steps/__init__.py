@@ -1,0 +1,1 @@
+"""Alignment for the paper's kind of cycle: one period in quarter steps."""

@@ -1,0 +1,1 @@
+"""How well a second view, a camera's or the projector's, agrees with a patch at each fringe order."""

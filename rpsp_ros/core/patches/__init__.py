@@ -1,0 +1,1 @@
+"""The phase map cut into patches, and the choice of their fringe orders from any evidence."""

@@ -1,0 +1,1 @@
+"""The phase of quarter steps, with a filter for each cell's own rate."""
