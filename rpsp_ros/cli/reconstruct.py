@@ -9,7 +9,7 @@ from tqdm import tqdm
 
 from rpsp_ros.core import Frame, InputError, Scanner
 from rpsp_ros.core.frames import group_frames
-from rpsp_ros.io.clouds.cloud_folder import FORMATS, PICTURE, CloudFolder
+from rpsp_ros.io.clouds.cloud_folder import FORMATS, PICTURE, REASONS, CloudFolder
 from rpsp_ros.io.reading import naming
 
 from .options import add_capture, add_force, add_settings, capture_from, settings_from
@@ -65,6 +65,7 @@ def run(args: argparse.Namespace) -> int:
             frame_sets += 1
             if cloud.problem:
                 skipped.add(f"{args.capture} at {cloud.stamp:.4f} s: {cloud.problem}")
+                output.add_empty(cloud)
                 continue
             if cloud.warning:
                 doubtful.add(f"{args.capture} at {cloud.stamp:.4f} s: {cloud.warning}")
@@ -78,7 +79,8 @@ def run(args: argparse.Namespace) -> int:
             f"and the capture's {capture.frame_count} frames hold no such set"
         )
     if output.count == 0:
-        raise InputError(f"{args.capture}: no cloud could be made, for the reasons above")
+        picture = f"; {output.folder / REASONS} shows them" * output.explains_itself
+        raise InputError(f"{args.capture}: no cloud could be made, for the reasons above{picture}")
     clouds = f"{output.count} clouds" if output.count > 1 else "1 cloud"
-    print(f"Wrote {clouds} to {output.folder}; look at {output.folder / PICTURE}")
+    print(f"Wrote {clouds} to {output.folder}; look at {output.folder / PICTURE} and {REASONS}")
     return 0

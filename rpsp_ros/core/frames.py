@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .rig import Rig
 from .sequence import Sequence, fringe_window, set_start
 from .settings import Settings
 
@@ -79,15 +78,6 @@ def regroup(frame_sets: Iterable[FrameSet], sequence: Sequence, settings: Settin
             if not (moved_on and frame.index in previous) and (window := grouper.add(frame)) is not None:
                 yield window
         previous = range(frames[0].index, frames[-1].index + 1) if frames else range(0)
-
-
-def blank_set(rig: Rig, sequence: Sequence, settings: Settings) -> FrameSet:
-    """A set of black frames, to warm up on."""
-    images = [np.zeros(camera.size[::-1], np.uint8) for camera in (rig.primary, rig.secondary) if camera]
-    indices = range(start := set_start(sequence), start + FrameGrouper(sequence, settings).length)
-    return FrameSet(
-        tuple(Frame(i, float(i), images[0], images[1] if rig.secondary else None) for i in indices)
-    )
 
 
 def middle_stamp(frame_set: FrameSet, sequence: Sequence, settings: Settings) -> float:

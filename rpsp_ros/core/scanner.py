@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .coded.results import CodedFrames
 from .errors import InputError
-from .frames import FrameSet, blank_set, regroup
+from .frames import FrameSet, regroup
 from .kernels.threads import map_ahead
 from .model.trial_frames import trial_frames
 from .model.upright import upright
@@ -15,8 +14,8 @@ from .results import AlignedFrames, Cloud, PhaseMap
 from .rig import Device, Rig
 from .sequence import Sequence
 from .settings import Settings
-from .stages import make_stages
-from .triangulation.two_cameras.triangulator import TwoCameraTriangulator
+from .stages import Stages, make_stages
+from .triangulation.two_cameras.source import SecondCamera
 
 
 def _fitted(settings: Settings, sequence: Sequence) -> Settings:
@@ -36,13 +35,13 @@ class Scanner:
         self.camera: Device = rig.primary.windowed(self.settings.roi, self.settings.binning)
         self._stages = make_stages(upright(rig, sequence), self.settings)
 
-    def align(self, frame_set: FrameSet) -> AlignedFrames | CodedFrames:
+    def align(self, frame_set: FrameSet) -> AlignedFrames:
         """Remove the ghosting: resample the fringes so that the texture stands still."""
-        return self._stages.align(frame_set)
+        return self._stages.aligner.align(frame_set)
 
-    def phase(self, aligned: AlignedFrames | CodedFrames) -> PhaseMap:
+    def phase(self, aligned: AlignedFrames) -> PhaseMap:
         """Remove the ripple: the wrapped phase at the middle of the window."""
-        return self._stages.solve(aligned)
+        return self._stages.solver.solve(aligned)
 
     def triangulate(self, phase_map: PhaseMap, velocity: bool = False) -> Cloud:
         """Find each pixel's fringe order, and cross its ray with its projector column."""
@@ -59,30 +58,27 @@ class Scanner:
 
     def warm_up(self) -> None:
         """Compile the kernels, or load them from the cache, so that the first cloud need not wait."""
+        aligner, solver, triangulator = self._stages
         for frame_set in warm_up_sets(self):
-            warm_up_triangulation(self, self.phase(self.align(frame_set)))
+            triangulator.warm_up(solver.warm_up(aligner.warm_up(frame_set)))
+
+
+def stages_of(scanner: Scanner) -> Stages:
+    """For the nodes, each of which warms up its own stage."""
+    return scanner._stages
 
 
 def warm_up_sets(scanner: Scanner) -> list[FrameSet]:
-    """Made-up frames that lead the stages through all of their kernels."""
-    if scanner.sequence.coded:
-        return [trial_frames(scanner.rig, scanner.sequence, direction) for direction in (1, -1)]
-    return [blank_set(scanner.rig, scanner.sequence, scanner.settings)]
-
-
-def warm_up_triangulation(scanner: Scanner, phase_map: PhaseMap) -> None:
-    """From the phase map of one of those sets."""
-    if not scanner.sequence.coded:
-        phase_map.phase[:16, :16] = 0  # something to unwrap
-    scanner.triangulate(phase_map)
+    """Made-up frames for the stages to warm up on. A projector may be upside down, so they come both ways."""
+    return [trial_frames(scanner.rig, scanner.sequence, scanner.settings, direction) for direction in (1, -1)]
 
 
 def scan_with_columns(scanner: Scanner, frame_set: FrameSet) -> tuple[Cloud, np.ndarray]:
     """For a rig without a projector: the cloud, and (H, W) each point's projector column, or row."""
-    triangulator = scanner._stages.triangulator
-    if not isinstance(triangulator, TwoCameraTriangulator):
+    source = scanner._stages.triangulator.source
+    if not isinstance(source, SecondCamera):
         raise InputError("the rig has a projector, whose model gives each point's column; leave it out")
     phase_map = scanner.phase(scanner.align(frame_set))
     cloud, (width, height) = scanner.triangulate(phase_map), scanner.camera.size
-    columns = triangulator.columns(phase_map)[:height, :width]
+    columns = source.own.unwrap(phase_map).columns[:height, :width]
     return cloud, np.where(np.isnan(cloud.sigma), cloud.sigma, columns)

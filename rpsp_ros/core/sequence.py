@@ -6,14 +6,15 @@ from functools import cached_property
 
 from .errors import InputError
 from .patterns.description import MAX_CYCLE, finest_period
-from .patterns.groups import FringeGroup, fringe_groups
-from .patterns.pattern import QUARTER_STEPS, SPECKLE, STRIPES, UNIFORM, Pattern, parse_code
+from .patterns.groups import FringeGroup, fringe_groups, has_loose_fringes
+from .patterns.pattern import IMAGE, QUARTER_STEPS, SPECKLE, STRIPES, UNIFORM, Pattern, parse_code
 from .patterns.quarter_steps import longest_run, short_names
 from .patterns.summary import summarise
 
 FRINGES = QUARTER_STEPS
 PAPER_CYCLE = (UNIFORM, *FRINGES, *FRINGES, UNIFORM, SPECKLE)
 MAX_ORDER = 15  # of I-BSC; the kernels keep a window of up to 20 frames on the stack
+_FEWEST_CORRELATED = 4  # a pixel's offset and gain take two, and a third leaves nothing to check its place by
 MAX_DEPTH = 50.0  # metres; more is a range written in millimetres
 
 
@@ -53,11 +54,18 @@ class Sequence:
             )
 
     def _check_coded(self) -> None:
-        if not self.groups and not any(pattern.kind == STRIPES for pattern in self.patterns):
+        if self.correlated:
+            if sum(pattern.varies for pattern in self.patterns) < _FEWEST_CORRELATED:
+                raise InputError(
+                    "cycle cannot fix a position: it needs fringes that go round in three or more "
+                    "equal steps, "
+                    f"a Gray code, or at least {_FEWEST_CORRELATED} patterns of any other kind"
+                )
+        elif not self.groups and not any(pattern.kind == STRIPES for pattern in self.patterns):
             raise InputError("cycle holds neither fringes nor a Gray code, so it marks no position")
 
     def __str__(self) -> str:
-        return summarise(self.patterns)
+        return summarise(self.patterns) + "; read by correlation, for still scenes" * self.correlated
 
     @cached_property
     def patterns(self) -> tuple[Pattern, ...]:
@@ -74,9 +82,16 @@ class Sequence:
         return short_names(self.patterns) is None
 
     @cached_property
+    def correlated(self) -> bool:
+        """Whether it holds patterns that have no fit of their own."""
+        return self.coded and (
+            has_loose_fringes(self.patterns) or any(p.kind == IMAGE for p in self.patterns)
+        )
+
+    @cached_property
     def groups(self) -> tuple[FringeGroup, ...]:
         """The groups of N steps. A cycle that is not coded may have loose fringes, and then raises."""
-        return fringe_groups(self.patterns)
+        return () if self.correlated else fringe_groups(self.patterns)
 
     @property
     def fine_group(self) -> FringeGroup | None:
@@ -118,12 +133,12 @@ def set_start(sequence: Sequence) -> int:
 def fringe_window(sequence: Sequence, length: int) -> range:
     """The positions, within a frame set, of the `length` fringes that give the phase.
 
-    Those of a coded cycle are its fine group, or without fringes all from the first stripes to the last.
+    Those of a coded cycle are its fine group, or without one all from the first pattern to the last.
     """
     if sequence.sliding:
         return range(length)
     if sequence.coded:
-        stripes = [place for place, pattern in enumerate(sequence.patterns) if pattern.kind == STRIPES]
+        stripes = [place for place, pattern in enumerate(sequence.patterns) if pattern.varies]
         return sequence.fine_group.places if sequence.fine_group else range(stripes[0], stripes[-1] + 1)
     start, available, _ = sequence._run
     if length > available:

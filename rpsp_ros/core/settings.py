@@ -5,6 +5,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from .errors import InputError
+from .reasons import KEEPABLE, REASON_NAMES, Reason
 from .sequence import MAX_ORDER
 
 _LEAST_MODULATION = 1.0  # grey levels; rounding to 8 bits distorts a weaker fringe
@@ -13,6 +14,16 @@ _PLAIN_MODULATION = 5.0  # grey levels, as the authors of I-BSC take it, for met
 
 def _setting(default: Any, description: str, **limits: Any) -> Any:
     return field(default=default, metadata={"description": description, **limits})
+
+
+def _reasons_to_keep(given: object) -> str:
+    text = " ".join(map(str, given)) if isinstance(given, tuple | list | set) else str(given)
+    names, known = text.replace(",", " ").split(), [reason.label for reason in KEEPABLE]
+    for name in names:
+        if name not in known:
+            why = "such pixels have no point to keep" if name in REASON_NAMES else "that is no reason"
+            raise InputError(f"keep names {name[:40]!r}, but {why}; choose among {', '.join(known)}")
+    return ",".join(name for name in known if name in names)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +53,11 @@ class Settings:
         (0, 0, 0, 0), "region of the primary image as x, y, width, height; a size of 0 reaches the edge"
     )
     binning: int = _setting(1, "average this many pixels each way into one", range=(1, 4))
+    keep: str = _setting(
+        "",
+        "keep the points that these reasons would drop, with commas between them: "
+        + ", ".join(reason.label for reason in KEEPABLE),
+    )
 
     def __post_init__(self) -> None:
         for item in fields(self):
@@ -58,6 +74,11 @@ class Settings:
         if len(self.roi) != 4 or not all(isinstance(value, Integral) and value >= 0 for value in self.roi):
             raise InputError(f"roi is {list(self.roi)}, and must be four whole numbers: x, y, width, height")
         object.__setattr__(self, "roi", tuple(int(value) for value in self.roi))
+        object.__setattr__(self, "keep", _reasons_to_keep(self.keep))
+
+    def drops(self, reason: Reason) -> bool:
+        """Whether the points that have this fault are to go."""
+        return reason.label not in self.keep.split(",")
 
     @property
     def modulation_floor(self) -> float:

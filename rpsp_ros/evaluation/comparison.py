@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from rpsp_ros.core import Scanner
-from rpsp_ros.core.results import AlignedFrames
 from rpsp_ros.simulation import Simulator
 from rpsp_ros.simulation.defaults import WORKING_DISTANCE, fringe_image
 from rpsp_ros.simulation.view import all_rays
@@ -66,10 +65,9 @@ class _Trial:
         frame_set = next(simulator.frame_sets())
         scanner = Scanner(simulator.rig, simulator.sequence)
         aligned = scanner.align(frame_set)
-        assert isinstance(aligned, AlignedFrames)
         self.cloud = scanner.triangulate(scanner.phase(aligned))
         self._flow = warps.dense_flow(
-            frame_set.frames[0].primary, frame_set.frames[9].primary, 9, aligned.flow
+            frame_set.frames[0].primary, frame_set.frames[9].primary, 9, aligned.primary.flow
         )
         self._fringes = {4: np.array([frame.primary for frame in frame_set.frames[1:9]], np.float32)}
         self._fringes |= self._other_steps()

@@ -37,7 +37,6 @@ def _stages(setup: Setup) -> _Stages:
     simulator = setup.simulator("demo")
     scanner, frame_set = Scanner(simulator.rig, simulator.sequence), next(simulator.frame_sets())
     aligned = scanner.align(frame_set)
-    assert isinstance(aligned, AlignedFrames)
     phase_map = scanner.phase(aligned)
     return _Stages(simulator, frame_set, aligned, phase_map, scanner.triangulate(phase_map))
 
@@ -65,10 +64,13 @@ def alignment(setup: Setup) -> Section:
     return _section(
         "The motion of each cell, and the mean of the fringes before and after alignment",
         _Panel(
-            "motion taken out, along x, pixels a frame", stages.aligned.shift[..., 0], "coolwarm", (-1.5, 1.5)
+            "motion taken out, along x, pixels a frame",
+            stages.aligned.primary.shift[..., 0],
+            "coolwarm",
+            (-1.5, 1.5),
         ),
         _Panel("mean of the fringes as recorded", _detail(recorded)),
-        _Panel("after alignment", _detail(stages.aligned.fringes.mean(axis=0) / LEVELS_PER_GREY)),
+        _Panel("after alignment", _detail(stages.aligned.primary.frames.mean(axis=0) / LEVELS_PER_GREY)),
     )
 
 

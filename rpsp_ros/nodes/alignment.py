@@ -1,8 +1,8 @@
 """The alignment node: frame sets in, aligned frames out."""
 
 from rpsp_ros.core import FrameSet, Scanner
-from rpsp_ros.core.coded.results import CodedFrames
 from rpsp_ros.core.results import AlignedFrames
+from rpsp_ros.core.scanner import stages_of
 
 from .messages.stages import ALIGNED_FRAMES, FRAME_SETS
 from .plumbing.process import run
@@ -16,11 +16,11 @@ class AlignmentNode(MiddleStage):
     def __init__(self, following: Stage | None = None) -> None:
         super().__init__("alignment", following)
 
-    def compute(self, scanner: Scanner, content: FrameSet) -> AlignedFrames | CodedFrames:
+    def compute(self, scanner: Scanner, content: FrameSet) -> AlignedFrames:
         return scanner.align(content)
 
     def warm_up(self, scanner: Scanner, earlier: Scanner, frames: FrameSet) -> None:
-        scanner.align(frames)
+        stages_of(scanner).aligner.warm_up(frames)
 
 
 def main() -> int:

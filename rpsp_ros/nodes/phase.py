@@ -2,6 +2,7 @@
 
 from rpsp_ros.core import FrameSet, Scanner
 from rpsp_ros.core.results import AlignedFrames, PhaseMap
+from rpsp_ros.core.scanner import stages_of
 
 from .messages.stages import ALIGNED_FRAMES, PHASE_MAPS
 from .plumbing.process import run
@@ -18,7 +19,7 @@ class PhaseNode(MiddleStage):
         return scanner.phase(content)
 
     def warm_up(self, scanner: Scanner, earlier: Scanner, frames: FrameSet) -> None:
-        scanner.phase(earlier.align(frames))
+        stages_of(scanner).solver.warm_up(earlier.align(frames))
 
 
 def main() -> int:

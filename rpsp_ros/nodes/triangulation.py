@@ -1,7 +1,7 @@
 """The triangulation node: phase maps in, clouds and their images out."""
 
 from rpsp_ros.core import FrameSet, InputError, Scanner
-from rpsp_ros.core.scanner import warm_up_triangulation
+from rpsp_ros.core.scanner import stages_of
 
 from .messages.stages import PHASE_MAPS, Job
 from .outputs.clouds import CloudOutputs
@@ -31,13 +31,14 @@ class TriangulationNode(Stage):
         return self._saver.waiting or self._outputs.wanted()
 
     def warm_up(self, scanner: Scanner, earlier: Scanner, frames: FrameSet) -> None:
-        warm_up_triangulation(scanner, earlier.phase(earlier.align(frames)))
+        stages_of(scanner).triangulator.warm_up(earlier.phase(earlier.align(frames)))
 
     def process(self, job: Job) -> None:
         topics = self._outputs.read(job)
         cloud = job.calibration.scanner.triangulate(job.content, velocity="velocity" in topics)
         self.health.values.update({name: float(getattr(cloud, name)) for name in _DIAGNOSTICS})
         if cloud.problem:
+            self._outputs.publish(cloud, job, [topic for topic in topics if topic.startswith("reason")])
             self._withhold(cloud.problem)
             return
         if cloud.warning:

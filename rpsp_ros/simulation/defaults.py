@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from rpsp_ros.core import Device, Rig, Sequence
+from rpsp_ros.core.patterns.image_codes import speckle_code
 from rpsp_ros.core.patterns.pattern import SPECKLE, Pattern
-from rpsp_ros.core.patterns.speckle import speckle_code
 from rpsp_ros.core.sequence import FRINGES, PAPER_CYCLE
 
 WORKING_DISTANCE = 0.5  # metres

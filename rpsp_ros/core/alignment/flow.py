@@ -71,9 +71,14 @@ def _rank(long: np.ndarray, short: np.ndarray, proposals: np.ndarray) -> None:
 
 
 @cache
-def _fringe_free_weights(count: int) -> tuple[np.ndarray, np.ndarray, int]:
-    """Two blends in which the fringes cancel, early and late in the window, and the frames between them."""
+def _fringe_free_weights(count: int, bent: bool) -> tuple[np.ndarray, np.ndarray, int]:
+    """Two blends in which the fringes cancel, early and late in the window, and the frames between them.
+
+    Fringes that a gamma has `bent` have a second harmonic, which must cancel too.
+    """
     blend = [0.25, 0, 0.5, 0, 0.25] if count >= 7 else [0.5, 0, 0.5]
+    if bent and count > 4:
+        blend = [0.125, 0.25, 0.25, 0.25, 0.125] if count >= 7 else [0.25] * 4
     spare = max(count - 8, 0) // 2
     early = np.zeros(count, np.float32)
     early[spare : spare + len(blend)] = blend
@@ -93,14 +98,18 @@ class FlowEstimator:
             self._flow, self.shrink = RaftFlow(settings.raft_weights, settings.raft_device), 1
 
     def propose(
-        self, fringes: np.ndarray, uniforms: np.ndarray | None = None, uniform_span: float = 0
+        self,
+        fringes: np.ndarray,
+        bent: bool = False,
+        uniforms: np.ndarray | None = None,
+        uniform_span: float = 0,
     ) -> np.ndarray:
         """(P, h, w, 2) from working images, the likeliest first. `uniforms` are two uint8 images at `shrink`.
 
         The uniform frames give the finer flow, but so far apart they can mistake one marker for the next.
         The fringes' own shorter span cannot, and stands in wherever the two disagree.
         """
-        early, late, span = _fringe_free_weights(len(fringes))
+        early, late, span = _fringe_free_weights(len(fringes), bent)
         # Beside the uniform frames, the short span only has to tell one marker from the next.
         shrink = self.shrink if uniforms is None or self.shrink == 1 else CELL
         short = self.between(fringes, early, late, shrink) / span

@@ -11,12 +11,7 @@ from rpsp_ros.core.matching.scores import CORRELATION, PHASE_DIFFERENCE, match
 from rpsp_ros.core.matching.views import Views
 from rpsp_ros.core.patches.decision import LARGE_PATCH, Decision
 from rpsp_ros.core.patches.labelling import Patches, spread_out
-
-NO_AGREEMENT = "agree on nothing"
-STEP_OFF = "agree best on fringes that are a step off"
-STRIPS = "agree on only strips of the surface"
-OTHER_DEPTH = "see their textures line up at another depth than their fringes"
-DRIFT = "drift apart across the fringes"
+from rpsp_ros.core.reasons import Fault
 
 _PROBES = 96  # patches; their mean rating is then good to a few hundredths
 _CLEARLY_BETTER = 0.1  # of the mean rating: several times that error
@@ -38,12 +33,6 @@ _MIN_EVENNESS = 0.1  # product of two steps over their squared sum: 0.25 for a l
 _MAX_PHASE_TREND = 0.45  # radians across the surface; real rigs show up to 0.3
 
 
-def describe(problem: str, views: str = "the cameras") -> str:
-    """The problem as a sentence with advice, or nothing."""
-    advice = "check depth_range and the period, that no frame is missing and no camera swapped, or calibrate"
-    return problem and f"{views} {problem}; {advice}"
-
-
 def _probe(views: Views, patches: Patches, decision: Decision, offsets: np.ndarray) -> np.ndarray:
     """Matches of some decided patches, with each offset added to their order."""
     probes = spread_out(decision.probes, _PROBES)
@@ -54,22 +43,24 @@ def _mean_ratings(ratings: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(ratings), 0, np.maximum(ratings, -1)).sum(axis=0) / len(ratings)
 
 
-def check_speckle(views: Views, patches: Patches, decision: Decision, ratings: np.ndarray) -> str:
+def check_speckle(views: Views, patches: Patches, decision: Decision, ratings: np.ndarray) -> Fault | None:
     """Whether the speckle lines up at the patches' orders, which `ratings` (P, M) chose, and not beside."""
     if not (decision.found and decision.probes.any()):
-        return "" if decision.found else NO_AGREEMENT
+        return None if decision.found else Fault.NO_AGREEMENT
     undecided = 1 - decision.probes.sum() / np.sum(patches.sizes >= LARGE_PATCH)
     whole = max(decision.contradicted, undecided) <= _SOME_CONTRADICTED
     if (
         whole
         and _mean_ratings(ratings[decision.probes, decision.slots[decision.probes]]) > 1 - _CLEARLY_BETTER
     ):
-        return ""
+        return None
     matches = _probe(views, patches, decision, _SPECKLE_OFFSETS)
     means = _mean_ratings(rate_speckle(matches))
     if means[3:].max() > means[0] + _CLEARLY_BETTER:
-        return STEP_OFF
-    return STRIPS if not whole and _in_strips(matches[..., CORRELATION], decision.contradicted) else ""
+        return Fault.STEP_OFF
+    return (
+        Fault.STRIPS if not whole and _in_strips(matches[..., CORRELATION], decision.contradicted) else None
+    )
 
 
 def _in_strips(correlations: np.ndarray, contradicted: float) -> bool:
@@ -82,22 +73,22 @@ def _in_strips(correlations: np.ndarray, contradicted: float) -> bool:
     return bool(sliding or (middling and contradicted > _MOST_CONTRADICTED))
 
 
-def check_fringes(views: Views, patches: Patches, decision: Decision, rating: FringeRating) -> str:
+def check_fringes(views: Views, patches: Patches, decision: Decision, rating: FringeRating) -> Fault | None:
     """Whether the patches would fit better some quarter periods on.
 
     The nearest quarters are not tried: an ordinary error of calibration looks just like them.
     """
     if not decision.probes.any():
-        return ""
+        return None
     if decision.contradicted > _MUCH_CONTRADICTED:
-        return STRIPS
+        return Fault.STRIPS
     quarters = np.arange(3, 4 * _FRINGE_REACH)
     offsets = np.concatenate([[0], quarters, -quarters]) / 4
     matches = _probe(views, patches, decision, offsets)
     ratings = _mean_ratings(rating(matches))
     if ratings[offsets % 1 != 0].max() > ratings[0] + _CLEARLY_BETTER:
-        return STEP_OFF
-    return OTHER_DEPTH if _texture_fits_elsewhere(rating.texture_misfit(matches)) else ""
+        return Fault.STEP_OFF
+    return Fault.OTHER_DEPTH if _texture_fits_elsewhere(rating.texture_misfit(matches)) else None
 
 
 def _texture_fits_elsewhere(misfits: np.ndarray) -> bool:
@@ -108,12 +99,12 @@ def _texture_fits_elsewhere(misfits: np.ndarray) -> bool:
     return bool((significant & (gain.sum(axis=0) > _MIN_TEXTURE_GAIN * np.nansum(misfits[:, 0]))).any())
 
 
-def check_trend(periods: np.ndarray, matches: np.ndarray) -> str:
+def check_trend(periods: np.ndarray, matches: np.ndarray) -> Fault | None:
     """With a wrong period, the phase difference (P, 3) grows with the projector column (P,), in periods."""
     if len(periods) < _MIN_TREND_PATCHES:
-        return ""
+        return None
     thirds = np.array_split(matches[np.argsort(periods), PHASE_DIFFERENCE], 3)
     steps = np.diff([np.median(third) for third in thirds])
     steady = steps[0] * steps[1] > _MIN_EVENNESS * steps.sum() ** 2
     trend = abs(steps.sum()) * 3 / 2  # the outer thirds' middles are two thirds of the surface apart
-    return DRIFT if steady and trend > _MAX_PHASE_TREND else ""
+    return Fault.DRIFT if steady and trend > _MAX_PHASE_TREND else None

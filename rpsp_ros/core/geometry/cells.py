@@ -8,6 +8,8 @@ from rpsp_ros.core.rig import Device
 CELL = LANES  # motion is taken as constant over a square of this many pixels
 CELL_CENTRES = np.s_[CELL // 2 :: CELL, CELL // 2 :: CELL]  # one pixel of each cell, enough for shares
 MARGIN = 16  # NaN around working images, wide enough to hold a cell and its interpolation taps
+BORDER = CELL  # NaN around the fit's maps, so that a pixel's neighbours can be read without a check
+_GOLDEN = (5**0.5 - 1) / 2  # the step that spreads most evenly
 AHEAD = 4 * CELL  # how far along a line to prefetch
 USUAL_WINDOW = 8  # fringes; kernels get a second copy for this length, which the compiler unrolls
 
@@ -15,3 +17,9 @@ USUAL_WINDOW = 8  # fringes; kernels get a second copy for this length, which th
 def grid_shape(camera: Device) -> tuple[int, int]:
     """Height and width of the camera's image, rounded up to whole cells."""
     return -(-camera.size[1] // CELL) * CELL, -(-camera.size[0] // CELL) * CELL
+
+
+def scattered(count: int, height: int, width: int) -> np.ndarray:
+    """(count, 2) rows and columns, evenly spread but on no lattice that fringes could have."""
+    numbers = np.arange(count)
+    return np.column_stack([numbers * height // count, (numbers * _GOLDEN % 1 * width).astype(np.int64)])

@@ -46,20 +46,25 @@ class Views(NamedTuple):
 
 
 def make_views(
-    geometry: Geometry, phase_map: PhaseMap, camera: np.ndarray, second: np.ndarray, textured: bool = True
+    geometry: Geometry,
+    phase_map: PhaseMap,
+    camera: np.ndarray,
+    second: np.ndarray,
+    lag: float = 0.0,
+    textured: bool = True,
 ) -> Views:
-    """A second view that is not `textured` shows the light alone, as a projector's image does."""
+    """`lag` is that of the speckle frame. A second view that is not `textured` shows the light alone."""
     travel = np.array([phase_map.shift[..., 0], phase_map.shift[..., 1], phase_map.rate / TURN])
     return Views(
         geometry.corner_rays,
         geometry.projector,
         camera,
         geometry.period,
-        read_only(phase_map.speckle[None]) if len(second) == 1 else _NO_IMAGE,
+        read_only(phase_map.speckle[None]) if phase_map.speckle.size else _NO_IMAGE,
         read_only(phase_map.modulation[None]),
         _NO_MEAN if textured else read_only(phase_map.intensity[None]),
         read_only(second),
-        travel * np.float32(phase_map.speckle_lag),
+        travel * np.float32(lag),
     )
 
 

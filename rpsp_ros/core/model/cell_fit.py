@@ -13,6 +13,7 @@ from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 from .fringe_model import UNIT_COSINE, UNIT_SINE, row_of
 
 NOISE_OFFSET = 16.0  # grey levels; stands for read noise, as variance is taken to follow the level plus this
+SURELY_LIT = 5.0  # grey levels of amplitude; a ghost may hide the noise, but noise never reaches this
 QUANTISATION_NOISE = 0.001  # variance per grey level; rounding to 8 bits leaves this much at mid grey
 
 
@@ -83,7 +84,7 @@ def filtered_wide(cell: np.ndarray, y: int, table: np.ndarray, row: int, part: i
 @inlined
 def overtones(first: Lanes, shares: tuple[float, ...]) -> Lanes:
     """The sum of harmonics 2 and up with these `shares`, where the fundamental's cosine is `first`."""
-    lower, harmonic, result = spread(1), first, spread(0)
+    lower, harmonic, result = 1 + 0 * first, first, 0 * first
     for share in shares:
         lower, harmonic = harmonic, 2 * first * harmonic - lower
         result += share * harmonic

@@ -30,14 +30,20 @@ def has_gaps(cell: np.ndarray) -> bool:
 
 
 @inlined
-def _fit_known(cell: np.ndarray, y: int, table: np.ndarray, row: int) -> tuple[Lanes, ...]:
-    """Least squares on one line's known samples: A, C, S, their number, and the phase's noise gain."""
-    count, c, s, cc, cs, ss = spread(1e-6), spread(0), spread(0), spread(_RIDGE), spread(0), spread(_RIDGE)
+def fit_known(
+    cell: np.ndarray, y: int, cosines: np.ndarray, sines: np.ndarray, black: tuple[float, Lanes, Lanes]
+) -> tuple[Lanes, ...]:
+    """Least squares on one line's known samples: A, C, S, their number, and the phase's noise gain.
+
+    `black` is one more sample, of level 0: its weight, its cosine and its sine.
+    """
+    weight, c, s = black[0], black[0] * black[1], black[0] * black[2]
+    count, cc, cs, ss = spread(weight + 1e-6), c * black[1] + _RIDGE, c * black[2], s * black[2] + _RIDGE
     levels, with_c, with_s = spread(0), spread(0), spread(0)
     for n in range(len(cell)):
         known = is_number(load(cell, (n, y, 0)))
         level = where(known, load(cell, (n, y, 0)), 0)
-        cosine, sine = where(known, table[row, WAVE_COSINE, n], 0), where(known, table[row, WAVE_SINE, n], 0)
+        cosine, sine = where(known, cosines[n], 0), where(known, sines[n], 0)
         count, c, s = count + where(known, 1, 0), c + cosine, s + sine
         cc, cs, ss = cc + cosine * cosine, cs + cosine * sine, ss + sine * sine
         levels, with_c, with_s = levels + level, with_c + level * cosine, with_s + level * sine
@@ -51,6 +57,11 @@ def _fit_known(cell: np.ndarray, y: int, table: np.ndarray, row: int) -> tuple[L
     # The amplitude must be known too, as the phase is the angle of both.
     gain = maximum(across, (cc + ss) / 8) * inverse * (len(cell) / 2)
     return mean - cosine * mean_c - sine * mean_s, cosine, sine, count, gain
+
+
+@inlined
+def _fit_known(cell: np.ndarray, y: int, table: np.ndarray, row: int) -> tuple[Lanes, ...]:
+    return fit_known(cell, y, table[row, WAVE_COSINE], table[row, WAVE_SINE], (0.0, spread(0), spread(0)))
 
 
 @inlined

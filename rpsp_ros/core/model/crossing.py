@@ -8,6 +8,8 @@ from rpsp_ros.core.geometry.cells import CELL, grid_shape
 from rpsp_ros.core.rig import Device, Rig
 from rpsp_ros.core.sequence import Sequence
 
+_DEEPEST_RANGE = 4.0  # far over near; no lens is sharp over more, so a nearer limit says nothing of the scene
+
 
 class Crossing(NamedTuple):
     """For each cell, in the middle of the depth range."""
@@ -30,7 +32,8 @@ class Crossing(NamedTuple):
 def crossing(rig: Rig, camera: Device, sequence: Sequence) -> Crossing:
     height, width = grid_shape(camera)
     pixels = np.stack(np.meshgrid(np.arange(0, width, CELL), np.arange(0, height, CELL)), axis=-1) + CELL / 2
-    depth = float(np.sqrt(np.prod(sequence.depth_range)))
+    near, far = sequence.depth_range
+    depth = float(np.sqrt(max(near, far / _DEEPEST_RANGE) * far))
 
     def phase(offset: tuple[int, int], scale: float = 1.0) -> np.ndarray:
         points = camera.rays(pixels + offset) * depth * scale

@@ -37,7 +37,6 @@ _CURVED_DRIFT = 0.1  # of the mean, per frame squared: an edge that passes
 _SECOND_HARMONIC = 2.0  # a gamma that was not calibrated
 _SMOOTH_CHANGE = 5.0  # of the amplitude and the rate, for the fit that must be blind to them
 _WANTED = 1e3  # the model's own terms, which no prior may shrink
-_USUAL_DAMPING = 0.035  # half the squared blur, in radians of fringe
 _WEIGHT_POWER = 0.75  # a little flatter than I-BSC: less noise, as the disturbances are fitted anyway
 
 
@@ -106,16 +105,3 @@ def fringe_table(count: int) -> np.ndarray:
     unexplained = np.linalg.svd(explained)[0]
     rows += [unexplained[..., -1], unexplained[..., -2 if count >= 8 else -1]]  # six terms leave count - 6
     return np.stack(rows, axis=1).astype(np.float32)
-
-
-def harmonics(gamma: float) -> tuple[float, ...]:
-    """Harmonics 2 to 5 of a full-range sinusoid shown with this gamma, as shares of the fundamental.
-
-    Gamma is fitted to the second harmonic as the camera sees it. Blur weakens the higher ones further.
-    """
-    if gamma == 1:
-        return 0.0, 0.0, 0.0, 0.0
-    spectrum = np.fft.rfft((0.5 + 0.5 * np.cos(np.arange(256) * math.pi / 128)) ** gamma).real
-    return tuple(
-        float(spectrum[m] / spectrum[1]) * math.exp(_USUAL_DAMPING * (4 - m * m)) for m in range(2, 6)
-    )

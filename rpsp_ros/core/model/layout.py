@@ -7,7 +7,7 @@ import numpy as np
 
 from rpsp_ros.core.errors import InputError
 from rpsp_ros.core.patterns.groups import FringeGroup
-from rpsp_ros.core.patterns.pattern import BLACK, SPECKLE, STRIPES, UNIFORM, Pattern
+from rpsp_ros.core.patterns.pattern import BLACK, FRINGE, IMAGE, SPECKLE, STRIPES, UNIFORM, Pattern
 from rpsp_ros.core.sequence import Sequence, fringe_window
 
 _FINEST_USEFUL_STRIPES = 0.9  # fringe periods in theirs; finer ones add no order, and blur hides them
@@ -21,22 +21,35 @@ class Steps(NamedTuple):
     time: float  # frames from the stamp to the group's middle
 
 
+class Bit(NamedTuple):
+    """One frame of stripes, or the difference between that frame and its inverse."""
+
+    frame: int  # among the working frames
+    inverse: int  # likewise, or -1
+    pattern: Pattern
+    time: float  # frames from the stamp
+
+
 class Layout:
     """The working frames are the fine group, the other groups, the stripes, then white and black.
 
-    `places` gives each one's position in a frame set, and `times` its frames after the stamp.
+    Where the patterns are `correlated`, they are all that vary, then white and black. `places` gives each
+    one's position in a frame set, and `times` its frames after the stamp. `bits` run from coarse to fine.
     """
 
     def __init__(self, sequence: Sequence) -> None:
         window, fine = fringe_window(sequence, 0), sequence.fine_group
         middle = (window[0] + window[-1]) / 2
-        self.period = float(sequence.period)
+        self.period, self.correlated = float(sequence.period), sequence.correlated
+        self.cycle_length = len(sequence.cycle)
         self.places: list[int] = []
         self.groups: list[Steps] = []
         for group in sorted(sequence.groups, key=lambda group: (group != fine, group.period)):
             frames = slice(len(self.places), len(self.places) + len(group.places))
             self.groups.append(Steps(group, frames, float(np.mean(group.places)) - middle))
             self.places += group.places
+        if self.correlated:
+            self.places += [place for place, p in enumerate(sequence.patterns) if p.kind in (FRINGE, IMAGE)]
 
         def nearest_first(kind: str) -> list[int]:
             places = [place for place, pattern in enumerate(sequence.patterns) if pattern.kind == kind]
@@ -51,6 +64,7 @@ class Layout:
         self.speckle_lag = 0.0 if self.speckle is None else self.speckle - middle
         self.times = (np.array(self.places) - middle).astype(np.float32)
         self.patterns: list[Pattern] = [sequence.patterns[place] for place in self.places]
+        self.bits = self._paired_stripes()
         if fine and self.stripes and fine.brightness != 1:
             raise InputError("cycle: fringes must be as bright as the Gray code, whose threshold they give")
 
@@ -63,17 +77,20 @@ class Layout:
         """Those that say something of the fine group's order."""
         return [steps for steps in self.groups if steps.group.period != self.period]
 
-    def down_to(self, period: float) -> "Layout":
-        """Of a Gray code alone: with only the stripes of this period and coarser ones."""
-        coarser, count = copy.copy(self), sum(self.patterns[frame].period >= period for frame in self.stripes)
-        coarser.period, coarser.stripes = period, self.stripes[:count]
+    def down_to(self, bit: int) -> "Layout":
+        """Of a Gray code alone: with only this bit and the coarser ones."""
+        coarser = copy.copy(self)
+        coarser.period, coarser.bits = self.bits[bit].pattern.period, self.bits[: bit + 1]
         return coarser
 
-    def inverse(self, frame: int) -> int | None:
-        """The working frame that is lit wherever the stripes of this one are dark."""
-        own = self.patterns[frame]
-        for other in self.stripes:
-            pattern = self.patterns[other]
-            if pattern.period == own.period and np.cos(pattern.shift - own.shift) < -1 + 1e-6:
-                return other
-        return None
+    def _paired_stripes(self) -> list[Bit]:
+        bits, left = (
+            [],
+            sorted(self.stripes, key=lambda frame: (-self.patterns[frame].period, self.places[frame])),
+        )
+        while left:
+            own = self.patterns[frame := left.pop(0)]
+            inverse = next((other for other in left if own.is_inverse(self.patterns[other])), -1)
+            left = [other for other in left if other != inverse]
+            bits.append(Bit(frame, inverse, own, float(self.times[[frame, max(inverse, frame)]].mean())))
+        return bits

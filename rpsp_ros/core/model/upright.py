@@ -12,7 +12,7 @@ import numpy as np
 
 from rpsp_ros.core.errors import InputError
 from rpsp_ros.core.lens import padded
-from rpsp_ros.core.patterns.pattern import IGNORED
+from rpsp_ros.core.patterns.pattern import IGNORED, SPECKLE, Pattern, image_pattern
 from rpsp_ros.core.patterns.quarter_steps import start_offset
 from rpsp_ros.core.rig import Device, Rig
 from rpsp_ros.core.sequence import Sequence
@@ -40,10 +40,7 @@ def upright(rig: Rig, sequence: Sequence) -> Upright:
     if projector is not None and rows:
         projector = on_its_side(projector)
     if sequence.coded:
-        cycle = tuple(
-            IGNORED if p.periodic and p.rows != rows else replace(p, rows=False).code
-            for p in sequence.patterns
-        )
+        cycle = tuple(_along_columns(pattern, rows) for pattern in sequence.patterns)
     else:
         cycle = tuple(map(sequence.pattern, range(len(sequence.cycle))))
         if projector is not None and (offset := start_offset(sequence.patterns)):
@@ -52,6 +49,12 @@ def upright(rig: Rig, sequence: Sequence) -> Upright:
             projector = replace(projector, K=matrix)
     speckle = _known_speckle(rig, sequence)
     return Upright(replace(rig, projector=projector), replace(sequence, cycle=cycle), speckle, rows)
+
+
+def _along_columns(pattern: Pattern, rows: bool) -> str:
+    if pattern.two_way and pattern.image is not None:
+        return image_pattern(np.ascontiguousarray(np.rot90(pattern.image, int(rows)))).code
+    return IGNORED if pattern.varies and pattern.rows != rows else replace(pattern, rows=False).code
 
 
 def on_its_side(projector: Device) -> Device:
@@ -70,15 +73,22 @@ def on_its_side(projector: Device) -> Device:
 
 def _uses_rows(rig: Rig, sequence: Sequence) -> bool:
     """Of a cycle with both directions, the one that lies more nearly along the baseline carries the depth."""
-    axes = {pattern.rows for pattern in sequence.patterns if pattern.periodic}
-    if len(axes) == 1:
+    axes = {pattern.rows for pattern in sequence.patterns if pattern.varies}
+    if any(pattern.two_way for pattern in sequence.patterns):
+        if rig.projector is None:
+            raise InputError("cycle holds patterns that vary both ways, which need a projector in the rig")
+    elif len(axes) == 1:
         return axes.pop()
     other = rig.projector or rig.secondary
     return other is not None and bool(abs(other.t[1]) > abs(other.t[0]))
 
 
 def _known_speckle(rig: Rig, sequence: Sequence) -> KnownSpeckle | None:
-    images = [pattern.image for pattern in sequence.patterns if pattern.image is not None]
+    images = [
+        pattern.image
+        for pattern in sequence.patterns
+        if pattern.kind == SPECKLE and pattern.image is not None
+    ]
     if not images or rig.projector is None:
         return None
     if images[0].shape[::-1] != rig.projector.size:

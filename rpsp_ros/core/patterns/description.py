@@ -9,9 +9,9 @@ import numpy as np
 
 from rpsp_ros.core.errors import InputError
 
-from .pattern import BLACK, FRINGE, SPECKLE, STRIPES, UNIFORM, Pattern, parse_code
+from .image_codes import speckle_code
+from .pattern import BLACK, FRINGE, IMAGE, SPECKLE, STRIPES, UNIFORM, Pattern, parse_code
 from .quarter_steps import simplest_codes
-from .speckle import speckle_code
 
 MAX_CYCLE = 128  # patterns; Gray code along both axes of a 4K projector, with inverses, has 50
 _MAX_BITS = 14  # the widest projector has 2 ** 13 pixels, and a complementary code one frame more
@@ -24,6 +24,7 @@ _FAMILIES: dict[str, tuple[dict[str, float | None], tuple[str, ...]]] = {
     "gray": ({"bits": None, "width": None, "offset": 0}, ("inverses", "complementary", "rows", "columns")),
 }
 _PLAIN = {"white": UNIFORM, "uniform": UNIFORM, "black": BLACK, "speckle": SPECKLE}
+_WITH_IMAGE = (f"{SPECKLE}:", f"{IMAGE}:")
 _SPELLINGS = {"grey": "gray", "fringe": "fringes"}
 ImageReader = Callable[[str], np.ndarray]
 
@@ -46,20 +47,20 @@ def parse_description(
             code = _single_code(name, options, read_image)
             if period is None and re.match(r"F\d", code):
                 raise InputError("period is missing")
-            if code.startswith(f"{SPECKLE}:"):
+            if code.startswith(_WITH_IMAGE):
                 images[len(patterns)] = code
             patterns.append(parse_code(code, period or 0.0))
         if len(patterns) > MAX_CYCLE:
             raise InputError(f"cycle has over {MAX_CYCLE} patterns, which is the limit")
     names = [name for name, *_ in phrases]
-    typed_short = all(re.fullmatch(r"[UBS]|F\d.*|S:.*", name) for name in names)
+    typed_short = all(re.fullmatch(r"[UBS]|F\d.*|[SI]:.*", name) for name in names)
     codes = names if typed_short else simplest_codes(patterns)
     return tuple(images.get(place, code) for place, code in enumerate(codes)), finest_period(patterns)
 
 
 def finest_period(patterns: Iterable[Pattern]) -> float:
     """That of the fringes, or without any that of the stripes, in projector pixels; 0 without either."""
-    periodic = [(pattern.kind != FRINGE, pattern.period) for pattern in patterns if pattern.periodic]
+    periodic = [(pattern.kind != FRINGE, pattern.period) for pattern in patterns if pattern.varies]
     return min(periodic, default=(True, 0.0))[1]
 
 
@@ -70,9 +71,9 @@ def _phrases(entries: Iterable[object]) -> list[list[str]]:
     phrases: list[list[str]] = []
     for word in re.findall(r"[^\s,;\[\]]+", text):
         lower = word.lower()
-        if phrases and not word.startswith(f"{SPECKLE}:") and ("=" in word or lower in flags):
+        if phrases and not word.startswith(_WITH_IMAGE) and ("=" in word or lower in flags):
             phrases[-1].append(word)
-        elif word.startswith(f"{SPECKLE}:"):
+        elif word.startswith(_WITH_IMAGE):
             phrases.append([word])
         else:
             lower = _SPELLINGS.get(lower, lower)

@@ -35,6 +35,11 @@ def fringe_groups(patterns: Sequence[Pattern]) -> tuple[FringeGroup, ...]:
     return tuple(_group(patterns, places) for places in like_fringes(patterns))
 
 
+def has_loose_fringes(patterns: Sequence[Pattern]) -> bool:
+    """Whether some fringes belong to no whole group of equal steps."""
+    return not all(even_steps([patterns[place].shift for place in run]) for run in like_fringes(patterns))
+
+
 def like_fringes(patterns: Sequence[Pattern]) -> Iterator[range]:
     """The runs of fringes that differ only in their shift."""
     place = 0

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import cv2
 import numpy as np
 
-from .pattern import BLACK, FRINGE, MIN_FRINGE_PERIOD, SPECKLE, STRIPES, UNIFORM, Pattern
+from .pattern import BLACK, FRINGE, MIN_FRINGE_PERIOD, SPECKLE, STRIPES, UNIFORM, Pattern, image_pattern
 
 _FLAT = 0.02  # of full scale; a few grey levels of JPEG noise are no pattern
 _DARK = 0.1  # of full scale; a flat image under it is a black frame
@@ -18,11 +18,12 @@ _SINUSOIDAL = 0.75  # least share of the variance in the fundamental; a square w
 _PERIODIC = 0.97  # least share of a smoothed profile's variance in the fundamental and its harmonics
 _FEW_CYCLES = 2.5  # across the image; with fewer, the spectrum's peak is not the frequency
 _QUANTISED = 2e-4  # share of the variance that 8 bits leave of a true sinusoid of a third of full range
+_DITHER_PEAK = 0.6  # likewise in ordered dithering; a carrier that chops the fringes has more
 _SPECKLE_PEAK = 0.05  # most share of the variance at one frequency; slanted fringes and grids have over 0.15
 
 
-def classify(image: np.ndarray) -> tuple[Pattern, np.ndarray] | None:
-    """The pattern in a (height, width) image from 0 to 1, with its profile; None for no pattern of ours."""
+def classify(image: np.ndarray) -> tuple[Pattern, np.ndarray]:
+    """The pattern in a (height, width) image from 0 to 1, with its profile."""
     if image.std() < _FLAT / 2:
         return Pattern(BLACK if image.mean() < _DARK else UNIFORM), np.empty(0)
     profiles = [image.mean(axis=0, dtype=np.float64), image.mean(axis=1, dtype=np.float64)]
@@ -30,21 +31,33 @@ def classify(image: np.ndarray) -> tuple[Pattern, np.ndarray] | None:
     profile = profiles[rows]
     if profile.var() < _ONE_DIMENSIONAL * image.var():
         blurred = cv2.GaussianBlur(image, (0, 0), _DITHER_BLUR)
-        if blurred.mean(axis=int(rows)).var() < _ONE_DIMENSIONAL * blurred.var():
-            return (Pattern(SPECKLE), np.empty(0)) if _is_speckle(image) else None
+        dithered = len(np.unique(image[::7, ::7])) <= 2 and _is_speckle(image - blurred, _DITHER_PEAK)
+        if not dithered or blurred.mean(axis=int(rows)).var() < _ONE_DIMENSIONAL * blurred.var():
+            return Pattern(SPECKLE) if _is_speckle(image) else image_pattern(eight_bits(image)), np.empty(0)
     if (stripes := _fit_stripes(profile)) is not None:
         return Pattern(STRIPES, *stripes, rows), profile
-    if _spectral_peak(profile) < _FEW_CYCLES:
-        profile = _without_gamma(profile)
-    fringe = _fit_fringe(profile)
-    return None if fringe is None else (Pattern(FRINGE, *fringe, rows), profile)
+    straight = _without_gamma(profile) if _spectral_peak(profile) < _FEW_CYCLES else profile
+    fringe = _fit_fringe(straight)
+    return (
+        (line_pattern(profile, rows), profile)
+        if fringe is None
+        else (Pattern(FRINGE, *fringe, rows), straight)
+    )
 
 
-def _is_speckle(image: np.ndarray) -> bool:
+def eight_bits(image: np.ndarray) -> np.ndarray:
+    return np.rint(image * 255).astype(np.uint8)
+
+
+def line_pattern(profile: np.ndarray, rows: bool) -> Pattern:
+    return image_pattern(eight_bits(profile[None]), rows)
+
+
+def _is_speckle(image: np.ndarray, peak: float = _SPECKLE_PEAK) -> bool:
     """Whether its energy is spread over many frequencies, and over all of the image."""
     power = np.abs(np.fft.rfft2(image - image.mean())) ** 2
     coarse = cv2.resize(image, (8, 8), interpolation=cv2.INTER_AREA)
-    return bool(power.max() < _SPECKLE_PEAK * power.sum() and coarse.var() < 0.25 * image.var())
+    return bool(power.max() < peak * power.sum() and coarse.var() < 0.25 * image.var())
 
 
 def _fit_stripes(profile: np.ndarray) -> tuple[float, float] | None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from .groups import SAME_SHIFT, even_steps, like_fringes
-from .pattern import FRINGE, IGNORED, QUARTER_STEPS, STRIPES, Pattern, dimming
+from .pattern import FRINGE, IGNORED, IMAGE, QUARTER_STEPS, STRIPES, Pattern, dimming
 
 _QUARTER = math.pi / 2
 
@@ -18,7 +18,10 @@ def start_offset(patterns: Sequence[Pattern]) -> float:
 def short_names(patterns: Sequence[Pattern]) -> tuple[str, ...] | None:
     """U, B, S and F0 to F3, counted from `start_offset`; None for a cycle of any other kind."""
     fringes, offset = [p for p in patterns if p.kind == FRINGE], start_offset(patterns)
-    if any(p.kind in (STRIPES, IGNORED) for p in patterns) or len({(p.period, p.rows) for p in fringes}) > 1:
+    if (
+        any(p.kind in (STRIPES, IMAGE, IGNORED) for p in patterns)
+        or len({(p.period, p.rows) for p in fringes}) > 1
+    ):
         return None
     if any(abs(math.remainder(p.shift - offset, _QUARTER)) > SAME_SHIFT for p in fringes):
         return None

@@ -6,43 +6,42 @@ from dataclasses import replace
 
 import numpy as np
 
-from rpsp_ros.core.errors import InputError
-
 from .description import finest_period
 from .groups import even_steps
-from .pattern import FRINGE, SPECKLE, STRIPES, Pattern, parse_code
-from .profiles import classify, fit_harmonics
+from .image_codes import speckle_code
+from .pattern import FRINGE, SPECKLE, STRIPES, Pattern, image_pattern, parse_code
+from .profiles import classify, eight_bits, fit_harmonics, line_pattern
 from .quarter_steps import simplest_codes
-from .speckle import speckle_code
 
 _SAME_PERIOD = 0.3  # cycles across the image; frequencies that beat differ by one or more
 _SAME_AMPLITUDE = 0.2  # as a share; the repeats of a cycle with high dynamic range differ twofold or more
 _STEP_TOLERANCE = 0.25  # radians; one image's shift is that rough where it holds only one bent period
 _SHIFT_TOLERANCE = 0.03  # radians, once the period is known: steps that are further off leave a ripple
 _LOOKS_SQUARE = 7.0  # projector pixels; some steps of a finer sinusoid have only two levels
+_MANY_SPECKLES = 4  # so many fix a pixel's place by themselves
 _ROUNDING = 0.004  # radians anywhere in the image: half a grey level of a full-range fringe
 _ROUND_SHIFT = math.radians(7.5)  # starts are multiples of this, or lie half a pixel or a pixel off them
 
 
 def recognise(images: Iterable[tuple[str, np.ndarray]]) -> tuple[tuple[str, ...], float]:
     """The codes and the finest period of named (height, width) images with values from 0 to 1."""
-    names: list[str] = []
     patterns, profiles, speckles = [], [], {}
-    for name, image in images:
-        if (found := classify(image)) is None:
-            raise InputError(
-                f"{name}: shows none of the patterns that we decode: sinusoids or Gray code along the "
-                "columns or the rows, white, black, or a random speckle"
-            )
-        if found[0].kind == SPECKLE:
-            speckles[len(names)] = speckle_code(image)
-        names.append(name)
-        patterns.append(found[0])
-        profiles.append(found[1])
+    for _, image in images:
+        pattern, profile = classify(image)
+        if pattern.kind == SPECKLE:
+            speckles[len(patterns)] = image
+        patterns.append(pattern)
+        profiles.append(profile)
     for run in _runs(patterns, profiles):
-        patterns[run] = _as_group(patterns[run], profiles[run], names[run])
+        patterns[run] = _as_group(patterns[run], profiles[run])
+    if len(speckles) >= _MANY_SPECKLES:  # they are the code, as in temporal speckle correlation
+        for place in list(speckles):
+            patterns[place] = image_pattern(eight_bits(speckles.pop(place)))
     patterns = [parse_code(pattern.code, 0.0) for pattern in _relative_brightness(patterns)]
-    codes = tuple(speckles.get(place, code) for place, code in enumerate(simplest_codes(patterns)))
+    codes = tuple(
+        speckle_code(speckles[place]) if place in speckles else code
+        for place, code in enumerate(simplest_codes(patterns))
+    )
     return codes, finest_period(patterns)
 
 
@@ -70,12 +69,12 @@ def _runs(patterns: list[Pattern], profiles: list[np.ndarray]) -> list[slice]:
     return runs
 
 
-def _as_group(patterns: list[Pattern], profiles: list[np.ndarray], names: list[str]) -> list[Pattern]:
-    """A run as N equal steps. Square waves that step evenly are fringes too, meant to be defocused."""
+def _as_group(patterns: list[Pattern], profiles: list[np.ndarray]) -> list[Pattern]:
+    """A run as N equal steps, or else each as it is. Square waves that step evenly are fringes too."""
     size, period = len(profiles[0]), float(np.median([pattern.period for pattern in patterns]))
     shifts = [float(np.angle(fit_harmonics(profile, size / period)[0])) for profile in profiles]
     count = even_steps(shifts, _STEP_TOLERANCE)
-    if all(pattern.kind == STRIPES for pattern in patterns) and not count:
+    if all(pattern.kind == STRIPES for pattern in patterns) and not count and _one_bit(shifts):
         return patterns
     if count:
         step = math.tau / count
@@ -86,10 +85,14 @@ def _as_group(patterns: list[Pattern], profiles: list[np.ndarray], names: list[s
                 Pattern(FRINGE, period, start + n * step, patterns[0].rows, amplitude)
                 for n in range(len(patterns))
             ]
-    raise InputError(
-        f"{names[0]} to {names[-1]}: fringes of period {period:.4g} that are shifted by "
-        f"{', '.join(f'{round(math.degrees(shift)) % 360}' for shift in shifts)} degrees; each period needs "
-        "three or more images in a row that divide a whole turn into equal steps"
+    return [line_pattern(profile, patterns[0].rows) for profile in profiles]
+
+
+def _one_bit(shifts: list[float]) -> bool:
+    """Whether stripes of one period are a code's: a frame and its inverse, or a Gray code's first two bits."""
+    return (
+        all(abs(math.remainder(shift - shifts[0], math.pi / 2)) < _STEP_TOLERANCE for shift in shifts)
+        or len(shifts) <= 4
     )
 
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from itertools import groupby, pairwise
 
-from .groups import SAME_SHIFT, even_steps
-from .pattern import BLACK, FRINGE, IGNORED, SPECKLE, STRIPES, UNIFORM, Pattern
+from .groups import even_steps
+from .pattern import BLACK, FRINGE, IGNORED, IMAGE, SPECKLE, STRIPES, UNIFORM, Pattern
 
 _NAMES = {UNIFORM: "white", BLACK: "black", IGNORED: "ignored"}
 
@@ -21,11 +21,13 @@ def _phrase(run: list[Pattern]) -> str:
     along = f"along {'rows' if first.rows else 'columns'}"
     if first.kind == FRINGE:
         return f"{_steps(run)} at a period of {first.period:.6g} {along}{_remarks(run)}"
-    if first.kind == STRIPES:
-        inverses = sum(
-            early.period == late.period and abs(math.cos(late.shift - early.shift) + 1) < SAME_SHIFT
-            for early, late in pairwise(run)
+    if first.kind == IMAGE:
+        way = "both ways" if any(pattern.two_way for pattern in run) else along
+        return (
+            f"{len(run)} other patterns that vary {way}" if len(run) > 1 else f"a pattern that varies {way}"
         )
+    if first.kind == STRIPES:
+        inverses = sum(early.is_inverse(late) for early, late in pairwise(run))
         narrowest = min(pattern.period for pattern in run) / 2
         return (
             f"{len(run) - inverses} code frames{' with inverses' if inverses else ''} {along}, "
@@ -40,7 +42,7 @@ def _steps(run: list[Pattern]) -> str:
     count = abs(even_steps([pattern.shift for pattern in run]))
     if count == len(run):
         return f"{count} steps"
-    return f"{len(run)} frames of {count} steps" if count else f"{len(run)} fringes"
+    return f"{len(run)} frames of {count} steps" if count else f"{len(run)} fringe{'s' * (len(run) > 1)}"
 
 
 def _remarks(run: list[Pattern]) -> str:

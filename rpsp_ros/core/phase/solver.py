@@ -1,120 +1,142 @@
-"""The second stage: aligned fringes to wrapped phase."""
+"""The second stage: aligned frames to the phase, and the secondary camera's to what unwrapping reads."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from rpsp_ros.core.geometry.cells import CELL, grid_shape
+from rpsp_ros.core.geometry.tables import rising_direction
 from rpsp_ros.core.kernels.buffers import BufferPool
-from rpsp_ros.core.results import AlignedFrames, PhaseMap, check_array, empty, join_warnings
-from rpsp_ros.core.rig import Rig
-from rpsp_ros.core.sequence import Sequence, step_direction
+from rpsp_ros.core.model.bsc import ibsc_filters
+from rpsp_ros.core.model.frame_choice import FrameChoice
+from rpsp_ros.core.model.layout import Layout
+from rpsp_ros.core.model.levels import LevelReader
+from rpsp_ros.core.model.route import Route
+from rpsp_ros.core.model.upright import Upright
+from rpsp_ros.core.reasons import Findings, Witnessed, seen_by
+from rpsp_ros.core.results import (
+    AlignedFrames,
+    ColumnView,
+    FringeView,
+    PhaseMap,
+    RecordedView,
+    SecondView,
+    View,
+    check_array,
+    second_view,
+)
+from rpsp_ros.core.rig import Device
+from rpsp_ros.core.sequence import step_direction
 from rpsp_ros.core.settings import Settings
+from rpsp_ros.core.unwrapping.selection import codes_source
 
-from .finish.depth_edges import drop_flying_pixels
-from .quarter_steps import faults as diagnosis
-from .quarter_steps.repeat import find_repeat, mix_in
-from .quarter_steps.tuned_fit import MODULATION
-from .quarter_steps.window import Solved, WindowSolver
-from .second_view import SecondaryReader
-
-_MAX_CURVATURE = 0.12  # radians of second difference; the usual blur rounds such a bend off by 0.2 mm
-_MAX_CURVATURE_WITH_GHOSTS = 0.4  # radians; unaligned texture leaves this much on a smooth surface
-_OUTRUNNING = 1.0  # radians per frame of sideways motion; where the flow is this fast, it explains a mirror
+from .correlation.reader import CorrelationReader
+from .gray.reader import GrayReader
+from .quarter_steps.reader import QuarterStepReader
+from .second_view import fringe_view
+from .steps.reader import StepReader
 
 
 class PhaseSolver:
-    def __init__(self, rig: Rig, sequence: Sequence, settings: Settings, pool: BufferPool) -> None:
-        camera = rig.primary.windowed(settings.roi, settings.binning)
-        self._settings, self._pool, self._shape = settings, pool, grid_shape(camera)
-        self._direction, self._period = step_direction(sequence), sequence.period
-        self._window = WindowSolver(rig, camera, sequence, settings, (settings.window, self._direction), pool)
-        self._repeat = repeat = find_repeat(sequence, settings.window)
-        if repeat is not None:
-            self._dim = WindowSolver(
-                rig, camera, sequence, settings, (len(repeat.places), repeat.direction), pool
-            )
-        self._secondary = SecondaryReader(rig, sequence, settings, pool)
+    def __init__(self, turned: Upright, settings: Settings, route: Route, pool: BufferPool) -> None:
+        rig, sequence = turned.rig, turned.sequence
+        self._route, self._pool, self._choice = route, pool, FrameChoice(turned, settings, route)
+        self._camera, self._secondary = rig.primary.windowed(settings.roi, settings.binning), rig.secondary
+        self._reader: QuarterStepReader | CodedReader
+        if not sequence.coded:
+            self._count, self._direction = settings.window, step_direction(sequence)
+            self._reader = QuarterStepReader(turned, settings, self._choice.speckle_lag, pool)
+            self._levels = LevelReader(rig.secondary or rig.primary)
+            return
+        self._layout = layout = Layout(sequence)
+        self._count, self._reader = (
+            len(layout.places),
+            coded_reader(turned, self._camera, True, settings, pool),
+        )
+        if rig.secondary is not None and self._choice.aligned:
+            whole = route.secondary_settings(settings)
+            self._second_camera = rig.secondary.windowed(whole.roi, whole.binning)
+            self._second_reader = coded_reader(turned, self._second_camera, False, whole, pool)
+            self._second_codes = codes_source(layout, None, None, pool)
 
     def solve(self, aligned: AlignedFrames) -> PhaseMap:
-        self._check(aligned)
-        tuned = self._settings.method == "rpsp"
-        solved, shift = self._tuned(aligned) if tuned else (self._window.as_published(aligned), aligned.shift)
-        phase = self._without_edges(solved, _MAX_CURVATURE if tuned else _MAX_CURVATURE_WITH_GHOSTS)
-        _, sigma, modulation, intensity = solved.pixels
-        lit, floor = solved.lit, self._settings.modulation_floor
-        sideways = self._window.crossing.rate(aligned.flow)
-        advice = diagnosis.period_advice(sideways, solved.lost, lit, self._period)
-        return PhaseMap(
-            stamp=aligned.stamp,
-            phase=phase,
-            sigma=sigma,
-            modulation=modulation,
-            intensity=intensity,
-            rate=solved.rate,
-            flow=aligned.flow,
-            shift=shift,
-            speckle=aligned.speckle,
-            speckle_lag=aligned.speckle_lag,
-            secondary=self._secondary.read(aligned),
-            saturated_share=aligned.saturated_share,
-            fast_share=float((solved.fast & lit).sum() / max(lit.sum(), 1)),
-            flicker=aligned.flicker,
-            warning=join_warnings(
-                advice, diagnosis.loss_warning(aligned, phase, modulation, lit, solved.lost, floor)
-            ),
-            problem=self._problem(aligned, solved, shift, np.abs(sideways) > _OUTRUNNING),
-        )
+        _check_view(aligned.primary, self._count, self._camera)
+        if isinstance(self._reader, QuarterStepReader) and self._reader.repeat:
+            repeat = second_view(aligned.repeat, View)
+            _check_view(repeat, len(self._reader.repeat.places), self._camera)
+            own = self._reader.read(aligned.primary, repeat)
+        else:
+            own = self._reader.read(aligned.primary)
+        second, findings = self._second_view(aligned)
+        findings = aligned.findings + own.findings + seen_by(Witnessed.SECONDARY, findings)
+        return replace(own, stamp=aligned.stamp, speckle=aligned.speckle, second=second, findings=findings)
 
-    def _tuned(self, aligned: AlignedFrames) -> tuple[Solved, np.ndarray]:
-        """The window, with any repeat of it mixed in, and the shift that its rates go with."""
-        if self._repeat is None:
-            return self._window.tuned(aligned), aligned.shift
-        shift, flow = aligned.repeat_shift, aligned.repeat_flow
-        check_array(
-            "repeat_fringes", aligned.repeat_fringes, (len(self._repeat.places), *self._shape), np.uint16
-        )
-        check_array("repeat_shift", shift, aligned.shift.shape, np.float32)
-        check_array("repeat_flow", flow, aligned.shift.shape, np.float32)
-        dim = replace(
-            aligned,
-            fringes=aligned.repeat_fringes,
-            first_step=self._repeat.first_step,
-            shift=shift,
-            flow=flow,
-            tracked=empty(),
-        )
-        # What clips in the main window is better taken from the repeat than restored.
-        main = self._window.tuned(replace(aligned, saturated_share=0.0))
-        return mix_in(
-            main, aligned.shift, self._dim.tuned(dim), (shift, flow), self._repeat, self._window.crossing
-        )
+    def warm_up(self, aligned: AlignedFrames) -> PhaseMap:
+        if isinstance(self._reader, QuarterStepReader | StepReader):
+            self._reader.load_rare_kernels(aligned.primary)
+        return self.solve(aligned)
 
-    def _check(self, aligned: AlignedFrames) -> None:
-        cells = (self._shape[0] // CELL, self._shape[1] // CELL)
-        check_array("fringes", aligned.fringes, (self._settings.window, *self._shape), np.uint16)
-        check_array("flow", aligned.flow, (*cells, 2), np.float32)
-        check_array("shift", aligned.shift, (*cells, 2), np.float32)
-        if aligned.flicker_left.size:
-            check_array("flicker_left", aligned.flicker_left, cells, np.float32)
-        if aligned.tracked.size:
-            check_array("tracked", aligned.tracked, cells, np.bool_)
-            check_array("uniforms", aligned.uniforms, (2, *self._shape), np.uint16)
-            check_array("uniform_lags", aligned.uniform_lags, (2,), np.float32)
+    def _second_view(self, aligned: AlignedFrames) -> tuple[SecondView, Findings]:
+        if self._secondary is None:
+            return None, ()
+        if self._choice.aligned:
+            return self._read_secondary(second_view(aligned.secondary, View))
+        recorded = second_view(aligned.secondary, RecordedView)
+        shape = (len(self._choice.secondary), *self._secondary.size[::-1])
+        check_array("secondary", recorded.frames, shape, np.uint8, np.uint16)
+        if self._route is not Route.PHASE_AGREEMENT:
+            return recorded, ()
+        # These frames are not aligned and their rate is unknown, which I-BSC's weights are made for.
+        filters = ibsc_filters(self._count - 4, aligned.primary.first_step, self._direction)
+        return fringe_view(recorded, self._levels, filters, self._pool), ()
 
-    def _without_edges(self, solved: Solved, max_curvature: float) -> np.ndarray:
-        rough, phase = solved.pixels.phase, self._pool.take("phase", self._shape)
-        bent = self._pool.take("bent", rough.shape, np.uint8, border=0)
-        drop_flying_pixels(
-            rough, solved.fit.maps[MODULATION], solved.pixels.sigma, max_curvature, bent, phase
-        )
-        return phase
+    def _read_secondary(self, view: View) -> tuple[SecondView, Findings]:
+        _check_view(view, self._count, self._second_camera)
+        read = self._second_reader.read(view)
+        fatal = tuple(finding for finding in read.findings if finding.fatal)
+        if self._route is Route.PHASE_AGREEMENT:
+            width, height = self._second_camera.size
+            vector = read.modulation * np.stack([np.cos(read.phase), np.sin(read.phase)])
+            return FringeView(np.ascontiguousarray(vector[:, :height, :width])), fatal
+        unwrapped, per_radian = self._second_codes.unwrap(read), np.float32(self._layout.period / math.tau)
+        motion = np.dstack([read.shift, read.rate * per_radian])
+        fatal += tuple(finding for finding in unwrapped.findings if finding.fatal)
+        return ColumnView(
+            unwrapped.columns, np.multiply(read.sigma, per_radian, out=read.sigma), motion
+        ), fatal
 
-    def _problem(self, aligned: AlignedFrames, solved: Solved, shift: np.ndarray, moving: np.ndarray) -> str:
-        crossing = self._window.crossing
-        return (
-            aligned.problem
-            or diagnosis.direction_problem(solved.backwards, solved.lit, moving)
-            or diagnosis.step_problem(solved.rate, solved.lit, shift, crossing, self._direction)
-            or diagnosis.speed_problem(solved.lost, solved.lit)
+
+CodedReader = StepReader | GrayReader | CorrelationReader
+
+
+def coded_reader(
+    turned: Upright, camera: Device, primary: bool, settings: Settings, pool: BufferPool
+) -> CodedReader:
+    """Only for the `primary` camera is it known how the projector's columns run through the image."""
+    rig, layout = turned.rig, Layout(turned.sequence)
+    rising = rising_direction(rig, camera, turned.sequence) if primary and rig.projector else None
+    if layout.correlated:
+        return CorrelationReader(turned, camera, settings, pool)
+    if layout.groups:
+        return StepReader(
+            layout, camera, settings, rig.projector.gamma if rig.projector else 1.0, rising, pool
         )
+    return GrayReader(
+        layout, camera, settings, rig.projector.size[0] if rig.projector else None, rising, pool
+    )
+
+
+def _check_view(view: View, count: int, camera: Device) -> None:
+    shape = grid_shape(camera)
+    cells = (shape[0] // CELL, shape[1] // CELL)
+    check_array("frames", view.frames, (count, *shape), np.uint16)
+    for name in ("flow", "shift"):
+        check_array(name, getattr(view, name), (*cells, 2), np.float32)
+    for name in ("rate", "flicker_left"):
+        if getattr(view, name).size:
+            check_array(name, getattr(view, name), cells, np.float32)
+    if view.tracked.size:
+        check_array("tracked", view.tracked, cells, np.bool_)
+        check_array("uniforms", view.uniforms, (2, *shape), np.uint16)
+        check_array("uniform_lags", view.uniform_lags, (2,), np.float32)

@@ -7,6 +7,7 @@ import numpy as np
 
 from rpsp_ros.core.kernels.buffers import read_only
 from rpsp_ros.core.kernels.compiled import lean_kernel
+from rpsp_ros.core.reasons import Reason
 from rpsp_ros.core.results import Cloud
 
 
@@ -32,4 +33,11 @@ def keep_inside(cloud: Cloud, least: Sequence[float], greatest: Sequence[float],
     nan = np.float32(np.nan)
     velocity = None if cloud.velocity is None else np.where(dropped[..., np.newaxis], nan, cloud.velocity)
     sigma = np.where(dropped, nan, cloud.sigma)
-    return replace(cloud, xyz=xyz, sigma=sigma, velocity=velocity, valid_share=1 - float(dropped.mean()))
+    reason = (
+        cloud.reason
+        if cloud.reason is None
+        else np.where(dropped & (cloud.reason == 0), np.uint8(Reason.CROPPED), cloud.reason)
+    )
+    return replace(
+        cloud, xyz=xyz, sigma=sigma, reason=reason, velocity=velocity, valid_share=1 - float(dropped.mean())
+    )

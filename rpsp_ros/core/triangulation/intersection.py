@@ -9,6 +9,9 @@ from rpsp_ros.core.geometry.projection import intersect, rotated
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_memory import load_wide, store, store_points
 from rpsp_ros.core.kernels.simd import WIDE_LANES, Lanes, absolute, is_number, spread_wide, sqrt, total, where
+from rpsp_ros.core.reasons import Reason
+
+_NOISY, _OUT_OF_RANGE, _AMBIGUOUS = map(int, (Reason.NOISY, Reason.OUT_OF_RANGE, Reason.AMBIGUOUS))
 
 
 class Limits(NamedTuple):
@@ -34,13 +37,16 @@ def intersect_columns(
     projector: np.ndarray,
     limits: Limits,
     out: tuple[np.ndarray, ...],
-    counts: np.ndarray,
+    noisy_lines: np.ndarray,
 ) -> None:
-    """Fill xyz and sigma. `counts` (2, H / 2) gets each two lines' pixels with a column, and with a point."""
+    """Fill xyz and sigma, and add to the reasons.
+
+    `noisy_lines` (H / 2,) gets which two lines lost a point to noise.
+    """
     columns_per_radian, near, far, max_sigma, _ = limits
-    xyz, sigma = out
+    xyz, sigma, reason = out
     for y in range(0, columns.shape[0], 2):  # two lines are one run of memory, and of whole wide values
-        offered, kept = spread_wide(0), spread_wide(0)
+        noisy = spread_wide(0)
         for x in range(0, 2 * columns.shape[1], WIDE_LANES):
             ray_x, ray_y, column = (
                 load_wide(rays, (0, y, x)),
@@ -49,11 +55,17 @@ def intersect_columns(
             )
             depth, per_column = intersect(projector, rotated(projector, ray_x, ray_y), column, True)
             error = absolute(per_column) * load_wide(phase_sigma, (y, x)) * columns_per_radian
-            good = (depth > near) & (depth < far) & (error < max_sigma)
+            within = (depth > near) & (depth < far)
+            good, earlier = within & (error < max_sigma), load_wide(reason, (y, x))
             error = with_calibration_error(error, per_column, limits)
             depth = where(good, depth, math.nan)
             store_points(xyz, (y, x, 0), ray_x * depth, ray_y * depth, depth)
             store(sigma, (y, x), where(good, error, math.nan))
-            offered += where(is_number(column), 1, 0)
-            kept += where(good, 1, 0)
-        counts[0, y // 2], counts[1, y // 2] = total(offered), total(kept)
+            why = where(
+                is_number(column),
+                where(within, _NOISY, _OUT_OF_RANGE),
+                where(earlier > 0, earlier, _AMBIGUOUS),
+            )
+            store(reason, (y, x), where(good, 0, why))
+            noisy += where(good, 0, where(within, 1, 0))
+        noisy_lines[y // 2] = total(noisy) > 0

@@ -1,103 +1,119 @@
 """The last stage: a phase map to an organized cloud."""
 
 import math
-from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
+from rpsp_ros.core import diagnosis
 from rpsp_ros.core.geometry.cells import CELL
+from rpsp_ros.core.geometry.reason_map import record
 from rpsp_ros.core.geometry.tables import Geometry
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
 from rpsp_ros.core.kernels.lane_math import TURN
-from rpsp_ros.core.model.upright import KnownSpeckle
-from rpsp_ros.core.patterns.pattern import FRINGE
-from rpsp_ros.core.results import Cloud, PhaseMap, check_array, join_warnings
-from rpsp_ros.core.rig import Rig
-from rpsp_ros.core.sequence import Sequence
+from rpsp_ros.core.model.route import Route
+from rpsp_ros.core.model.upright import Upright
+from rpsp_ros.core.reasons import Fault, Findings, Reason, any_fatal
+from rpsp_ros.core.results import Cloud, PhaseMap, check_array
 from rpsp_ros.core.settings import Settings
 from rpsp_ros.core.unwrapping.selection import select_source
 from rpsp_ros.core.unwrapping.source import OrderSource, Unwrapped
 
 from .intersection import Limits, intersect_columns
-from .losses import FEW_POINTS, condition_warning, loss_warning, why_empty
 from .pooling import add_pooled_points
+from .specks import drop_specks
+from .two_cameras.source import SecondCamera
 from .velocity import one_frame_later
+
+_SHARE_SAMPLES = np.s_[
+    1::3, 1::5
+]  # pixels that are enough for the reasons' shares, on no lattice of the cells
+
+
+class _Points(NamedTuple):
+    xyz: np.ndarray
+    sigma: np.ndarray
+    reason: np.ndarray
 
 
 class Triangulator:
-    """`make_source` builds the source of fringe orders. Without it, the rig and the cycle decide.
-
-    `speckle` and `rows` are those of `patterns.upright`.
-    """
-
-    def __init__(
-        self,
-        rig: Rig,
-        sequence: Sequence,
-        settings: Settings,
-        pool: BufferPool,
-        make_source: Callable[[Geometry], OrderSource] | None = None,
-        *,
-        speckle: KnownSpeckle | None = None,
-        rows: bool = False,
-    ) -> None:
+    def __init__(self, turned: Upright, settings: Settings, route: Route, pool: BufferPool) -> None:
+        rig, sequence = turned.rig, turned.sequence
         self._camera, self._pool = rig.primary.windowed(settings.roi, settings.binning), pool
-        self._geometry = geometry = Geometry(rig, self._camera, sequence, rows)
-        self._source = (
-            make_source(geometry)
-            if make_source
-            else select_source(rig, sequence, settings, speckle, geometry, pool)
+        self.source: OrderSource
+        if route is Route.TWO_CAMERAS:
+            self.source = second = SecondCamera(turned, settings, pool)
+            self._geometry = second.geometry
+        else:
+            self._geometry = Geometry(rig, self._camera, sequence, turned.rows)
+            self.source = select_source(turned, settings, route, self._geometry, pool)
+        self._frame_rate, self._drops_specks = sequence.frame_rate, settings.drops(Reason.SPECK)
+        depths = self._geometry.depth_range if settings.drops(Reason.OUT_OF_RANGE) else (0.0, math.inf)
+        limited = settings.method == "rpsp" and settings.drops(Reason.NOISY)
+        self._limits = Limits(
+            sequence.period / TURN, *depths, float(settings.max_sigma) if limited else math.inf
         )
-        self._frame_rate, self._min_modulation = sequence.frame_rate, settings.modulation_floor
-        max_sigma = settings.max_sigma if settings.method == "rpsp" else math.inf
-        self._limits = Limits(sequence.period / TURN, *geometry.depth_range, float(max_sigma))
-        self._has_fringes = any(pattern.kind == FRINGE for pattern in sequence.patterns)
+        # Only noise averages out: neighbours share the errors of a bare code.
+        self._pools = not sequence.coded or sequence.correlated or bool(sequence.groups)
 
     def triangulate(self, phase_map: PhaseMap, velocity: bool = False) -> Cloud:
         self._check(phase_map)
-        geometry, unwrapped = self._geometry, self._source.unwrap(phase_map)
-        columns, problem = unwrapped.columns, phase_map.problem or unwrapped.problem
-        check_array("columns", columns, phase_map.phase.shape, np.float32)
-        if problem:
-            columns.fill(np.nan)
-        xyz, sigma, counts = self._points(geometry.rays, columns, phase_map, unwrapped, self._limits)
-        lines_with_losses = np.flatnonzero(np.repeat(counts[0] > counts[1], 2))
-        pooled = self._add_pooled((xyz, sigma), lines_with_losses, phase_map, unwrapped)
-        offered, kept = int(counts[0].sum()), int(counts[1].sum()) + pooled
-        if kept < FEW_POINTS:
-            problem = why_empty(geometry, phase_map, self._min_modulation, problem, offered)
-            problem = join_warnings(phase_map.warning if phase_map.flicker else "", problem)
-            xyz.fill(np.nan)
-            sigma.fill(np.nan)
-            kept = 0
-        losses = loss_warning(geometry, phase_map, columns, sigma, kept)
+        unwrapped = self.source.unwrap(phase_map)
+        findings = phase_map.findings + unwrapped.findings
+        points, pooled = self._measured(phase_map, unwrapped)
+        shares = diagnosis.reason_shares(self._cropped(points.reason, _SHARE_SAMPLES))
+        kept, problem = points.reason.size - cv2.countNonZero(points.reason), ""
+        if any_fatal(findings) or kept < diagnosis.FEW_POINTS:
+            problem = diagnosis.problem(findings, shares, phase_map.fast_share, self._geometry.depth_range)
+            kept, shares[Reason.POINT] = 0, 0
+            _withhold(points, findings)
         return Cloud(
             stamp=phase_map.stamp,
-            xyz=self._cropped(xyz),
+            xyz=self._cropped(points.xyz),
             intensity=self._cropped(phase_map.intensity),
-            sigma=self._cropped(sigma),
-            velocity=self._velocity(xyz, pooled, phase_map, unwrapped) if velocity else None,
+            sigma=self._cropped(points.sigma),
+            velocity=self._velocity(points.xyz, pooled, phase_map, unwrapped) if velocity else None,
             valid_share=kept / math.prod(self._camera.size),
             saturated_share=float(phase_map.saturated_share),
             fast_share=float(phase_map.fast_share),
-            warning=join_warnings(unwrapped.warning, phase_map.warning, condition_warning(phase_map), losses),
+            warning=diagnosis.warning(findings, shares, phase_map.fast_share, phase_map.flicker),
             problem=problem,
             flicker=float(phase_map.flicker),
             disagreement=unwrapped.health.disagreement,
             camera_offset=unwrapped.health.camera_offset,
+            reason=self._cropped(points.reason),
         )
 
-    def _points(
+    def warm_up(self, phase_map: PhaseMap) -> None:
+        self.source.load_rare_kernels(phase_map)
+        self.triangulate(phase_map)
+
+    def _measured(self, phase_map: PhaseMap, unwrapped: Unwrapped) -> tuple[_Points, int]:
+        """The points with the reason for each gap, and how many of them were pooled."""
+        rays, columns, pooled = self._geometry.rays, unwrapped.columns, 0
+        points, noisy_lines = self._intersected(rays, columns, phase_map, unwrapped, self._limits)
+        if self._pools and not phase_map.flicker:
+            maps = tuple(map(read_only, (columns, _phase_sigma(phase_map, unwrapped), phase_map.modulation)))
+            lines = np.flatnonzero(np.repeat(noisy_lines, 2))
+            pooled = add_pooled_points(
+                rays, maps, lines, *self._as_found(unwrapped, self._limits), points[:2]
+            )
+        if self._drops_specks:
+            drop_specks(*points, self._camera.K[0, 0])
+        record(points.reason, points.sigma, Reason.SPECK)
+        return points, pooled
+
+    def _intersected(
         self, rays: np.ndarray, columns: np.ndarray, phase_map: PhaseMap, unwrapped: Unwrapped, limits: Limits
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        out = self._pool.take("xyz", (*columns.shape, 3)), self._pool.take("sigma", columns.shape)
-        phase_sigma = phase_map.sigma if unwrapped.phase_sigma is None else unwrapped.phase_sigma
-        counts = np.empty((2, len(columns) // 2), np.int64)
-        intersect_columns(
-            rays, columns, read_only(phase_sigma), *self._as_found(unwrapped, limits), out, counts
-        )
-        return *out, counts
+    ) -> tuple[_Points, np.ndarray]:
+        take, shape = self._pool.take, columns.shape
+        out = _Points(take("xyz", (*shape, 3)), take("sigma", shape), take("cloud reason", shape, np.uint8))
+        out.reason[:] = phase_map.reason if unwrapped.reason is None else unwrapped.reason
+        sigma, noisy_lines = read_only(_phase_sigma(phase_map, unwrapped)), np.empty(len(columns) // 2, bool)
+        intersect_columns(rays, columns, sigma, *self._as_found(unwrapped, limits), tuple(out), noisy_lines)
+        return out, noisy_lines
 
     def _as_found(self, unwrapped: Unwrapped, limits: Limits) -> tuple[np.ndarray, Limits]:
         """The projector and the limits, with what the check of the rig has shown."""
@@ -105,30 +121,20 @@ class Triangulator:
         projector = self._geometry.projector if health.projector is None else health.projector
         return projector, limits._replace(column_sigma=float(health.column_sigma))
 
-    def _add_pooled(
-        self, out: tuple[np.ndarray, np.ndarray], lines: np.ndarray, phase_map: PhaseMap, unwrapped: Unwrapped
-    ) -> int:
-        # Only noise averages out: neighbours share the errors of flicker, of reflections and of a bare code.
-        if phase_map.flicker or unwrapped.phase_sigma is not None or not self._has_fringes:
-            return 0
-        maps = tuple(map(read_only, (unwrapped.columns, phase_map.sigma, phase_map.modulation)))
-        return add_pooled_points(
-            self._geometry.rays, maps, lines, *self._as_found(unwrapped, self._limits), out
-        )
-
     def _velocity(
         self, xyz: np.ndarray, pooled: int, phase_map: PhaseMap, unwrapped: Unwrapped
     ) -> np.ndarray:
         unlimited = self._limits._replace(near=0.0, far=math.inf, max_sigma=math.inf)
         if pooled:  # a pixel's noise cancels only if both ends have it
             columns = np.where(np.isnan(xyz[..., 2]), np.float32(np.nan), unwrapped.columns)
-            xyz = self._points(self._geometry.rays, columns, phase_map, unwrapped, unlimited)[0]
-        rays, columns = one_frame_later(self._geometry, phase_map, unwrapped.columns)
-        later = self._points(rays, columns, phase_map, unwrapped, unlimited)[0]
+            xyz = self._intersected(self._geometry.rays, columns, phase_map, unwrapped, unlimited)[0].xyz
+        moving = replace(phase_map, rate=unwrapped.rate()) if unwrapped.rate else phase_map
+        rays, columns = one_frame_later(self._geometry, moving, unwrapped.columns)
+        later = self._intersected(rays, columns, phase_map, unwrapped, unlimited)[0].xyz
         return self._cropped(cv2.addWeighted(later, self._frame_rate, xyz, -self._frame_rate, 0))
 
-    def _cropped(self, array: np.ndarray) -> np.ndarray:
-        return np.ascontiguousarray(array[: self._camera.size[1], : self._camera.size[0]])
+    def _cropped(self, array: np.ndarray, part: tuple[slice, ...] = ()) -> np.ndarray:
+        return np.ascontiguousarray(array[: self._camera.size[1], : self._camera.size[0]][part])
 
     def _check(self, phase_map: PhaseMap) -> None:
         shape = self._geometry.rays.shape[1:]
@@ -137,4 +143,23 @@ class Triangulator:
         shapes |= {"rate": cells, "flow": (*cells, 2), "shift": (*cells, 2)}
         for name, expected in shapes.items():
             check_array(name, getattr(phase_map, name), expected, np.float32)
-        check_array("intensity", phase_map.intensity, shape, np.uint8)
+        for name in ("intensity", "reason"):
+            check_array(name, getattr(phase_map, name), shape, np.uint8)
+
+
+def _phase_sigma(phase_map: PhaseMap, unwrapped: Unwrapped) -> np.ndarray:
+    return phase_map.sigma if unwrapped.phase_sigma is None else unwrapped.phase_sigma
+
+
+def _withhold(points: _Points, findings: Findings) -> None:
+    """What the later gates made of frames that cannot be trusted means nothing either."""
+    faults = [finding.fault for finding in findings if finding.fatal]
+    doubtful = np.isin(
+        points.reason,
+        (Reason.POINT, Reason.AMBIGUOUS, Reason.MISFIT, Reason.EDGE, Reason.SPECK, Reason.OUT_OF_RANGE),
+    )
+    if faults:
+        points.reason[doubtful] = Reason.TOO_FAST if faults[0] is Fault.TOO_FAST else Reason.WITHHELD
+    points.reason[points.reason == Reason.POINT] = Reason.SPECK
+    points.xyz.fill(np.nan)
+    points.sigma.fill(np.nan)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rpsp_ros.core.diagnosis import ADD_A_CODE
 from rpsp_ros.core.errors import InputError
 from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.geometry.tables import Geometry
@@ -9,22 +10,12 @@ from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.patches.columns import to_columns
 from rpsp_ros.core.patches.graph import hypotheses
 from rpsp_ros.core.patches.labelling import Patches, find_patches
+from rpsp_ros.core.reasons import Fault, found
 from rpsp_ros.core.results import PhaseMap
 
-from .source import Unwrapped
+from .source import OrderSource, Unwrapped
 
 _MAX_FOLDED = 0.02  # share of a surface; stray patches along its rim can seem to lie a period off
-_ADVICE = (
-    "use a cycle that has a code (a Gray code, several frequencies, or a speckle whose image is given), "
-    "or add a secondary camera"
-)
-_UNVERIFIED = (
-    "with one camera and no code, anything lit that lies wholly outside depth_range appears inside it; "
-    f"keep such things out of view, {_ADVICE}"
-)
-_FOLDED = (
-    f"a surface runs through more than depth_range, so one camera cannot tell which part is in it; {_ADVICE}"
-)
 
 
 def _runs_out_of_range(patches: Patches, orders: np.ndarray) -> np.ndarray:
@@ -36,14 +27,15 @@ def _runs_out_of_range(patches: Patches, orders: np.ndarray) -> np.ndarray:
     return (unbroken < (1 - _MAX_FOLDED) * whole)[:, 0]
 
 
-class DepthRange:
+class DepthRange(OrderSource):
     """Gives each patch the one order that puts it inside the range. Nothing in the frames confirms it."""
 
     def __init__(self, geometry: Geometry, pool: BufferPool) -> None:
         if geometry.span >= 1:
             raise InputError(
                 f"depth_range {list(geometry.depth_range)} spans {geometry.span:.2f} fringe periods, and one "
-                f"camera cannot tell them apart; {_ADVICE}. A range under one period serves only if nothing "
+                f"camera cannot tell them apart; {ADD_A_CODE}. A range under one period serves only if "
+                "nothing "
                 "lit lies outside it"
             )
         self._middle, self._period, self._pool = geometry.bounds.mean(axis=0), geometry.period, pool
@@ -55,5 +47,5 @@ class DepthRange:
         folded = _runs_out_of_range(patches, orders) if len(orders) else np.zeros(0, bool)
         columns = to_columns(patches, np.where(folded, np.nan, orders), self._period, self._pool)
         if patches.sizes[folded].sum() > _MAX_FOLDED * patches.sizes.sum():
-            return Unwrapped(columns, _FOLDED if folded.all() else "", _FOLDED)
-        return Unwrapped(columns, warning=_UNVERIFIED)
+            return Unwrapped(columns, found(Fault.ALL_FOLDED if folded.all() else Fault.FOLDED))
+        return Unwrapped(columns, found(Fault.UNVERIFIED))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rpsp_ros.core.checks.agreement import NO_AGREEMENT, check_fringes, check_trend, describe
+from rpsp_ros.core.checks.agreement import check_fringes, check_trend
 from rpsp_ros.core.checks.health.monitor import RigMonitor
 from rpsp_ros.core.geometry.projection import pack
 from rpsp_ros.core.geometry.tables import Geometry
@@ -16,10 +16,11 @@ from rpsp_ros.core.patches.decision import LARGE_PATCH, decide
 from rpsp_ros.core.patches.evidence import weigh
 from rpsp_ros.core.patches.graph import hypotheses
 from rpsp_ros.core.patches.labelling import SAMPLES, Patches, find_patches
-from rpsp_ros.core.results import PhaseMap, check_array
+from rpsp_ros.core.reasons import Fault, found
+from rpsp_ros.core.results import FringeView, PhaseMap, check_array, second_view
 from rpsp_ros.core.rig import Device
 
-from .source import Unwrapped
+from .source import OrderSource, Unwrapped
 
 # Phase agreement repeats every few orders, so a surface outside the depth range has a double inside it.
 _ORDERS_BEYOND = 6  # at each end of the range; they compete, so that such a surface wins over its double
@@ -39,7 +40,7 @@ def _best_surface(matches: np.ndarray, patches: Patches, candidates: Candidates)
     return (support > 0) & (support == support.max(axis=1, keepdims=True))
 
 
-class PhaseAgreement:
+class PhaseAgreement(OrderSource):
     """Gives each patch the order at which the secondary camera sees the same phase and texture."""
 
     def __init__(self, secondary: Device, geometry: Geometry, pool: BufferPool) -> None:
@@ -49,20 +50,21 @@ class PhaseAgreement:
         self._monitor = RigMonitor(geometry.camera, secondary, geometry.projector_model)
 
     def unwrap(self, phase_map: PhaseMap) -> Unwrapped:
-        check_array("secondary", phase_map.secondary, (2, *self._shape), np.float32)
+        vector = second_view(phase_map.second, FringeView).vector
+        check_array("secondary", vector, (2, *self._shape), np.float32)
         geometry, patches = self._geometry, find_patches(phase_map.phase, self._pool)
         if not len(patches.sizes):
             return Unwrapped(np.full_like(phase_map.phase, np.nan))
         candidates = list_candidates(geometry, patches, (_ORDERS_BEYOND, _ORDERS_BEYOND))
-        views = make_views(geometry, phase_map, self._camera, phase_map.secondary)
+        views = make_views(geometry, phase_map, self._camera, vector)
         matches = match(views, patches.samples, candidates.orders, patches.sizes >= LARGE_PATCH)
         best = _best_surface(matches, patches, candidates)
         rating = FringeRating.learned(matches[best]) if best.any() else FringeRating()
         decision = decide(rating.with_noise(_modulations(phase_map, patches))(matches), patches, candidates)
 
         periods = candidates.orders + patches.samples[:, 2, :1]
-        problem = check_trend(periods[best], matches[best]) if decision.found else NO_AGREEMENT
-        problem = problem or check_fringes(views, patches, decision, rating)
+        fault = check_trend(periods[best], matches[best]) if decision.found else Fault.NO_AGREEMENT
+        fault = fault or check_fringes(views, patches, decision, rating)
         rig = self._monitor.examine_fringes(views, patches, decision, matches)
         columns = to_columns(patches, decision.orders, geometry.period, self._pool)
-        return Unwrapped(columns, describe(problem), rig.warning, rig.health)
+        return Unwrapped(columns, found(fault) + rig.findings, rig.health)

@@ -4,11 +4,12 @@ The projector then serves as a camera that has recorded that image, of a scene w
 """
 
 import math
+from functools import lru_cache, partial
 
 import cv2
 import numpy as np
 
-from rpsp_ros.core.checks.agreement import check_speckle, describe
+from rpsp_ros.core.checks.agreement import check_speckle
 from rpsp_ros.core.geometry.projection import displaced, pack
 from rpsp_ros.core.geometry.tables import Geometry
 from rpsp_ros.core.kernels.buffers import BufferPool
@@ -22,11 +23,12 @@ from rpsp_ros.core.model.upright import KnownSpeckle
 from rpsp_ros.core.patches.candidates import Candidates, check_span
 from rpsp_ros.core.patches.decision import decide
 from rpsp_ros.core.patches.labelling import Patches, find_patches
+from rpsp_ros.core.reasons import Fault, Witnessed, found, seen_by
 from rpsp_ros.core.results import PhaseMap, check_array
 from rpsp_ros.core.rig import Device
 
 from .pixels.misfit import witness
-from .source import Unwrapped
+from .source import OrderSource, Unwrapped
 from .speckle_orders import match_patches, speckle_columns
 
 _CAMERA_BLUR = 0.75  # camera pixels, Gaussian sigma: an ordinary lens, the pixel's area and interpolation
@@ -34,27 +36,32 @@ _PROBES = 16  # patches; enough to see that the speckle is where it should be
 _PROJECTOR_BLUR = 0.8  # projector pixels, likewise, near its focus
 
 
-def _as_seen(speckle: KnownSpeckle, camera: Device) -> tuple[Device, np.ndarray]:
+def _as_seen(speckle: KnownSpeckle, camera: Device, gamma: float) -> tuple[Device, np.ndarray]:
     """The projector and its image (1, height, width), with no more detail or pixels than the camera sees."""
     magnification = speckle.projector.K[0, 0] / camera.K[0, 0]
     binning = max(1, round(magnification))
     projector = speckle.projector.windowed((0, 0, 0, 0), binning)
-    (width, height), light = projector.size, (speckle.image / np.float32(255)) ** speckle.projector.gamma
+    (width, height), light = projector.size, (speckle.image / np.float32(255)) ** gamma
+    # A pixel's levels are scaled by its fringes, whose mean and amplitude the gamma has changed too.
+    wave = np.cos(np.linspace(0, math.tau, 64, endpoint=False))
+    bent = (0.5 + 0.5 * wave) ** gamma
+    light = (0.5 + (light - bent.mean()) / (4 * np.mean(bent * wave))).astype(np.float32)
     light = cv2.GaussianBlur(
         light, (0, 0), math.hypot(_PROJECTOR_BLUR, _CAMERA_BLUR * magnification / 2**0.5)
     )
     light = cv2.resize(
         light[: height * binning, : width * binning], (width, height), interpolation=cv2.INTER_AREA
     )
-    return projector, np.rint(light[None] * (2 * WHITE_AMPLITUDE)).astype(np.uint8)
+    return projector, np.rint(light[None].clip(0) * (2 * WHITE_AMPLITUDE)).astype(np.uint8)
 
 
-class ProjectorSpeckle:
+class ProjectorSpeckle(OrderSource):
     """Gives each patch the order at which the projector's image holds the speckle that the camera sees."""
 
-    def __init__(self, speckle: KnownSpeckle, geometry: Geometry, pool: BufferPool) -> None:
+    def __init__(self, speckle: KnownSpeckle, lag: float, geometry: Geometry, pool: BufferPool) -> None:
         check_span(geometry)
-        projector, self._image = _as_seen(speckle, geometry.camera)
+        self._seen, self._lag = lru_cache(maxsize=4)(partial(_as_seen, speckle, geometry.camera)), lag
+        projector = self._seen(speckle.projector.gamma)[0]
         self._geometry, self._pool, self._device = geometry, pool, pack(projector)
         self._focal_length = projector.K[0, 0]
         # The phase fixes the place across the fringes, so only the place along them can be off.
@@ -71,14 +78,11 @@ class ProjectorSpeckle:
         matches = match_patches(views, patches, candidates)
         ratings = rate_speckle(matches)
         decision = decide(ratings, patches, candidates)
-        problem = describe(
-            check_speckle(views, patches, decision, ratings), "the camera and the speckle image"
-        )
+        findings = seen_by(Witnessed.SPECKLE_IMAGE, found(check_speckle(views, patches, decision, ratings)))
         second = witness(views, phase_map.intensity, NO_FRINGES, 1.0)
         columns = speckle_columns(second, patches, candidates, ratings, decision, self._pool)
-        return Unwrapped(
-            columns, problem, _turned_warning(np.hypot(*offset) / self._focal_length) if offset.any() else ""
-        )
+        degrees = math.degrees(np.hypot(*offset) / self._focal_length)
+        return Unwrapped(columns, findings + found(Fault.SPECKLE_TURNED if degrees else None, degrees))
 
     def rate(
         self, phase_map: PhaseMap, patches: Patches, candidates: Candidates, chosen: np.ndarray
@@ -88,7 +92,9 @@ class ProjectorSpeckle:
         return rate_speckle(match(views, patches.samples[chosen], candidates.orders[chosen]))
 
     def _nominal_views(self, phase_map: PhaseMap) -> Views:
-        return make_views(self._geometry, phase_map, self._device, self._image, textured=False)
+        return make_views(
+            self._geometry, phase_map, self._device, self._seen(phase_map.gamma)[1], self._lag, textured=False
+        )
 
     def _lined_up(self, views: Views, patches: Patches, candidates: Candidates) -> tuple[Views, np.ndarray]:
         """The views, and the offset in the projector's image that they allow for."""
@@ -96,10 +102,3 @@ class ProjectorSpeckle:
         if not find_probes(views, patches, candidates, _PROBES).sharp:
             offset = find_offset(views, patches, candidates, self._offsets)
         return views._replace(camera=displaced(views.camera, offset)), offset
-
-
-def _turned_warning(angle: float) -> str:
-    return (
-        f"the speckle lies {math.degrees(angle):.1f} degrees off along the fringes, so the camera or "
-        "the projector has turned, and the points may be millimetres off; calibrate again"
-    )

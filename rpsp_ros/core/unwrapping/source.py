@@ -1,29 +1,26 @@
 """What every source of fringe orders offers to triangulation."""
 
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from rpsp_ros.core.checks.health.monitor import RigHealth
+from rpsp_ros.core.reasons import Findings
 from rpsp_ros.core.results import PhaseMap
-
-
-class RigHealth(NamedTuple):
-    """What the frames say of the calibration."""
-
-    disagreement: float = 0.0  # as in Cloud
-    camera_offset: float = 0.0  # as in Cloud
-    column_sigma: float = 0.0  # projector columns by which all points may be off, on top of their noise
-    projector: np.ndarray | None = None  # packed, where it was found to have turned
 
 
 class Unwrapped(NamedTuple):
     """The absolute phase. Triangulation may write to `columns`."""
 
     columns: np.ndarray  # (H, W) float32: each pixel's projector column, NaN where its order is in doubt
-    problem: str = ""  # why none of the columns can be believed
-    warning: str = ""
+    findings: Findings = ()
     health: RigHealth = RigHealth()
     phase_sigma: np.ndarray | None = None  # in place of the map's `sigma`, where a second view knows better
+    rate: Callable[[], np.ndarray] | None = None  # likewise for its `rate`, which only velocity needs
+    # (H, W) uint8 in place of the map's `reason`, where a source has more to say than that an order is in
+    # doubt
+    reason: np.ndarray | None = None
 
 
 class OrderSource(Protocol):
@@ -36,3 +33,6 @@ class OrderSource(Protocol):
     def unwrap(self, phase_map: PhaseMap) -> Unwrapped:
         """The map's `phase`, `sigma`, `modulation` and motion are checked. Check what else you read."""
         ...
+
+    def load_rare_kernels(self, phase_map: PhaseMap) -> None:
+        """Those that made-up frames do not reach."""

@@ -7,6 +7,7 @@ import numpy as np
 from rpsp_ros.evaluation.measures import NOTABLE_ERROR, OUTLIER_DISTANCE
 from rpsp_ros.evaluation.report import millimetres, percent
 from rpsp_ros.io.clouds.picture import depth_limits, labelled, render_cloud
+from rpsp_ros.io.clouds.reason_picture import reason_picture
 
 from .score import Comparison, Score
 
@@ -75,5 +76,6 @@ def picture(comparison: Comparison) -> np.ndarray:
             "cloud": render_cloud(cloud.xyz, limits),
             "truth or reference": render_cloud(surface, limits),
             "blue missed, green extra, yellow > 4 sigma, red > 3 mm": faults,
+            "reasons": reason_picture(cloud),
         }
     )

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rpsp_ros.core import Cloud, InputError, Scanner, Settings
+from rpsp_ros.core.reasons import REASON_NAMES
 from rpsp_ros.evaluation.measures import Accuracy, accuracy, understated_share
 from rpsp_ros.io import open_capture
 
@@ -49,11 +50,8 @@ class Comparison(NamedTuple):
 
 
 def _reasons(cloud: Cloud, missed: np.ndarray) -> tuple[tuple[str, int], ...]:
-    if (reason := getattr(cloud, "reason", None)) is None:
-        return ()
-    from rpsp_ros.core.reasons import REASON_NAMES
-
-    counts = np.bincount(reason[missed])
+    assert cloud.reason is not None
+    counts = np.bincount(cloud.reason[missed])
     return tuple((REASON_NAMES[code], int(counts[code])) for code in np.argsort(-counts) if counts[code])
 
 

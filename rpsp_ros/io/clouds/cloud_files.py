@@ -44,6 +44,8 @@ def _write_npz(file: Any, cloud: Cloud, normals: np.ndarray | None) -> None:
     arrays = {"xyz": cloud.xyz, "stamp": np.float64(cloud.stamp), "intensity": cloud.intensity}
     arrays |= {"sigma": cloud.sigma, "normals": normals, "velocity": cloud.velocity}  # type: ignore[dict-item]
     present: dict[str, Any] = {name: array for name, array in arrays.items() if array is not None}
+    if cloud.reason is not None:
+        present |= {"reason": cloud.reason, "reason_names": np.array(cloud.reason_names)}
     np.savez(file, **present)
 
 

@@ -16,10 +16,11 @@ from rpsp_ros.io.reading import PathLike, checked_path
 from .cloud_files import write_cloud
 from .picture import side_by_side
 from .player import Player
+from .reason_picture import reason_picture
 
 PER_CLOUD_FORMATS = ("npz", "ply", "pcd")
 FORMATS = (*PER_CLOUD_FORMATS, "mcap", "html")
-PICTURE = "preview.png"
+PICTURE, REASONS = "preview.png", "reasons.png"
 
 
 class CloudFolder:
@@ -45,6 +46,7 @@ class CloudFolder:
         self._player = Player() if "html" in formats else None
         self._open_files = ExitStack()
         self._fullest: tuple[int, Cloud] | None = None
+        self._empty: Cloud | None = None
 
     def _earlier_results(self) -> list[Path]:
         """The files that this run would replace, or that would pass for part of it."""
@@ -70,6 +72,18 @@ class CloudFolder:
             self._fullest = (self.count, cloud)
         self.count += 1
 
+    def add_empty(self, cloud: Cloud) -> None:
+        """Notes a set that gave no cloud. If none does, the first one's reasons are written."""
+        self._empty = self._empty or cloud
+
+    @property
+    def explains_itself(self) -> bool:
+        """Whether the reasons of a run without a cloud are written.
+
+        They must not pass for an earlier run's.
+        """
+        return self._empty is not None and not self._earlier
+
     def __enter__(self) -> "CloudFolder":
         return self
 
@@ -82,5 +96,9 @@ class CloudFolder:
                 place, cloud = self._fullest
                 picture = side_by_side({f"cloud {place}, at {cloud.stamp:.4f} s": cloud.xyz})
                 write_image(self._target / PICTURE, picture)
+                if cloud.reason is not None:
+                    write_image(self._target / REASONS, reason_picture(cloud), overwrite=True)
                 if self._player:
                     self._player.write(self._target / "clouds.html")
+            elif self._empty is not None and self.explains_itself:
+                write_image(self.folder / REASONS, reason_picture(self._empty), overwrite=True)

@@ -1,7 +1,7 @@
 """What one stage hands to the next, and its form as a message."""
 
 from collections.abc import Callable
-from dataclasses import MISSING, Field, dataclass, fields
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -9,15 +9,12 @@ import numpy as np
 
 import rpsp_ros.msg as msg
 from rpsp_ros.core import Frame, FrameSet, InputError
-from rpsp_ros.core.coded.results import CodedFrames, CodedPhaseMap
 from rpsp_ros.core.results import AlignedFrames, PhaseMap
 
 from .arrays import array_message, value_of
 from .basics import grey_image_of, header, image_message, seconds_of, time_message
 from .calibration import Calibration
-
-_ResultTypes = tuple[Any, ...]  # that of a cycle of the paper's kind, and that of a coded one
-_KINDS: dict[Any, Any] = {np.ndarray: np.ndarray, str: str, int: int, float: int | float}
+from .results import flattened, restored
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,44 +95,28 @@ def _frames_from(values: dict[str, Any], _: Calibration) -> FrameSet:
     )
 
 
-def _result_values(result: Any) -> dict[str, Any]:
-    return {item.name: getattr(result, item.name) for item in fields(result)}
-
-
-def _result_from(result_types: _ResultTypes, values: dict[str, Any], calibration: Calibration) -> Any:
-    result_type = result_types[calibration.sequence.coded]
-    if missing := [i.name for i in fields(result_type) if i.name not in values and _required(i)]:
-        raise InputError(f"it lacks {', '.join(missing)}")
-    for item in fields(result_type):
-        if item.name in values and not isinstance(values[item.name], _KINDS.get(item.type, object)):
-            raise InputError(f"its {item.name} is of the wrong kind")
-    return result_type(**{i.name: values[i.name] for i in fields(result_type) if i.name in values})
-
-
-def _required(item: Field[Any]) -> bool:
-    return item.default is MISSING and item.default_factory is MISSING
-
-
 def _write_result(message_type: Any, job: Job) -> Any:
     return message_type(
         header=header(job.stamp, job.frame_id),
         calibration=job.calibration.message,
         last_exposure=time_message(job.last_exposure),
-        fields=[array_message(*item) for item in _result_values(job.content).items()],
+        fields=[array_message(*item) for item in flattened(job.content).items()],
     )
 
 
-def _read_result(result_types: _ResultTypes, message: Any, calibration: Calibration) -> Job:
-    content = _result_from(result_types, {item.name: value_of(item) for item in message.fields}, calibration)
+def _read_result(result_type: type, message: Any, calibration: Calibration) -> Job:
+    content = restored(result_type, {item.name: value_of(item) for item in message.fields})
     stamp, last_exposure = seconds_of(message.header.stamp), seconds_of(message.last_exposure)
     return Job(calibration, message.header.frame_id, stamp, last_exposure, content)
 
 
-def _result_channel(topic: str, message_type: Any, *result_types: Any) -> Channel:
-    write, read = partial(_write_result, message_type), partial(_read_result, result_types)
-    return Channel(topic, message_type, write, read, _result_values, partial(_result_from, result_types))
+def _result_channel(topic: str, message_type: Any, result_type: type) -> Channel:
+    write, read = partial(_write_result, message_type), partial(_read_result, result_type)
+    return Channel(
+        topic, message_type, write, read, flattened, lambda values, _: restored(result_type, values)
+    )
 
 
 FRAME_SETS = Channel("frame_sets", msg.FrameSet, _write_frames, _read_frames, _frame_values, _frames_from)
-ALIGNED_FRAMES = _result_channel("aligned_frames", msg.AlignedFrames, AlignedFrames, CodedFrames)
-PHASE_MAPS = _result_channel("phase_maps", msg.PhaseMap, PhaseMap, CodedPhaseMap)
+ALIGNED_FRAMES = _result_channel("aligned_frames", msg.AlignedFrames, AlignedFrames)
+PHASE_MAPS = _result_channel("phase_maps", msg.PhaseMap, PhaseMap)

@@ -12,6 +12,7 @@ from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 from rpsp_ros.core import Cloud
 from rpsp_ros.core.triangulation.normals import surface_normals
 from rpsp_ros.core.triangulation.rectified import Rectifier
+from rpsp_ros.io.clouds.reason_picture import reason_picture
 from rpsp_ros.nodes.messages.basics import header, image_message
 from rpsp_ros.nodes.messages.clouds import camera_info_message, serialized_cloud
 from rpsp_ros.nodes.messages.stages import Job
@@ -48,7 +49,7 @@ class _Scan:
     def points_with(self, values: Any, *names: str) -> np.ndarray:
         return serialized_cloud(self.header, self.cloud.xyz, values, names)
 
-    def image(self, values: np.ndarray, encoding: str = "") -> Image:
+    def image(self, values: Any, encoding: str = "") -> Image:
         return image_message(values, self.header, encoding)
 
 
@@ -59,6 +60,8 @@ _TOPICS: dict[str, tuple[Any, Callable[[_Scan], Any]]] = {
     "depth": (Image, lambda scan: scan.image(scan.cloud.xyz[..., 2])),
     "confidence": (Image, lambda scan: scan.image(scan.cloud.confidence)),
     "texture": (Image, lambda scan: scan.image(scan.cloud.intensity)),
+    "reason": (Image, lambda scan: scan.image(scan.cloud.reason)),
+    "reason_picture": (Image, lambda scan: scan.image(reason_picture(scan.cloud), "rgb8")),
     "rectified/camera_info": (
         CameraInfo,
         lambda scan: camera_info_message(scan.header, scan.rectifier.camera),

@@ -8,7 +8,7 @@ from collections import deque
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from rpsp_ros.core.results import join_warnings
+from rpsp_ros.core.diagnosis import join_warnings
 
 from .clocks import every, now
 

@@ -10,6 +10,7 @@ from rclpy.node import Node
 
 import rpsp_ros.msg as msg
 from rpsp_ros.core import FrameSet, Scanner
+from rpsp_ros.core.diagnosis import first_problem
 from rpsp_ros.core.scanner import warm_up_sets
 from rpsp_ros.nodes.messages.calibration import Calibration, CalibrationReader
 from rpsp_ros.nodes.messages.stages import Channel, Job
@@ -172,6 +173,6 @@ class MiddleStage(Stage):
         self._outlet.send(job)
         self.health.done(job.last_exposure)
         self.health.values["saturated_share"] = float(result.saturated_share)
-        if result.problem:
-            self.health.warn(result.problem)
+        if problem := first_problem(result.findings):
+            self.health.warn(problem)
         return job if self._following and self._following.wanted() else None

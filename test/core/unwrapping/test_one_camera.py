@@ -7,7 +7,7 @@ import pytest
 from small_rig import RIG, SEQUENCE, render, rendered
 
 from rpsp_ros.core import InputError, Scanner
-from rpsp_ros.core.patterns.speckle import speckle_code
+from rpsp_ros.core.patterns.image_codes import speckle_code
 from rpsp_ros.evaluation import measure
 from rpsp_ros.simulation import Ball, Board, Body, Motion, Scene, blotches, markers
 from rpsp_ros.simulation.defaults import aimed, default_speckle, with_known_speckle

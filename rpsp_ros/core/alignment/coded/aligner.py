@@ -1,65 +1,95 @@
-"""The first stage for a coded cycle: a frame set to frames in which the texture stands still."""
+"""One camera's frames of a coded cycle, resampled so that the texture stands still at the stamp."""
 
-from dataclasses import replace
-
+import cv2
 import numpy as np
 
-from rpsp_ros.core.alignment.checks import check_frame_set
 from rpsp_ros.core.alignment.flow import FlowEstimator
-from rpsp_ros.core.coded.results import CodedFrames, View
-from rpsp_ros.core.frames import FrameSet, middle_stamp
-from rpsp_ros.core.kernels.buffers import BufferPool
+from rpsp_ros.core.alignment.warp import sample_frame
+from rpsp_ros.core.alignment.working_images import WorkingImages
+from rpsp_ros.core.geometry.cells import AHEAD, CELL, MARGIN
+from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
+from rpsp_ros.core.kernels.lane_memory import load, prefetch, store
+from rpsp_ros.core.kernels.simd import Lanes, minimum
 from rpsp_ros.core.model.layout import Layout
-from rpsp_ros.core.rig import Rig
-from rpsp_ros.core.sequence import Sequence
+from rpsp_ros.core.patterns.pattern import FRINGE, IMAGE
+from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL, View
 from rpsp_ros.core.settings import Settings
-from rpsp_ros.core.unwrapping.route import Route
 
-from .camera import CameraAligner
+from .motion import MotionFinder
+from .survey import measure_noise
 
-_NO_VIEW = View(np.empty((0, 0, 0), np.uint16), np.empty((0, 0, 3), np.float32), 0.0)
-_COMPARED_LINES = 16  # every so many; two cameras never agree on all of them
+_BELOW_SATURATION = {1: 254, 2: 254 * 256}  # by bytes in a pixel
+
+
+@inlined
+def _stored(level: Lanes) -> Lanes:
+    return minimum(level * LEVELS_PER_GREY + 0.5, NO_LEVEL)
+
+
+@inlined
+def _copy_cell(levels: np.ndarray, frame: int, x: int, y: int, top: int, left: int, out: np.ndarray) -> None:
+    """From (x, y) in the working image."""
+    x, y = min(max(x, 0), levels.shape[2] - CELL), min(max(y, 0), levels.shape[1] - CELL)
+    for line in range(CELL):
+        prefetch(levels, (frame, y + line, x + AHEAD))
+        store(out, (frame, top + line, left), _stored(load(levels, (frame, y + line, x))))
+
+
+@lean_kernel
+def _warp(
+    levels: np.ndarray, times: np.ndarray, motion: np.ndarray, exact: int, cell: np.ndarray, out: np.ndarray
+) -> None:
+    """Only the first `exact` frames move by fractions of a pixel. `cell` (frames, 8, 8) is scratch.
+
+    Cells at rest are copied, and so stay sharp.
+    """
+    for frame in range(len(levels)):
+        for row in range(motion.shape[0]):
+            for column in range(motion.shape[1]):
+                top, left, vx, vy = row * CELL, column * CELL, motion[row, column, 0], motion[row, column, 1]
+                x, y = MARGIN + left + vx * times[frame], MARGIN + top + vy * times[frame]
+                if frame >= exact or (vx == 0 and vy == 0):
+                    _copy_cell(levels, frame, int(x + 0.5), int(y + 0.5), top, left, out)
+                    continue
+                sample_frame(levels, frame, x, y, cell)
+                for line in range(CELL):
+                    store(out, (frame, top + line, left), _stored(load(cell, (frame, line, 0))))
 
 
 class CodedAligner:
-    """Aligns to the middle of the fine fringes, as that is the instant whose phase they give."""
+    """The published methods take the frames as they are, and so does correlation."""
 
-    def __init__(
-        self, rig: Rig, sequence: Sequence, settings: Settings, pool: BufferPool, route: Route
-    ) -> None:
-        self._rig, self._sequence, self._settings, self._route = rig, sequence, settings, route
-        self._layout = layout = Layout(sequence)
-        flow = FlowEstimator(settings) if settings.method == "rpsp" else None
-        self._primary = CameraAligner(rig.primary, layout, settings, flow, pool)
-        self._secondary = None
-        if rig.secondary is not None and route is not Route.CODES:
-            whole = route.secondary_settings(settings)
-            self._secondary = CameraAligner(rig.secondary, layout, whole, flow, pool)
+    def __init__(self, layout: Layout, settings: Settings, images: WorkingImages) -> None:
+        self._layout, self._images = layout, images
+        searches = settings.method == "rpsp" and not layout.correlated
+        self._finder = MotionFinder(layout, FlowEstimator(settings)) if searches else None
 
-    def align(self, frame_set: FrameSet) -> CodedFrames:
-        check_frame_set(frame_set, self._rig, self._sequence, len(self._sequence.cycle))
-        primaries = [frame.primary for frame in frame_set.frames]
-        secondaries = [frame.secondary for frame in frame_set.frames if frame.secondary is not None]
-        view, saturated_share = self._primary.align(primaries)
-        other = _NO_VIEW if self._secondary is None else self._secondary.align(secondaries)[0]
-        same = self._secondary is not None and _same(primaries[0], secondaries[0])
-        aligned = CodedFrames(
-            middle_stamp(frame_set, self._sequence, self._settings),
-            *view,
-            *other,
-            speckle=np.empty((0, 0), np.float32),
-            secondary_speckle=np.empty((0, 0), np.float32),
-            saturated_share=saturated_share,
-            problem="the primary and the secondary images are the same" if same else "",
+    def align(self, images: list[np.ndarray], first_index: int) -> View:
+        """From all of one camera's images in a frame set."""
+        layout, (height, width) = self._layout, self._images.shape
+        levels = self._images.levels(
+            "coded levels", [self._unclipped(images, place) for place in layout.places]
         )
-        if self._route is not Route.SPECKLE or (place := self._layout.speckle) is None:
-            return aligned
-        aligned = replace(aligned, speckle=self._primary.read(primaries[place]))
-        if self._secondary is None:
-            return aligned
-        return replace(aligned, secondary_speckle=self._secondary.read(secondaries[place]))
+        noise, motion = (
+            measure_noise(levels, layout),
+            np.zeros((height // CELL, width // CELL, 3), np.float32),
+        )
+        if self._finder is not None:
+            self._finder.find(levels, noise, motion)
+        exact = (
+            layout.stripes.start if layout.groups else len(levels)
+        )  # beside fringes, a stripe is just a bit
+        frames = self._images.pool.take("coded frames", (len(levels), height, width), np.uint16)
+        _warp(levels, layout.times, motion, exact, np.empty((len(levels), CELL, CELL), np.float32), frames)
+        saturated = self._images.saturated_share(
+            levels[layout.groups[0].frames] if layout.groups else levels[:1]
+        )
+        shift = np.ascontiguousarray(motion[..., :2])
+        return View(frames, shift, shift, saturated, np.ascontiguousarray(motion[..., 2]), noise)
 
-
-def _same(primary: np.ndarray, secondary: np.ndarray) -> bool:
-    lines = primary[::_COMPARED_LINES]
-    return bool(np.array_equal(lines, secondary[::_COMPARED_LINES]) and np.ptp(lines))
+    def _unclipped(self, images: list[np.ndarray], place: int) -> np.ndarray:
+        """A stripe that saturates is still known to be lit."""
+        image = images[place]
+        if self._layout.patterns[self._layout.places.index(place)].kind in (FRINGE, IMAGE):
+            return image
+        return cv2.threshold(image, _BELOW_SATURATION[image.itemsize], 0, cv2.THRESH_TRUNC)[1]

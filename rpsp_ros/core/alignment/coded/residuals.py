@@ -53,8 +53,8 @@ def _group_filters(steps: Steps, fine: Steps, rates: np.ndarray) -> list[_Filter
 def _pattern_free_filters(layout: Layout) -> list[_Filter]:
     """White frames, and without fringes the means of the coarse stripes with their inverses."""
     filters = [_Filter(ANY_GAIN, [frame], np.ones(1)) for frame in layout.whites]
-    for frame in layout.stripes[: 0 if layout.groups else 2 * _MAX_STRIPES]:
-        if (inverse := layout.inverse(frame)) is not None and inverse > frame:
+    for frame, inverse, *_ in layout.bits[: 0 if layout.groups else _MAX_STRIPES]:
+        if inverse >= 0:
             filters.append(_Filter(STRIPES, [frame, inverse], np.full(2, 0.5)))
     return sorted(filters, key=lambda item: abs(layout.times[item.frames].mean()))
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from rpsp_ros.core.geometry.cells import MARGIN
+from rpsp_ros.core.geometry.cells import MARGIN, scattered
 from rpsp_ros.core.model import step_model
 from rpsp_ros.core.model.cell_fit import NOISE_OFFSET, QUANTISATION_NOISE
 from rpsp_ros.core.model.layout import Layout, Steps
@@ -21,15 +21,12 @@ _MEDIAN_SQUARE = 0.455  # of a normal variable with unit variance
 # A second difference along both axes cancels all that is smooth along either.
 _CURVATURE = np.outer([1, -2, 1], [1, -2, 1]).ravel().astype(np.float32) / 6
 _CENTRE = 4
-_GOLDEN = (5**0.5 - 1) / 2
 
 
 @lru_cache(maxsize=4)
 def _blocks(height: int, width: int) -> np.ndarray:
     """(9, samples) flat indices into a working image, evenly spread but on no lattice of the fringes."""
-    count = np.arange(_SAMPLES)
-    y = MARGIN + (count * (height - 2 * MARGIN)) // _SAMPLES
-    x = MARGIN + (count * _GOLDEN % 1 * (width - 2 * MARGIN)).astype(int)
+    y, x = MARGIN + scattered(_SAMPLES, height - 2 * MARGIN, width - 2 * MARGIN).T
     return (np.arange(-1, 2)[:, None] * width + np.arange(-1, 2)).reshape(9, 1) + y * width + x
 
 
@@ -54,12 +51,23 @@ def _noise(variances: np.ndarray, levels: np.ndarray) -> float:
     return max(float(np.median(variances / (levels + NOISE_OFFSET))) / _MEDIAN_SQUARE, QUANTISATION_NOISE)
 
 
+def _noise_beside_texture(blocks: np.ndarray) -> float:
+    """From blocks (frames, 9, samples), each in its two brightest frames.
+
+    A print and a colour filter's mosaic are the same in both, and cancel.
+    """
+    brightest = np.argsort(-blocks.min(axis=1), axis=0)[:2, None]
+    one, other = np.take_along_axis(blocks, brightest, axis=0)[[0, -1]]
+    lit = other.min(axis=0) > _LIT
+    one, other = one[:, lit], other[:, lit]
+    difference = one - other * (one.mean(axis=0) / other.mean(axis=0))
+    return _noise((_CURVATURE @ difference) ** 2 / 2, one[_CENTRE])
+
+
 def measure_noise(levels: np.ndarray, layout: Layout) -> float:
     """Variance per grey level in working images. The phase holds no texture, so its roughness is noise."""
     if not layout.groups:
-        blocks = _sampled(levels[layout.stripes[0] : layout.stripes[0] + 1])[0]
-        blocks = blocks[:, blocks.min(axis=0) > _LIT]
-        return _noise((_CURVATURE @ blocks) ** 2, blocks[_CENTRE])
+        return _noise_beside_texture(_sampled(levels))
     fine = layout.groups[0]
     mean, fringe = _fit(_sampled(levels[fine.frames]), fine)
     lit = np.abs(fringe).min(axis=0) > _LIT

@@ -20,6 +20,8 @@ NEEDS_TRACKING = 0.95  # radians per frame; below it the search alone does as we
 MIN_FAST_CELLS = (
     40  # beyond that; fewer are chance fits at edges, or too small a thing for the flow to follow
 )
+FAST_SHIFT = 2.8  # pixels per frame; with less, the fringes did not bear a fast flow out
+SEARCHED_FLOW = 10.5  # pixels per frame; near the search's top speed, it may not have tried the true motion
 _FILL = (9, 9)  # cells; plain ones, which the search leaves at rest, take the motion around them
 _SURROUNDINGS = 5  # cells each way; a print that near passes over a cell within the window
 _REFINEMENTS = 2  # the first leaves what the search's blocks put into the warped frames
@@ -89,3 +91,20 @@ def track(
     warp_at(uniforms, field, lags, aligned)
     moved = _mismatch(aligned)
     return field, (moved < _MAX_MISMATCH) & (fast | (cv2.blur(moved - at_rest, (3, 3)) < 0))
+
+
+def speed_of(motion: np.ndarray) -> np.ndarray:
+    return np.sqrt(motion[..., 0] ** 2 + motion[..., 1] ** 2)
+
+
+def strays(flow: np.ndarray, motion: np.ndarray) -> np.ndarray:
+    return speed_of(flow - motion) > FAST_SHIFT
+
+
+def outrun(flow: np.ndarray, motion: np.ndarray, tracked: np.ndarray) -> np.ndarray:
+    """The `tracked` cells (h, w) whose `motion` is an alias of one that is too fast for the search.
+
+    On a repeating print the flow has aliases too, but only here and there.
+    """
+    cells = tracked & (speed_of(flow) > SEARCHED_FLOW) & strays(flow, motion)
+    return cells & (2 * np.count_nonzero(cells) > np.count_nonzero(tracked))

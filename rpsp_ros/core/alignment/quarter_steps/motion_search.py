@@ -19,6 +19,7 @@ from rpsp_ros.core.kernels.lane_memory import local_planes
 from rpsp_ros.core.model.cell_fit import QUANTISATION_NOISE
 from rpsp_ros.core.model.clipped import fill_gaps, has_gaps
 from rpsp_ros.core.model.fringe_model import MEAN, STEPS, fringe_table
+from rpsp_ros.core.model.gamma import straighten
 
 from .cell_cost import cell_cost, lucas_kanade_step
 
@@ -43,10 +44,11 @@ _step: Any = numba.njit(inline="always")
 
 
 class Lighting(NamedTuple):
-    """What bad light has done to the frames. Either fault costs time."""
+    """What bad light has done to the frames. Each fault costs time."""
 
     clipped: bool = False
     restore: bool = False  # whether to fill in saturated samples
+    harmonics: tuple[float, ...] = (0.0, 0.0, 0.0, 0.0)  # of the projector's gamma
     waves: np.ndarray = np.empty((0, 0, 0), np.float32)  # (h, w, N) flicker, as a share of the mean; or empty
     black: float = 0.0  # grey levels of that mean that do not flicker
 
@@ -75,6 +77,8 @@ def _sample(search: _Search, row: int, column: int, vx: float, vy: float, cell: 
         fill_gaps(cell, search.table, local_planes(2))
     if len(lighting.waves):
         subtract_waveform(cell, lighting.waves[row, column], search.table[STEPS // 2, MEAN], lighting.black)
+    if lighting.harmonics[0] != 0:
+        straighten(cell, search.table, lighting.harmonics)
 
 
 @_step
@@ -85,7 +89,8 @@ def _helps(best: np.ndarray) -> bool:
 @_step
 def _keep(search: _Search, row: int, column: int, cell: np.ndarray) -> None:
     """The cell's motion is final, and its samples need not be taken again unless they were mended."""
-    if not (search.thorough or search.lighting.restore or len(search.lighting.waves)):
+    lighting = search.lighting
+    if not (search.thorough or lighting.restore or len(lighting.waves) or lighting.harmonics[0] != 0):
         store_cell(cell, row, column, search.fringes)
         search.unwritten[row, column] = False
 

@@ -1,27 +1,31 @@
 """One window of fringes, resampled so that its texture stands still, and in steady light."""
 
-from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from rpsp_ros.core.alignment.flicker.fit import fit_flicker, flickers
-from rpsp_ros.core.alignment.flicker.removal import remove_flicker
+from rpsp_ros.core.alignment.flicker.removal import Flicker, remove_flicker
+from rpsp_ros.core.alignment.flicker.tiles import TILE, regress
 from rpsp_ros.core.alignment.flow import FlowEstimator
-from rpsp_ros.core.alignment.warm_up import load_rare_kernels
-from rpsp_ros.core.alignment.warp import warp
+from rpsp_ros.core.alignment.warp import warp, warp_at
+from rpsp_ros.core.alignment.working_images import WorkingImages
 from rpsp_ros.core.geometry.cell_maps import moves
 from rpsp_ros.core.geometry.cells import CELL, MARGIN
-from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.model.clipped import NOTABLE_CLIPPING
-from rpsp_ros.core.model.crossing import Crossing
+from rpsp_ros.core.model.crossing import crossing
 from rpsp_ros.core.model.fringe_model import fringe_table
-from rpsp_ros.core.phase.quarter_steps.aliasing import outrun
-from rpsp_ros.core.results import empty
+from rpsp_ros.core.model.gamma import harmonics, shown_gamma
+from rpsp_ros.core.model.repeat import find_repeat
+from rpsp_ros.core.model.upright import Upright
+from rpsp_ros.core.patterns.pattern import UNIFORM
+from rpsp_ros.core.results import View
+from rpsp_ros.core.sequence import FRINGES, set_start
 from rpsp_ros.core.settings import Settings
 
 from .consensus import MIN_REGION, differ, main_motion, mended_flow
-from .fast_motion import FAST_RATE, MIN_FAST_CELLS, NEEDS_TRACKING, plain_cells, track
+from .fast_motion import FAST_RATE, MIN_FAST_CELLS, NEEDS_TRACKING, outrun, plain_cells, track
 from .motion_search import Lighting, align_cells
 
 _ROUGH_FLICKER = 0.04  # share of the room light; a last step this small leaves too little to mislead a search
@@ -29,69 +33,81 @@ _ROUGH_TILES = 128  # enough for that
 _FINE_FLICKER = 0.015  # share of the room light; a last step this small leaves less than the noise
 
 
-class Uniforms(NamedTuple):
-    """The uniform frames before and after the fringes. They are read only as far as they are needed."""
-
-    lags: np.ndarray  # frames from the fringes' middle
-    shrunk: Callable[[int], np.ndarray]  # uint8, with this many pixels each way in one
-    levels: Callable[[], np.ndarray]
-
-
-class Recorded(NamedTuple):
-    fringes: np.ndarray  # working images, with a margin
-    uniforms: Uniforms | None
-    saturated_share: float
-
-
-class Window(NamedTuple):
-    """The fields of AlignedFrames that belong to one window."""
-
-    fringes: np.ndarray
-    flow: np.ndarray
-    shift: np.ndarray
-    flicker: float = 0.0
-    flicker_left: np.ndarray = empty()
-    tracked: np.ndarray = empty()
-    uniforms: np.ndarray = empty()
-    uniform_lags: np.ndarray = empty()
+class _Recorded(NamedTuple):
+    fringes: np.ndarray  # working images
+    uniforms: list[np.ndarray]  # as recorded, before and after the fringes; or none
 
 
 class WindowAligner:
-    def __init__(self, settings: Settings, crossing: Crossing, pool: BufferPool) -> None:
-        self._floor, self._crossing, self._pool = settings.modulation_floor, crossing, pool
-        self._flow = FlowEstimator(settings) if settings.method == "rpsp" else None
+    """Aligns the fringes at these `places` of a frame set to their middle."""
 
-    def align(self, recorded: Recorded, restore: bool = True) -> Window:
-        """With `restore`, the search fills in saturated samples. Without, it leaves their pixels out."""
-        levels = recorded.fringes
-        height, width = (side - 2 * MARGIN for side in levels.shape[1:])
-        fringes = self._pool.take("fringes", (len(levels), height, width), np.uint16)
+    def __init__(self, turned: Upright, settings: Settings, images: WorkingImages, places: range) -> None:
+        sequence, self._gamma = turned.sequence, turned.rig.known_projector.gamma
+        self._floor, self._images, self._places, self._sequence = (
+            settings.modulation_floor,
+            images,
+            places,
+            sequence,
+        )
+        self._crossing = crossing(turned.rig, images.camera, sequence)
+        self._flow = FlowEstimator(settings) if settings.method == "rpsp" else None
+        # What clips in the main window is better taken from a dimmer repeat than restored.
+        repeat = find_repeat(sequence, settings.window)
+        self._restores = repeat is None or repeat.places == places
+        middle, start = (places[0] + places[-1]) / 2, set_start(sequence)
+        uniforms = [
+            place for place in range(len(sequence.cycle)) if sequence.pattern(start + place) == UNIFORM
+        ]
+        before, after = [p for p in uniforms if p < middle], [p for p in uniforms if p > middle]
+        self._uniforms = [before[-1], after[0]] if before and after else []
+        self._lags = np.array(self._uniforms, np.float32) - np.float32(middle)
+
+    def align(self, images: list[np.ndarray], first_index: int) -> View:
+        """From all of the primary camera's images in a frame set, which begins with frame `first_index`."""
+        levels = self._images.levels("fringe levels", [images[place] for place in self._places])
+        saturated = self._images.saturated_share(levels)
+        first_step = FRINGES.index(self._sequence.pattern(first_index + self._places[0]).partition("@")[0])
+        view = self._aligned(_Recorded(levels, [images[place] for place in self._uniforms]), saturated)
+        return replace(view, saturated_share=saturated, first_step=first_step)
+
+    def load_rare_kernels(self) -> None:
+        """Those that only bad light or fast motion reaches, so that the first such set need not wait."""
+        if self._flow is None:
+            return
+        count, side = len(self._places), TILE * CELL
+        fringes, cells = np.zeros((count, side, side), np.uint16), np.zeros((TILE, TILE, 2), np.float32)
+        flicker = Flicker(np.zeros((TILE, TILE, count), np.float32), 1.0, 0.0, 1)
+        regress(fringes, flicker, np.zeros((1, 2), np.int64))
+        remove_flicker(fringes, fringe_table(count), flicker, cells[..., 0].copy())
+        warp_at(
+            np.zeros((1, side + 2 * MARGIN, side + 2 * MARGIN), np.float32), cells, cells[0, 0], fringes[:1]
+        )
+
+    def _aligned(self, recorded: _Recorded, saturated_share: float) -> View:
+        levels, (height, width) = recorded.fringes, self._images.shape
+        fringes = self._images.pool.take("fringes", (len(levels), height, width), np.uint16)
         if self._flow is None:
             rest = np.zeros((height // CELL, width // CELL, 2), np.float32)
             warp(levels, rest, np.ones(rest.shape[:2], bool), fringes)
-            return Window(fringes, rest, rest)
-        if not (levels[0, ::CELL, ::CELL] > 0).any():  # as in the blank set that warms a stage up
-            load_rare_kernels(len(levels))
-        if recorded.uniforms is None:
-            proposals = self._flow.propose(levels)
-        else:
-            span = float(recorded.uniforms.lags[1] - recorded.uniforms.lags[0])
-            proposals = self._flow.propose(levels, recorded.uniforms.shrunk(self._flow.shrink), span)
-        clipped = recorded.saturated_share > NOTABLE_CLIPPING
-        lighting = Lighting(clipped=clipped, restore=clipped and restore)
-        window = self._resample(recorded, proposals, lighting, fringes)
-        if flickers(fringes, fast=bool(window.tracked.any())):
-            return self._steady(recorded, proposals, lighting, fringes)
-        return window
+            return View(fringes, rest, rest, gamma=self._gamma)
+        gamma = shown_gamma(levels) if self._gamma == 1 else self._gamma
+        uniforms = self._images.shrunk(recorded.uniforms, self._flow.shrink) if recorded.uniforms else None
+        proposals = self._flow.propose(levels, gamma != 1, uniforms, float(np.diff(self._lags).sum()))
+        clipped = saturated_share > NOTABLE_CLIPPING
+        lighting = Lighting(clipped, clipped and self._restores, harmonics(gamma))
+        view = self._resample(recorded, proposals, lighting, fringes)
+        if flickers(fringes, fast=bool(view.tracked.any())):
+            view = self._steady(recorded, proposals, lighting, fringes)
+        return replace(view, gamma=gamma)
 
     def _resample(
-        self, recorded: Recorded, proposals: np.ndarray, lighting: Lighting, fringes: np.ndarray
-    ) -> Window:
+        self, recorded: _Recorded, proposals: np.ndarray, lighting: Lighting, fringes: np.ndarray
+    ) -> View:
         """Where a fast body leaves many cells to other motions, a second search proposes its own to all."""
 
-        def searched(candidates: np.ndarray, flow: np.ndarray) -> tuple[Window, np.ndarray]:
+        def searched(candidates: np.ndarray, flow: np.ndarray) -> tuple[View, np.ndarray]:
             shift = align_cells(recorded.fringes, candidates, self._floor, lighting, fringes)
-            window = Window(fringes, mended_flow(flow, proposals[-1], shift), shift)
+            window = View(fringes, mended_flow(flow, proposals[-1], shift), shift)
             return self._track(recorded, window), shift
 
         window, shift = searched(proposals, proposals[0])
@@ -105,20 +121,20 @@ class WindowAligner:
             return window
         return searched(np.stack([main, window.shift]), window.flow)[0]
 
-    def _track(self, recorded: Recorded, window: Window) -> Window:
+    def _track(self, recorded: _Recorded, window: View) -> View:
         """Where surfaces cross the fringes fast, their motion is taken from the uniform frames."""
         rate = np.abs(self._crossing.rate(window.shift))
         if (
             self._flow is None
-            or recorded.uniforms is None
+            or not recorded.uniforms
             or np.count_nonzero(rate > NEEDS_TRACKING) < MIN_FAST_CELLS
         ):
             return window
         uniforms, lags = (
-            self._pool.take("uniforms", (2, *window.fringes.shape[1:]), np.uint16),
-            recorded.uniforms.lags,
+            self._images.pool.take("uniforms", (2, *window.frames.shape[1:]), np.uint16),
+            self._lags,
         )
-        levels = recorded.uniforms.levels()
+        levels = self._images.levels("uniform levels", recorded.uniforms)
         # Without a print, the search has only followed the fringes, and there is no ghost to take out.
         plain = plain_cells(levels[0]) & plain_cells(levels[1])
         shift = window.shift * ~plain[..., None]
@@ -126,19 +142,19 @@ class WindowAligner:
         tracked = borne_out & ~plain & (np.abs(self._crossing.rate(motion)) > FAST_RATE)
         tracked &= ~outrun(window.flow, motion, tracked)
         flow, shift = (np.where(tracked[..., None], motion, old) for old in (window.flow, shift))
-        warp(recorded.fringes, shift, tracked | plain, window.fringes)
-        return window._replace(flow=flow, shift=shift, tracked=tracked, uniforms=uniforms, uniform_lags=lags)
+        warp(recorded.fringes, shift, tracked | plain, window.frames)
+        return replace(window, flow=flow, shift=shift, tracked=tracked, uniforms=uniforms, uniform_lags=lags)
 
     def _steady(
-        self, recorded: Recorded, proposals: np.ndarray, lighting: Lighting, fringes: np.ndarray
-    ) -> Window:
+        self, recorded: _Recorded, proposals: np.ndarray, lighting: Lighting, fringes: np.ndarray
+    ) -> View:
         """Takes the flicker out of `fringes`. It misled the search, so the motion is found anew."""
         table, ratios = fringe_table(len(fringes)), np.empty(proposals.shape[1:3], np.float32)
         rough = fit_flicker(fringes, _ROUGH_FLICKER, most_tiles=_ROUGH_TILES).flicker
         remove_flicker(fringes, table, rough._replace(rounds=1), ratios)
         lighting = lighting._replace(waves=rough.waves * ratios[..., None], black=rough.black)
         # The uniform frames flicker too, so they can track nothing.
-        window = self._resample(recorded._replace(uniforms=None), proposals, lighting, fringes)
+        window = self._resample(recorded._replace(uniforms=[]), proposals, lighting, fringes)
         fit = fit_flicker(fringes, _FINE_FLICKER, rough)
         remove_flicker(fringes, table, fit.flicker, ratios)
-        return window._replace(flicker=fit.strength, flicker_left=fit.left * np.abs(ratios))
+        return replace(window, flicker=fit.strength, flicker_left=fit.left * np.abs(ratios))

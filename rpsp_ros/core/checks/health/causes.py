@@ -1,4 +1,4 @@
-"""From the fitted turns to what has happened to the rig, and to the words for it."""
+"""From the fitted turns to what has happened to the rig."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,6 @@ _REJECTED = 25  # five deviations
 _AS_GOOD = 6  # what two more unknowns gain from noise, 19 times in 20
 _KNOCKED = 1000  # thirty deviations; no calibration leaves as much
 _FITS_SHARE = 0.005  # of the rival's rise; precise residuals also show the small errors that no turn explains
-_REMEDY = "calibrate again, or run rpsp correct on one board pose"
 
 
 class Diagnosis(NamedTuple):
@@ -37,24 +36,3 @@ def diagnose(fitter: TurnFitter) -> Diagnosis:
         return Diagnosis(camera.unknowns, True)  # it has plainly tilted, and one knock is likelier than two
     either = min(rise(camera), rise(projector)) < _REJECTED and rise(projector, camera) < _REJECTED
     return Diagnosis(projector.unknowns if either else best.unknowns, False)
-
-
-def camera_warning(pixels: float) -> str:
-    return (
-        f"the secondary camera's image lies {pixels:.1f} pixels off its calibration, which was allowed for; "
-        f"fasten the camera and {_REMEDY}"
-    )
-
-
-def mended_warning(metres: float) -> str:
-    return (
-        f"the projector has turned since its calibration, which would put the points {metres * 1e3:.1f} mm "
-        f"off; the two cameras have corrected them, but {_REMEDY}"
-    )
-
-
-def disagreement_warning(metres: float) -> str:
-    return (
-        f"the cameras and the projector disagree on depth by {metres * 1e3:.1f} mm, and the points may be as "
-        f"far off; check the period and that no frame is missing, then {_REMEDY}"
-    )

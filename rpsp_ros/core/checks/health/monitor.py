@@ -13,11 +13,10 @@ from rpsp_ros.core.matching.views import Views
 from rpsp_ros.core.patches.candidates import Candidates
 from rpsp_ros.core.patches.decision import Decision
 from rpsp_ros.core.patches.labelling import Patches, spread_out
-from rpsp_ros.core.results import join_warnings
+from rpsp_ros.core.reasons import Fault, Findings, found
 from rpsp_ros.core.rig import Device
-from rpsp_ros.core.unwrapping.source import RigHealth
 
-from .causes import camera_warning, diagnose, disagreement_warning, mended_warning
+from .causes import diagnose
 from .residuals import Residuals, measure
 from .turns import CAMERA, PERIOD, PROJECTOR, TurnFitter, camera_axes, displacements, turned
 
@@ -38,11 +37,19 @@ _MAX_UNEXPLAINED = (
 )
 
 
+class RigHealth(NamedTuple):
+    """What the frames say of the calibration."""
+
+    disagreement: float = 0.0  # as in Cloud
+    camera_offset: float = 0.0  # as in Cloud
+    column_sigma: float = 0.0  # projector columns by which all points may be off, on top of their noise
+    projector: np.ndarray | None = None  # packed, where it was found to have turned
+
+
 class Examination(NamedTuple):
     views: Views  # with the devices where they were found
     health: RigHealth
-    warning: str = ""
-    problem: str = ""
+    findings: Findings = ()
 
 
 def _rms(values: np.ndarray) -> float:
@@ -128,39 +135,46 @@ class RigMonitor:
         offset = _rms(shifts)
         errors = (residuals.directions @ moves)[:, 0, others] @ unknowns[others]
         periods, metres = _rms(errors), _rms(errors * residuals.depth_per_period)
-        health, found = RigHealth(metres, offset), self._with_camera(views, turn)
-        warning = camera_warning(offset) if np.hypot(*shifts.T).max() > _NOTABLE_OFFSET else ""
+        health, lined_up = RigHealth(metres, offset), self._with_camera(views, turn)
+        findings = found(Fault.CAMERA_TURNED if np.hypot(*shifts.T).max() > _NOTABLE_OFFSET else None, offset)
         if np.abs(errors).max() < _NOTABLE_DISAGREEMENT:
-            return Examination(found, health, warning)
+            return Examination(lined_up, health, findings)
         if periods > (_MAX_MENDED if diagnosis.certain else _MAX_DISAGREEMENT):
-            return Examination(views, health, problem=disagreement_warning(metres))
+            return Examination(views, health, found(Fault.FAR_DISAGREEMENT, 1e3 * metres))
         if not diagnosis.certain:
             health = health._replace(column_sigma=periods * views.period)
-            return Examination(found, health, join_warnings(warning, disagreement_warning(metres)))
+            return Examination(lined_up, health, findings + found(Fault.DISAGREEMENT, 1e3 * metres))
         projector = moved(views.projector, turned(self._projector, unknowns[PROJECTOR]))
         mended = self._with_camera(views, unknowns[CAMERA])._replace(projector=projector)
-        warning = join_warnings(warning, mended_warning(metres))
-        return Examination(
-            mended,
-            health._replace(column_sigma=fitter.projector_error * views.period, projector=projector),
-            warning,
-        )
+        health = health._replace(column_sigma=fitter.projector_error * views.period, projector=projector)
+        return Examination(mended, health, findings + found(Fault.PROJECTOR_MENDED, 1e3 * metres))
 
     def examine_fringes(
         self, views: Views, patches: Patches, decision: Decision, matches: np.ndarray
     ) -> Examination:
-        """After the orders are chosen. Fringes show nothing across the epipolar lines, and so no cause."""
+        """After the orders are chosen."""
         probes = spread_out(decision.probes & decision.agreeing, _THOROUGH_PROBES)
         phases = matches[probes, decision.slots[probes], PHASE_DIFFERENCE]
-        residuals = measure(views, NO_FRINGES, patches.samples[probes], decision.orders[probes], phases)
+        return self.examine_phases(views, patches.samples[probes], decision.orders[probes], phases)
+
+    def examine_phases(
+        self, views: Views, samples: np.ndarray, orders: np.ndarray, phases: np.ndarray
+    ) -> Examination:
+        """From the cameras' differences in phase.
+
+        They show nothing across the epipolar lines, and so no cause.
+        """
+        residuals = measure(views, NO_FRINGES, samples, orders, phases)
         if len(residuals.offsets) < _MIN_PROBES:
             return Examination(views, RigHealth())
         size = _smooth_size(residuals)
         health = _as_found(residuals, size)
-        if size[0] < _SUSPICIOUS[0] or not self._unusual(residuals, size[0], views.period):
+        if size[0] < max(_SUSPICIOUS[0], _noise_of_size(residuals)[0]) or not self._unusual(
+            residuals, size[0], views.period
+        ):
             return Examination(views, health)
         health = health._replace(column_sigma=float(size[0]) * views.period)
-        return Examination(views, health, disagreement_warning(health.disagreement))
+        return Examination(views, health, found(Fault.DISAGREEMENT, 1e3 * health.disagreement))
 
     def _unusual(self, residuals: Residuals, periods: float, period: float) -> bool:
         """Whether a disagreement is more than calibrations leave, or has the shape of a turn."""

@@ -94,15 +94,19 @@ def _fading_rim(columns: np.ndarray, modulation: np.ndarray) -> np.ndarray:
     return (beside > 0) & (modulation < _FADING * brightest)
 
 
-def screen(products: np.ndarray, columns: np.ndarray, period: float, phase_map: PhaseMap) -> np.ndarray:
-    """Drops from `columns`, and returns the phase's new sigma. `products` is as from `compare_fringes`."""
+def screen(
+    products: np.ndarray, columns: np.ndarray, period: float, phase_map: PhaseMap
+) -> tuple[np.ndarray, np.ndarray]:
+    """The phase's new sigma, and the points that are spoilt. `products` is as from `compare_fringes`."""
     box, sigma = _lit_box(columns), phase_map.sigma.copy()
     phase, steady = columns[box] * np.float32(TURN / period), _is_steady(phase_map, columns)
     excess = _excess(products[:, box[0], box[1]].copy(), phase, sigma[box], steady)
     # A band of error changes sign within a few pixels, and shows no difference where it does.
     nearby = cv2.dilate(excess, np.ones((_WINDOW, _WINDOW), np.uint8))
     sigma[box] = cv2.magnitude(sigma[box], nearby * np.float32(_ERROR_PER_DIFFERENCE))
-    spoilt = cv2.dilate(excess, np.ones((3, 3), np.uint8)) > _MAX_DIFFERENCE
-    columns[box][spoilt | (sigma[box] > _MAX_SIGMA)] = np.nan
-    columns[box][_fading_rim(columns[box], phase_map.modulation[box])] = np.nan
-    return sigma
+    spoilt = np.zeros(columns.shape, bool)
+    spoilt[box] = (cv2.dilate(excess, np.ones((3, 3), np.uint8)) > _MAX_DIFFERENCE) | (
+        sigma[box] > _MAX_SIGMA
+    )
+    spoilt[box] |= _fading_rim(np.where(spoilt[box], np.nan, columns[box]), phase_map.modulation[box])
+    return sigma, spoilt & np.isfinite(columns)

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from rpsp_ros.core.geometry.cells import BORDER
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_math import wrapped
 from rpsp_ros.core.kernels.lane_memory import load, store
@@ -23,7 +24,6 @@ from rpsp_ros.core.kernels.simd import (
     total,
     where,
 )
-from rpsp_ros.core.phase.quarter_steps.tuned_fit import BORDER
 
 _MAX_STEP = 1.8  # radians between neighbours; any more cannot be told from a step the other way
 _NOISE_LIMIT = 9.0  # sigmas; the second difference of noise has a deviation of 2.45

@@ -12,12 +12,13 @@ import cv2
 import numpy as np
 
 from rpsp_ros.core.alignment.warp import RESAMPLING_BLUR
-from rpsp_ros.core.geometry.cells import CELL
+from rpsp_ros.core.geometry.cells import BORDER, CELL
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_math import wrapped
 from rpsp_ros.core.kernels.lane_memory import load, store
 from rpsp_ros.core.kernels.simd import Lanes, absolute, is_number, maximum, minimum, spread, total, where
-from rpsp_ros.core.phase.quarter_steps.tuned_fit import BORDER, MODULATION, PHASE
+
+from .fit import MODULATION, PHASE
 
 _SMOOTH_CURVATURE = 0.5  # radians, both ways together; more is an edge, and no part of a cell's gradient
 _AMPLE_MODULATION = 12.0  # grey levels; brighter pixels weigh no more, and dimmer ones far less

@@ -1,57 +1,69 @@
-"""Columns between the edges of one Gray frame, the carrier, whose phase stands in for a fringe's."""
+"""Columns between the edges of one Gray bit, the carrier, whose phase stands in for a fringe's."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from rpsp_ros.core.coded.results import NO_CODE, View
-from rpsp_ros.core.geometry.cells import CELL
+from rpsp_ros.core.geometry.cells import CELL_CENTRES
+from rpsp_ros.core.geometry.reason_map import record
 from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.model.layout import Layout
-from rpsp_ros.core.phase.finish.depth_edges import drop_flying_pixels
-from rpsp_ros.core.phase.quarter_steps.tuned_fit import BORDER, MODULATION
-from rpsp_ros.core.phase.steps.fit import MEAN_LEVEL
+from rpsp_ros.core.phase.finish.correction import Pixels
+from rpsp_ros.core.phase.finish.finisher import Finisher
+from rpsp_ros.core.phase.finish.fit import INSIDE, MEAN_LEVEL, MODULATION
+from rpsp_ros.core.reasons import Findings, Reason
+from rpsp_ros.core.results import NO_CODE, View
+from rpsp_ros.core.settings import Settings
 from rpsp_ros.core.unwrapping.codes.source import TemporalCodes
 
-from .edges import carrier_phase
+from .edges import carrier_phase, lit_excess
 from .rate import along_own_motion, is_notable, measure_rate, move_to_stamp
 
-_MAX_CURVATURE = 0.1  # radians of the carrier, on top of the noise; more is a depth edge
+_BALANCE_LINES = 16  # every so many show by how much the lit stripes are wider than the dark ones
 
 
 class Columns(NamedTuple):
     columns: np.ndarray  # (H, W) float32, at the stamp
     sigma: np.ndarray  # (H, W) float32, in columns
     rate: np.ndarray  # (h, w) float32, columns per frame; NaN where in doubt
-    problem: str
+    findings: Findings
 
 
 class Carrier:
-    """`frame` is its place among the layout's stripes. Unless it `corrects`, the scene is taken as still."""
+    """It is the last of the layout's bits. The published methods take the scene as still."""
 
-    def __init__(self, layout: Layout, frame: int, width: int, corrects: bool, pool: BufferPool) -> None:
-        self._frame, self._corrects, self._pool = frame, corrects, pool
-        self._pattern, self._time = (
-            layout.patterns[layout.stripes[frame]],
-            layout.times[layout.stripes[frame]],
+    def __init__(
+        self, layout: Layout, width: int, settings: Settings, finisher: Finisher, pool: BufferPool
+    ) -> None:
+        self._layout, self._corrects, self._finisher, self._pool = (
+            layout,
+            settings.method == "rpsp",
+            finisher,
+            pool,
         )
-        self._layout = layout.down_to(self._pattern.period)
-        self._source = TemporalCodes(self._layout, width, None, pool)
+        self._bit, self._source = layout.bits[-1], TemporalCodes(layout, width, None, pool)
 
-    def read(self, view: View, codes: np.ndarray, maps: np.ndarray, slope: np.ndarray) -> Columns:
-        """`slope` is the usual one, in columns per pixel along x and y."""
-        codes, per_radian = codes[: len(self._layout.stripes)], np.float32(self._pattern.period / math.tau)
-        phase, sigma, measured = self._along_lines(codes, maps, view.noise, slope)
-        self._drop_flying_pixels(phase, sigma, maps[MODULATION])
+    def read(
+        self, view: View, codes: np.ndarray, maps: np.ndarray, slope: np.ndarray, pixels: Pixels
+    ) -> Columns:
+        """`slope` is the usual one, in columns per pixel along x and y. The `pixels` get their reasons."""
+        codes, per_radian = codes[: len(self._layout.bits)], np.float32(self._layout.period / math.tau)
+        pixels.phase[INSIDE], sigma, measured = self._along_lines(codes, maps, view.noise, slope)
+        record(pixels.reason, pixels.phase[INSIDE], Reason.AMBIGUOUS)
+        phase = self._finisher.without_edges(
+            pixels._replace(sigma=sigma), maps[MODULATION], float(np.hypot(*slope) / per_radian)
+        )
         rate = np.zeros_like(measured)
-        if self._corrects and (view.motion.any() or is_notable(measured, self._layout, self._frame)):
-            lit = codes[0, CELL // 2 :: CELL, CELL // 2 :: CELL] != NO_CODE
-            rate, rate_sigma = along_own_motion(measured, view.motion[..., :2], lit, slope)
-            move_to_stamp(rate * self._time / per_radian, rate_sigma * self._time / per_radian, phase, sigma)
+        if self._corrects and (view.shift.any() or is_notable(measured, self._layout)):
+            rate, rate_sigma = along_own_motion(
+                measured, view.shift, codes[0][CELL_CENTRES] != NO_CODE, slope
+            )
+            lag = self._bit.time / per_radian
+            move_to_stamp(rate * lag, rate_sigma * lag, phase, sigma)
         unwrapped = self._source.decode(phase, sigma, codes, np.nan_to_num(rate))
         sigma *= per_radian
-        return Columns(unwrapped.columns, sigma, rate, unwrapped.problem)
+        return Columns(unwrapped.columns, sigma, rate, unwrapped.findings)
 
     def _along_lines(
         self, codes: np.ndarray, maps: np.ndarray, noise: float, slope: np.ndarray
@@ -65,13 +77,8 @@ class Carrier:
         lines, levels = turned(codes), (turned(maps[MEAN_LEVEL]), turned(maps[MODULATION]))
         phase, sigma = (self._pool.take(name, lines.shape[1:]) for name in ("carrier", "carrier sigma"))
         scratch, direction = np.empty(lines.shape[2] + 8, np.float32), float(np.sign(slope[axis]))
+        bloom = lit_excess(np.ascontiguousarray(lines[-1, ::_BALANCE_LINES]), scratch)
         carrier_phase(
-            lines[self._frame], levels, noise, direction, self._pattern.shift, scratch, (phase, sigma)
+            lines[-1], levels, (noise, direction, self._bit.pattern.shift, bloom), scratch, (phase, sigma)
         )
-        return turned(phase), turned(sigma), turned(measure_rate(self._layout, self._frame, lines, phase))
-
-    def _drop_flying_pixels(self, phase: np.ndarray, sigma: np.ndarray, amplitude: np.ndarray) -> None:
-        bordered = self._pool.take("rough phase", amplitude.shape, border=np.nan)
-        bordered[BORDER:-BORDER, BORDER:-BORDER] = phase
-        steps = self._pool.take("steps", amplitude.shape, np.uint8, 0)
-        drop_flying_pixels(bordered, amplitude, sigma, _MAX_CURVATURE, steps, phase)
+        return turned(phase), turned(sigma), turned(measure_rate(self._layout, lines, phase))

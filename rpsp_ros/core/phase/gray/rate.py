@@ -24,16 +24,14 @@ _SCATTER_LEAK = 0.5  # of what the flow's scatter does to the rate: edges sample
 _MOVING_SHARE = 0.1  # of the cells with a rate
 
 
-def measure_rate(layout: Layout, carrier: int, codes: np.ndarray, phase: np.ndarray) -> np.ndarray:
-    """(h, w) projector columns per frame; NaN where in doubt. `layout` ends with the carrier's period."""
-    times, period = layout.times[layout.stripes.start :], layout.period
-    others = [
-        code for code in range(len(layout.stripes)) if layout.patterns[layout.stripes[code]].period > period
-    ]
+def measure_rate(layout: Layout, codes: np.ndarray, phase: np.ndarray) -> np.ndarray:
+    """(h, w) projector columns per frame; NaN where in doubt. The layout's last bit is the carrier."""
+    lags, period = [bit.time - layout.bits[-1].time for bit in layout.bits], layout.period
+    others = [code for code, bit in enumerate(layout.bits) if bit.pattern.period > period]
     moment, weight = np.zeros((2, phase.shape[0] // CELL, phase.shape[1] // CELL), np.float32)
     doubt = np.zeros(moment.shape, bool)
-    for code in sorted(others[-_FRAMES:], key=lambda code: abs(times[code] - times[carrier])):
-        pattern, lag = layout.patterns[layout.stripes[code]], float(times[code] - times[carrier])
+    for code in sorted(others[-_FRAMES:], key=lambda code: abs(lags[code])):
+        pattern, lag = layout.bits[code].pattern, lags[code]
         sums = np.zeros((3, *moment.shape), np.float32)
         sum_edge_phases(codes[code], phase, sums)
         cosine, sine, count = (cv2.boxFilter(plane, -1, _NEIGHBOURHOOD, normalize=False) for plane in sums)
@@ -49,9 +47,9 @@ def measure_rate(layout: Layout, carrier: int, codes: np.ndarray, phase: np.ndar
     return np.where((weight > 0) & ~doubt, moment / np.maximum(weight, 1e-6), np.nan).astype(np.float32)
 
 
-def is_notable(rate: np.ndarray, layout: Layout, carrier: int) -> bool:
+def is_notable(rate: np.ndarray, layout: Layout) -> bool:
     """Whether the rates are more than a still scene's edges fake."""
-    shifts = np.abs(rate[np.isfinite(rate)]) * max(abs(layout.times[layout.stripes[carrier]]), 1)
+    shifts = np.abs(rate[np.isfinite(rate)]) * max(abs(layout.bits[-1].time), 1)
     return bool(np.sum(shifts > _NOTABLE_SHIFT * layout.period) > _MOVING_SHARE * len(shifts))
 
 

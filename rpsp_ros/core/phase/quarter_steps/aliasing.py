@@ -9,18 +9,15 @@ import math
 import cv2
 import numpy as np
 
+from rpsp_ros.core.alignment.quarter_steps.fast_motion import FAST_SHIFT, SEARCHED_FLOW, speed_of, strays
 from rpsp_ros.core.geometry.cell_maps import grown, moves
-from rpsp_ros.core.geometry.cells import CELL
+from rpsp_ros.core.geometry.cells import BORDER, CELL
 from rpsp_ros.core.model.fringe_model import MAX_RATE
-
-from .tuned_fit import BORDER, PHASE, FringeFit
+from rpsp_ros.core.phase.finish.fit import PHASE, FringeFit
 
 MAX_TRACKED_RATE = 1.5  # radians per frame, where the uniform frames bear the motion out; noise limits it
 _RATE_TOLERANCE = 0.7  # radians per frame that motion in depth may add to what the sideways motion predicts
-_BACKWARDS_MAJORITY = 0.2  # by which falling phase must outnumber rising in 3x3 cells; edges flip single ones
 _FAST_FLOW = 5.0  # pixels per frame; texture this fast can pass for a fringe, so it must fit cleanly
-_FAST_SHIFT = 2.8  # pixels per frame; with less, the fringes did not bear such a flow out
-_SEARCHED_FLOW = 10.5  # pixels per frame; near the search's top speed, it may not have tried the true motion
 _CLEAN_RESIDUAL = 0.1  # RMS share of the amplitude; a real fold or a change of shading leaves less
 _CLEAN_MISFIT = 3.0  # times the noise, which is all that a dim cell leaves
 _OTHER_BODY = 0.5  # share of the speed; within one body it changes far less over a few cells
@@ -28,16 +25,6 @@ _NEIGHBOURHOOD = (5, 5)  # cells that share a motion
 _MAX_FAILING = 0.38  # share of the neighbourhood: two of its five rows, more than an edge spoils
 _SWEPT = (15, 15)  # cells that a print at the search's top speed passes within one window
 _MAX_SWEPT_FAILING = 0.25  # share of those that are lit; a band that crosses them takes less
-
-
-def rise(gradient: np.ndarray, rising: np.ndarray) -> np.ndarray:
-    """(h, w) radians per pixel, in the direction in which the phase rises on any lit surface."""
-    return gradient[..., 0] * rising[..., 0] + gradient[..., 1] * rising[..., 1]
-
-
-def backwards(rises: np.ndarray, lit: np.ndarray) -> np.ndarray:
-    """The cells whose phase falls where it must rise."""
-    return cv2.blur(np.sign(rises) * lit, (3, 3)) < -_BACKWARDS_MAJORITY
 
 
 def unmirror(
@@ -76,23 +63,14 @@ def too_fast(fit: FringeFit, beyond: np.ndarray, aliased: np.ndarray, lit: np.nd
 
 def aliased_texture(fit: FringeFit, noise: np.ndarray, flow: np.ndarray, shift: np.ndarray) -> np.ndarray:
     """The cells (h, w) whose texture is so fast that it passes for a fringe under another motion."""
-    speed = _speed(flow)
+    speed = speed_of(flow)
     if not (speed > _FAST_FLOW).any():
         return speed > _FAST_FLOW
     residual = _residual(fit)
     unclean = _unclean(fit, residual, noise)
-    borne_out, astray = _speed(shift) > _FAST_SHIFT, _astray(flow, shift)
+    borne_out, astray = speed_of(shift) > FAST_SHIFT, strays(flow, shift)
     doubtful = unclean | (borne_out & (astray | (residual > _CLEAN_RESIDUAL / 2)))
-    return np.where(speed > _SEARCHED_FLOW, doubtful, (speed > _FAST_FLOW) & borne_out & unclean)
-
-
-def outrun(flow: np.ndarray, motion: np.ndarray, tracked: np.ndarray) -> np.ndarray:
-    """The `tracked` cells (h, w) whose `motion` is an alias of one that is too fast for the search.
-
-    On a repeating print the flow has aliases too, but only here and there.
-    """
-    cells = tracked & (_speed(flow) > _SEARCHED_FLOW) & _astray(flow, motion)
-    return cells & (2 * np.count_nonzero(cells) > np.count_nonzero(tracked))
+    return np.where(speed > SEARCHED_FLOW, doubtful, (speed > _FAST_FLOW) & borne_out & unclean)
 
 
 def find_ghosts(fit: FringeFit, noise: np.ndarray) -> np.ndarray:
@@ -102,7 +80,7 @@ def find_ghosts(fit: FringeFit, noise: np.ndarray) -> np.ndarray:
 
 def has_fast_print(flow: np.ndarray, lit: np.ndarray) -> bool:
     """Whether a notable area moves so fast that it can pass for a fringe."""
-    return bool(np.count_nonzero(lit & (_speed(flow) > _FAST_FLOW)) > math.prod(_SWEPT))
+    return bool(np.count_nonzero(lit & (speed_of(flow) > _FAST_FLOW)) > math.prod(_SWEPT))
 
 
 def left_behind(ghosts: np.ndarray, flow: np.ndarray, shift: np.ndarray) -> np.ndarray:
@@ -111,7 +89,7 @@ def left_behind(ghosts: np.ndarray, flow: np.ndarray, shift: np.ndarray) -> np.n
     Between marks, and under an alias of the motion, they look clean. Ask only where cells were tracked:
     without that proof of fast motion, such a flow has mostly just failed.
     """
-    return (_speed(flow) > _FAST_FLOW) & _astray(flow, shift) & (grown(ghosts) | moves(shift))
+    return (speed_of(flow) > _FAST_FLOW) & strays(flow, shift) & (grown(ghosts) | moves(shift))
 
 
 def still_mirrored(rate: np.ndarray, predicted: np.ndarray) -> np.ndarray:
@@ -131,7 +109,7 @@ def overtaken(ghosts: np.ndarray, shift: np.ndarray, tracked: np.ndarray, lag: f
     covered, last = np.zeros_like(tracked), np.subtract(tracked.shape, 1)
     for rounded in (np.floor(there), np.ceil(there)):
         rows, columns = rounded.astype(int).clip(0, last).T
-        other = _speed(shift[rows, columns] - shift[tracked]) > _OTHER_BODY * _speed(shift[tracked])
+        other = speed_of(shift[rows, columns] - shift[tracked]) > _OTHER_BODY * speed_of(shift[tracked])
         covered[rows[other], columns[other]] = True
     return covered & grown(ghosts)
 
@@ -152,11 +130,3 @@ def _residual(fit: FringeFit) -> np.ndarray:
 
 def _unclean(fit: FringeFit, residual: np.ndarray, noise: np.ndarray) -> np.ndarray:
     return (residual > _CLEAN_RESIDUAL) & (fit.misfit > _CLEAN_MISFIT * noise)
-
-
-def _astray(flow: np.ndarray, motion: np.ndarray) -> np.ndarray:
-    return _speed(flow - motion) > _FAST_SHIFT
-
-
-def _speed(motion: np.ndarray) -> np.ndarray:
-    return np.sqrt(motion[..., 0] ** 2 + motion[..., 1] ** 2)

@@ -12,14 +12,10 @@ import numpy as np
 
 from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.model.crossing import Crossing
-from rpsp_ros.core.patterns.quarter_steps import longest_run
-from rpsp_ros.core.phase.finish.predicted_error import pooled_bias
-from rpsp_ros.core.sequence import FRINGES, Sequence, fringe_window, set_start
+from rpsp_ros.core.model.repeat import Repeat
+from rpsp_ros.core.phase.finish.correction import Pixels, pooled_bias
+from rpsp_ros.core.phase.finish.fit import INSIDE, MODULATION, FringeFit, wrap
 
-from .tuned_fit import BORDER, MODULATION
-from .window import Solved
-
-_INSIDE = np.s_[BORDER:-BORDER, BORDER:-BORDER]
 _SAME_SURFACE = 5.0  # sigmas within which both windows must agree; else the one at the stamp is believed
 _REACH = 2  # cells each way that share a rate, since its noise grows with every frame of the lag
 _RATE_ERROR = 0.5  # of the median deviation among them: the error of their median
@@ -27,29 +23,17 @@ _MEAN_SQUARE_LAG = 2.25  # frames squared, of the filter's weights: acceleration
 _BIAS_NOISE = 0.004  # radians; a smaller bias is no sign of acceleration
 
 
-class Repeat(NamedTuple):
-    places: range  # within a frame set
-    first_step: int
-    direction: int
-    brightness: float  # as a share of the main window's
-    lag: float  # frames from the stamp to its middle
+class Solved(NamedTuple):
+    """A window's pixels and its fit, and what holds for each cell (h, w)."""
 
-
-def find_repeat(sequence: Sequence, window: int) -> Repeat | None:
-    """Of the runs at a lower brightness that have four fringes or more, the dimmest."""
-    main, count = fringe_window(sequence, window), len(sequence.cycle)
-    names = [sequence.pattern(set_start(sequence) + place).partition("@") for place in range(count)]
-    for brightness in sorted({level for _, _, level in names if level}, key=float):
-        start, length, direction = longest_run(
-            [name if level == brightness else "" for name, _, level in names] + [""]
-        )
-        if length >= len(FRINGES):
-            # Of a longer run, the end that is nearer to the stamp.
-            first = start if start > main[0] else start + max(length - window, 0)
-            places = range(first, first + min(length, window))
-            lag = float(np.mean(places) - np.mean(main))
-            return Repeat(places, FRINGES.index(names[first][0]), direction, float(brightness), lag)
-    return None
+    pixels: Pixels
+    fit: FringeFit
+    gradient: np.ndarray
+    rate: np.ndarray
+    lit: np.ndarray
+    backwards: np.ndarray
+    lost: np.ndarray  # to speed
+    fast: np.ndarray  # lost, or nearly
 
 
 def _neighbour_median(values: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -103,7 +87,7 @@ def _carry(solved: Solved, cells: np.ndarray, lag: float) -> tuple[np.ndarray, .
     pixels = cv2.resize(cells, None, fx=CELL, fy=CELL, interpolation=cv2.INTER_NEAREST)
     y, x = np.indices(pixels.shape[:2], np.float32)
     x, y = x + pixels[..., 0] * np.float32(lag), y + pixels[..., 1] * np.float32(lag)
-    phase = solved.pixels.phase[_INSIDE]
+    phase = solved.pixels.phase[INSIDE]
     cosine, sine, sigma, modulation = (
         cv2.remap(image, x, y, cv2.INTER_LINEAR, borderValue=math.nan)
         for image in (np.cos(phase), np.sin(phase), solved.pixels.sigma, solved.pixels.modulation)
@@ -114,10 +98,6 @@ def _carry(solved: Solved, cells: np.ndarray, lag: float) -> tuple[np.ndarray, .
         cv2.magnitude(sigma, pixels[..., 3].copy()),
         modulation,
     )
-
-
-def _wrapped(angle: np.ndarray) -> np.ndarray:
-    return angle - np.float32(math.tau) * np.rint(angle * np.float32(1 / math.tau))
 
 
 def mix_in(
@@ -134,15 +114,15 @@ def mix_in(
     """
     cells = _at_stamp(_follow((main, dim), (shift, motions[0]), motions[1], crossing, repeat.lag), repeat.lag)
     other, other_sigma, other_modulation = _carry(dim, cells, repeat.lag)
-    phase, sigma, modulation = main.pixels.phase[_INSIDE], main.pixels.sigma, main.pixels.modulation
-    difference, variance = _wrapped(other - phase), sigma**2 + other_sigma**2
+    phase, sigma, modulation = main.pixels.phase[INSIDE], main.pixels.sigma, main.pixels.modulation
+    difference, variance = wrap(other - phase), sigma**2 + other_sigma**2
     both, saturated = difference**2 < _SAME_SURFACE**2 * variance, np.isnan(modulation)
-    np.copyto(phase, _wrapped(phase + difference * sigma**2 / variance), where=both)
+    np.copyto(phase, wrap(phase + difference * sigma**2 / variance), where=both)
     np.copyto(sigma, sigma * other_sigma / np.sqrt(variance), where=both)
-    np.copyto(phase, _wrapped(other), where=saturated)
+    np.copyto(phase, wrap(other), where=saturated)
     np.copyto(sigma, other_sigma, where=saturated)
     np.copyto(modulation, other_modulation / np.float32(repeat.brightness), where=saturated)
-    main.fit.maps[MODULATION][_INSIDE] = modulation
+    main.fit.maps[MODULATION][INSIDE] = modulation
 
     dimmed = cv2.resize(saturated.astype(np.float32), cells.shape[1::-1], interpolation=cv2.INTER_AREA) > 0.5
     flags = {

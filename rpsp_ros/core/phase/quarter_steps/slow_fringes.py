@@ -10,14 +10,13 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from rpsp_ros.core.geometry.cells import CELL
+from rpsp_ros.core.geometry.cells import BORDER, CELL
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_math import arctan2
 from rpsp_ros.core.kernels.lane_memory import load, local_planes, store
 from rpsp_ros.core.kernels.simd import is_number, maximum, spread, sqrt, total, where
 from rpsp_ros.core.model.cell_fit import NOISE_OFFSET, load_cell, overtones
-
-from .tuned_fit import BORDER, MISFIT, MODULATION, PHASE, FringeFit
+from rpsp_ros.core.phase.finish.fit import MISFIT, MODULATION, PHASE, FringeFit
 
 SLOW_STEP = 0.75  # radians per frame; below it, the fit with a free mean is the noisier one
 _LEAST_STEP = 0.02  # radians per frame; only keeps the sums from vanishing

@@ -1,12 +1,11 @@
 """Phase from aligned fringes, cell by cell, with the filter for each cell's own rate."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from rpsp_ros.core.geometry.cells import AHEAD, CELL, USUAL_WINDOW
+from rpsp_ros.core.geometry.cells import AHEAD, BORDER, CELL, USUAL_WINDOW
 from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_math import arctan2
@@ -22,7 +21,7 @@ from rpsp_ros.core.kernels.simd import (
     total,
     where,
 )
-from rpsp_ros.core.model.cell_fit import filtered, filtered_wide, load_cell, overtones, step_row
+from rpsp_ros.core.model.cell_fit import filtered_wide, load_cell, step_row
 from rpsp_ros.core.model.clipped import GAIN, SPARE, fill_gaps, has_gaps
 from rpsp_ros.core.model.fringe_model import (
     COSINE,
@@ -33,48 +32,18 @@ from rpsp_ros.core.model.fringe_model import (
     SINE,
     SINE_BIAS,
     STEPS,
-    WAVE_COSINE,
-    WAVE_SINE,
     fringe_table,
     middle_shift,
     steps,
 )
+from rpsp_ros.core.model.gamma import harmonics, straighten
+from rpsp_ros.core.phase.finish.fit import GAP_GAIN, MISFIT, MODULATION, PHASE, FringeFit
 
 from .cell_statistics import LEVEL, RESIDUAL, WEIGHT, measure_fit, weigh_by_fit
 
-BORDER = CELL  # NaN around the maps, so that a pixel's neighbours can be read without a check
-PHASE, MODULATION, MISFIT, GAP_GAIN = range(4)  # the last is written only in cells that were `filled`
 _AT_REST = 0.008  # radians per frame; real motion is never steady enough for the flat filters
 _NO_DRIFT = 1.25  # a misfit within this many times the scatter is noise alone, to two deviations
 _RATE, _NOISE_GAIN, _BIAS, _POWER, _MEAN_MISFIT, _SCATTER, _LEVEL, _FILLED = range(8)
-
-
-@dataclass(frozen=True)
-class FringeFit:
-    """Per pixel, with a border: `maps` (4, H + 16, W + 16). The rest is per cell, (h, w)."""
-
-    maps: np.ndarray
-    count: int  # of fringes
-    rotation: tuple[float, ...]  # as in _Job
-    rate: np.ndarray  # radians per frame
-    noise_gain: np.ndarray  # variance of the phase, times the modulation squared, over that of a sample
-    bias: np.ndarray  # the phase error that acceleration caused, times `power`
-    power: np.ndarray  # the summed squared modulation of the pixels that fit
-    misfit: np.ndarray  # their mean misfit
-    scatter: np.ndarray  # the part of it that no drift of the mean, the amplitude or the rate explains
-    level: np.ndarray  # their mean level, with the offset that stands for read noise
-    filled: np.ndarray  # 1 where saturated samples were restored, and else 0
-
-
-@inlined
-def _remove_harmonics(cell: np.ndarray, table: np.ndarray, row: int, shares: tuple[float, ...]) -> None:
-    for y in range(CELL):
-        cosine, sine = filtered(cell, y, table, row, COSINE), filtered(cell, y, table, row, SINE)
-        amplitude = sqrt(cosine * cosine + sine * sine) + 1e-6
-        cosine, sine = cosine / amplitude, sine / amplitude
-        for n in range(len(cell)):
-            first = cosine * table[row, WAVE_COSINE, n] + sine * table[row, WAVE_SINE, n]
-            store(cell, (n, y, 0), load(cell, (n, y, 0)) - amplitude * overtones(first, shares))
 
 
 class _Job(NamedTuple):
@@ -159,7 +128,7 @@ def _fit_cell(job: _Job, cell_y: int, cell_x: int, cell: np.ndarray) -> None:
     if filled:
         fill_gaps(cell, job.table, quality)
     if job.shares[0] != 0:
-        _remove_harmonics(cell, job.table, step_row(cell, None), job.shares)
+        straighten(cell, job.table, job.shares)
     for attempt in range(2):
         row = step_row(cell, pixels)
         misfit, scatter, level, power, stray = measure_fit(cell, job.table, row, pixels)
@@ -188,15 +157,20 @@ def _fit(job: _Job) -> None:
 
 
 class FringeFitter:
-    """For windows of `count` fringes that step in `direction`, with the projector's harmonic `shares`."""
+    """For windows of `count` fringes that step in `direction`."""
 
-    def __init__(self, count: int, direction: int, shares: tuple[float, ...], pool: BufferPool) -> None:
-        self._table, self._direction, self._shares, self._pool = fringe_table(count), direction, shares, pool
+    def __init__(self, count: int, direction: int, pool: BufferPool) -> None:
+        self._table, self._direction, self._pool = fringe_table(count), direction, pool
         self._rates = (direction * (math.pi / 2 - steps())).astype(np.float32)
         self._noise_gains = np.sum(self._table[:, :-1] ** 2 + self._table[:, 1:] ** 2, axis=2) / 2
 
     def fit(
-        self, fringes: np.ndarray, first_step: int, intensity: np.ndarray, clipped: bool = False
+        self,
+        fringes: np.ndarray,
+        first_step: int,
+        intensity: np.ndarray,
+        clipped: bool = False,
+        gamma: float = 1.0,
     ) -> FringeFit:
         """Fit (N, H, W) uint16 levels, and write their mean into `intensity`. `clipped` fills gaps."""
         count, height, width = fringes.shape
@@ -205,5 +179,5 @@ class FringeFitter:
         shift = middle_shift(first_step, self._direction, count)
         rotation = (math.cos(shift), math.sin(shift), float(self._direction))
         tables = self._rates, self._noise_gains
-        _fit(_Job(fringes, self._table, rotation, self._shares, maps, intensity, cells, clipped, *tables))
+        _fit(_Job(fringes, self._table, rotation, harmonics(gamma), maps, intensity, cells, clipped, *tables))
         return FringeFit(maps, count, rotation, *cells)

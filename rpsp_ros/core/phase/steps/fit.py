@@ -5,20 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rpsp_ros.core.coded.results import CODE_LEVELS, HALF_LIT, NO_CODE
-from rpsp_ros.core.geometry.cells import CELL
+from rpsp_ros.core.geometry.cells import BORDER, CELL
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_math import TURN, arctan2, wrapped
 from rpsp_ros.core.kernels.lane_memory import load, store
 from rpsp_ros.core.kernels.simd import Lanes, absolute, floor, maximum, minimum, spread, sqrt, where
+from rpsp_ros.core.model.cell_fit import NOISE_OFFSET
 from rpsp_ros.core.model.step_model import COSINE, MEAN, SINE, fit_filters, middle_shift, waves
 from rpsp_ros.core.patterns.groups import FringeGroup
-from rpsp_ros.core.phase.quarter_steps.tuned_fit import BORDER, MISFIT, MODULATION, PHASE
-from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
+from rpsp_ros.core.phase.finish.fit import MEAN_LEVEL, MISFIT, MODULATION, PHASE
+from rpsp_ros.core.results import CODE_LEVELS, LEVELS_PER_GREY, NO_CODE, NO_LEVEL
 
-MEAN_LEVEL = 3  # the maps' fourth plane
 _FILTERS, _WAVES = range(2)
-_NOTABLE_HARMONIC = 0.02  # of the fundamental; a weaker one is not worth a second pass
 _PASSES = (6, 2)  # for three steps, where each leaves half of the error, and for more
 _MEAN_TOLERANCE = (
     0.4,
@@ -42,7 +40,7 @@ def step_fit(group: FringeGroup, rates: np.ndarray) -> StepFit:
 
 def with_harmonics(fit: StepFit, shares: tuple[float, ...]) -> StepFit:
     """The fit for fringes that hold harmonics 2 to 5 at these shares of the fundamental."""
-    if max(map(abs, shares)) < _NOTABLE_HARMONIC:
+    if not any(shares):
         return fit
     polynomial = np.polynomial.chebyshev.cheb2poly([0, 0, *shares])
     padded = np.pad(polynomial, (0, len(fit.harmonics) - len(polynomial))).astype(np.float32)
@@ -87,7 +85,7 @@ def _fit(frames: np.ndarray, y: int, x: int, fit: StepFit, row: int) -> tuple[La
 
 @inlined
 def _misfit(frames: np.ndarray, y: int, x: int, fit: StepFit, row: int, found: tuple[Lanes, ...]) -> Lanes:
-    """The residuals' variance."""
+    """The residuals' variance per grey level."""
     (mean, cosine, sine, amplitude), squares = found, spread(0)
     for n in range(len(frames) if len(frames) > 3 else 0):
         wave = cosine * fit.table[row, _WAVES, COSINE, n] + sine * fit.table[row, _WAVES, SINE, n]
@@ -95,12 +93,12 @@ def _misfit(frames: np.ndarray, y: int, x: int, fit: StepFit, row: int, found: t
             wave += amplitude * _harmonics(fit, wave / (amplitude + 1e-6))
         residual = _level(frames, n, y, x) - mean - wave
         squares += residual * residual
-    return squares * (1 / max(len(frames) - 3, 1))
+    return squares / ((mean + NOISE_OFFSET) * max(len(frames) - 3, 1))
 
 
 @lean_kernel
 def fit_fine(frames: np.ndarray, fit: StepFit, rows: np.ndarray, maps: np.ndarray) -> None:
-    """Fill the four `maps`, which have a border. `rows` (h, w) are the cells' places in the table."""
+    """Fill the `maps`, which have a border. `rows` (h, w) are the cells' places in the table."""
     for y in range(frames.shape[1]):
         for x in range(0, frames.shape[2], CELL):
             row = rows[y // CELL, x // CELL]
@@ -117,42 +115,28 @@ def fit_coarse(
     fit: StepFit,
     rows: np.ndarray,
     maps: np.ndarray,
-    roles: tuple[bool, bool],
+    roles: tuple[float, bool],
     code: np.ndarray,
 ) -> None:
-    """Write the group's phase as a `code`. `roles`: whether its mean must be the fine group's, and whether
-    their difference stands in for the misfit, which three steps lack."""
-    same_mean, gives_misfit = roles
+    """Write the group's phase as a `code`.
+
+    `roles`: its usual mean over the fine group's, and whether their difference stands in for the misfit,
+    which three steps lack.
+    """
+    gain, gives_misfit = roles
     for y in range(frames.shape[1]):
         for x in range(0, frames.shape[2], CELL):
             mean, cosine, sine, amplitude = _fit(frames, y, x, fit, rows[y // CELL, x // CELL])
             turns = (arctan2(sine, cosine) + fit.shift) * (1 / TURN)
-            known = amplitude > 0
-            if same_mean:
-                fine = load(maps, (MODULATION, BORDER + y, BORDER + x))
-                change = mean - load(maps, (MEAN_LEVEL, BORDER + y, BORDER + x))
-                known = absolute(change) < _MEAN_TOLERANCE[0] * amplitude + _MEAN_TOLERANCE[1]
-                known = known & (amplitude > _FAINTEST_COARSE * fine)
-                if gives_misfit:
-                    store(maps, (MISFIT, BORDER + y, BORDER + x), change * change)
+            mean, amplitude = mean * (1 / gain), amplitude * (1 / gain)
+            change = mean - load(maps, (MEAN_LEVEL, BORDER + y, BORDER + x))
+            known = absolute(change) < _MEAN_TOLERANCE[0] * amplitude + _MEAN_TOLERANCE[1]
+            known = known & (amplitude > _FAINTEST_COARSE * load(maps, (MODULATION, BORDER + y, BORDER + x)))
+            if gives_misfit:  # each mean has a third of a sample's variance
+                store(
+                    maps,
+                    (MISFIT, BORDER + y, BORDER + x),
+                    maximum(1.5 * change * change / (mean + NOISE_OFFSET), 0),
+                )
             level = minimum((turns - floor(turns)) * CODE_LEVELS + 1, CODE_LEVELS)
             store(code, (y, x), where(known, level, NO_CODE))
-
-
-@lean_kernel
-def read_stripes(frames: np.ndarray, maps: np.ndarray, codes: np.ndarray) -> None:
-    """Write each frame as a code: from an amplitude below the fringes' mean to one above it."""
-    for y in range(frames.shape[1]):
-        for x in range(0, frames.shape[2], CELL):
-            mean = load(maps, (MEAN_LEVEL, BORDER + y, BORDER + x))
-            scale = (CODE_LEVELS - 1) / 2 / load(maps, (MODULATION, BORDER + y, BORDER + x))
-            scale, offset = scale * (1 / LEVELS_PER_GREY), HALF_LIT + 0.5 - mean * scale
-            limit = where(offset < math.inf, NO_LEVEL, 0)
-            for n in range(len(frames)):
-                stored = load(frames, (n, y, x))
-                level = minimum(maximum(stored * scale + offset, 1), CODE_LEVELS)
-                store(
-                    codes,
-                    (n, y, x),
-                    where(stored < limit, level, NO_CODE),
-                )

@@ -1,65 +1,140 @@
 """Fitting a cycle's groups of steps: the fine one to maps, and the others and the stripes to codes."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from rpsp_ros.core.kernels.buffers import BufferPool
+from rpsp_ros.core.geometry.cells import BORDER, CELL
+from rpsp_ros.core.kernels.buffers import BufferPool, read_only
 from rpsp_ros.core.model import step_model
-from rpsp_ros.core.model.fringe_model import harmonics
+from rpsp_ros.core.model.cell_fit import SURELY_LIT
+from rpsp_ros.core.model.clipped import NOTABLE_CLIPPING
+from rpsp_ros.core.model.gamma import gamma_of, harmonics
 from rpsp_ros.core.model.layout import Layout
-from rpsp_ros.core.phase.quarter_steps.tuned_fit import BORDER
+from rpsp_ros.core.phase.finish.fit import GAP_GAIN, FringeFit, noise_left, summarised
+from rpsp_ros.core.phase.stripes import measure_bits, read_stripes
+from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL, View, empty
 
-from .fit import fit_coarse, fit_fine, read_stripes, step_fit, with_harmonics
-from .sampled_fit import SampledFit
+from .fit import fit_coarse, fit_fine, step_fit, with_harmonics
+from .mending import Light, restore_steps, steady_steps
+from .sampled_fit import SampledFit, sample_pairs
+
+_CLIPPED_AMPLITUDE = 130.0  # grey levels, of a fringe that just saturates
+_LEAST_SPREAD = 0.04  # of the mean per amplitude; gloss and defocus vary it by as much where pixels saturate
 
 
 class GroupsFit(NamedTuple):
-    maps: np.ndarray  # (4, H, W) with a border: PHASE, MODULATION, MISFIT and MEAN_LEVEL of the fine group
-    codes: np.ndarray  # as in CodedPhaseMap
-    noise_gain: np.ndarray  # (h, w): the phase's variance over the frames', at an amplitude of 1
-    harmonic: float  # the second, as a share of the fundamental
+    fit: FringeFit
+    codes: np.ndarray  # as in PhaseMap
+    gamma: float  # that was taken out
     worst_misfit: float  # of any group's usual pixel, as a share of its amplitude
     flicker: float  # in the fine group, likewise
 
 
+class _Mended(NamedTuple):
+    frames: np.ndarray
+    sample: SampledFit
+    flicker: float
+
+
 class GroupsFitter:
-    """Takes out the projector's `gamma`; at 1 the harmonic that the frames show, and at None nothing."""
+    """Takes out the projector's `gamma`, and at 1 the one that the frames show. At None it mends nothing."""
 
     def __init__(self, layout: Layout, gamma: float | None, pool: BufferPool) -> None:
         self._layout, self._gamma, self._pool = layout, gamma, pool
         self._groups = [layout.groups[0], *layout.coarse_groups]
         self._rates = step_model.tabulated_rates(self._groups[0].group)
         self._fits = [step_fit(steps.group, self._rates) for steps in self._groups]
-        filters = self._fits[0].table[:, 0, step_model.COSINE :]
-        self._noise_gains = np.square(filters).sum(axis=(1, 2)) / 2
+        self._waves = [np.ascontiguousarray(fit.table[:, 1]) for fit in self._fits]
+        self._noise_gains = np.square(self._fits[0].table[:, 0, step_model.COSINE :]).sum(axis=(1, 2)) / 2
 
-    def fit(self, frames: np.ndarray, rate: np.ndarray) -> GroupsFit:
-        """From aligned, read-only frames and the cells' rate in projector columns per frame."""
-        places = np.interp(np.nan_to_num(rate), self._rates[[0, -1]], (0, step_model.ROWS - 1))
-        rows = np.rint(places).astype(np.int32)
-        pairs = zip(self._groups, self._fits, strict=True)
-        samples = [SampledFit(frames[steps.frames], fit, rows) for steps, fit in pairs]
-        shown = samples[0].second_harmonic()
-        shares = (shown,) if self._gamma == 1 else harmonics(self._gamma or 1.0)
-        maps = self._pool.take(
-            "step maps", (4, *(side + 2 * BORDER for side in frames.shape[1:])), border=np.nan
+    def fit(self, view: View, intensity: np.ndarray) -> GroupsFit:
+        """Also writes the mean level into `intensity`."""
+        frames, shape = read_only(view.frames), view.frames.shape[1:]
+        places = np.interp(np.nan_to_num(view.rate), self._rates[[0, -1]], (0, step_model.ROWS - 1))
+        rows, filled = np.rint(places).astype(np.int32), np.zeros(view.rate.shape, np.float32)
+        maps = self._pool.take("step maps", (5, *(side + 2 * BORDER for side in shape)), border=np.nan)
+        # The fine group comes last, so that its gaps are the ones that the maps keep.
+        groups = [
+            self._mended(n, view, rows, (maps[GAP_GAIN], filled)) for n in reversed(range(len(self._groups)))
+        ][::-1]
+        gamma = gamma_of(groups[0].sample.harmonic) if self._gamma == 1 else self._gamma or 1.0
+        fit_fine(groups[0].frames, with_harmonics(self._fits[0], harmonics(gamma)), rows, maps)
+        codes = self._codes(groups, frames, rows, harmonics(gamma), maps)
+        cells = (view.rate * np.float32(math.tau / self._layout.period), self._noise_gains[rows], filled)
+        fit = summarised(maps, len(groups[0].frames), cells, view.noise * noise_left(view.shift), intensity)
+        return GroupsFit(fit, codes, gamma, max(group.sample.misfit() for group in groups), groups[0].flicker)
+
+    def load_rare_kernels(self, view: View) -> None:
+        frames, nothing = read_only(view.frames[:3, :0]), np.empty((0, 0), np.float32)
+        out, rows = frames.copy(), np.empty((0, 0), np.int32)
+        restore_steps(
+            frames,
+            self._waves[0],
+            rows,
+            (1.0, 1.0),
+            np.empty((3, CELL, CELL), np.float32),
+            (out, nothing, nothing),
         )
-        fit_fine(frames[self._groups[0].frames], with_harmonics(self._fits[0], shares), rows, maps)
-        codes = self._codes(frames, rows, shares, maps)
-        worst = max(sample.misfit(shown) for sample in samples)
-        return GroupsFit(maps, codes, self._noise_gains[rows], shares[0], worst, samples[0].flicker())
+        steady_steps(frames, Light(empty(), empty()), out)
+
+    def _mended(
+        self, number: int, view: View, rows: np.ndarray, gaps: tuple[np.ndarray, np.ndarray]
+    ) -> _Mended:
+        frames = read_only(view.frames[self._groups[number].frames])
+        samples, sampled_rows = sample_pairs(frames, rows)
+        sample, flicker = SampledFit(samples, self._fits[number].table[sampled_rows]), 0.0
+        if self._gamma is None:
+            return _Mended(frames, sample, flicker)
+        if view.saturated_share > NOTABLE_CLIPPING:
+            usual, deviation = sample.contrast()
+            weight = (
+                view.noise
+                * 2
+                * _CLIPPED_AMPLITUDE
+                / (max(deviation, _LEAST_SPREAD) * _CLIPPED_AMPLITUDE) ** 2
+            )
+            out, cell = (
+                self._pool.take("restored steps", frames.shape, np.uint16),
+                np.empty((len(frames), CELL, CELL), np.float32),
+            )
+            out[:] = frames
+            restore_steps(frames, self._waves[number], rows, (usual, weight), cell, (out, *gaps))
+            frames = read_only(out)
+        if unsteady := sample.unsteady_light():
+            (sample, light, flicker), out = unsteady, self._pool.take("steady steps", frames.shape, np.uint16)
+            steady_steps(frames, light, out)
+            frames = read_only(out)
+        return _Mended(frames, sample, flicker)
 
     def _codes(
-        self, frames: np.ndarray, rows: np.ndarray, shares: tuple[float, ...], maps: np.ndarray
+        self,
+        groups: list[_Mended],
+        frames: np.ndarray,
+        rows: np.ndarray,
+        shares: tuple[float, ...],
+        maps: np.ndarray,
     ) -> np.ndarray:
-        (fine, *coarse), stripes = self._groups, self._layout.stripes
+        (fine, *coarse), stripes = self._groups, self._layout.bits
         codes = self._pool.take("codes", (len(coarse) + len(stripes), *frames.shape[1:]), np.uint8)
         nearest = min(coarse, key=lambda steps: abs(steps.time), default=None)
-        for steps, fit, code in zip(coarse, self._fits[1:], codes, strict=False):
-            same_mean = steps.group.brightness == fine.group.brightness
-            roles = (same_mean, len(fine.group.places) == 3 and steps is nearest)
-            fit_coarse(frames[steps.frames], with_harmonics(fit, shares), rows, maps, roles, code)
+        for steps, group, fit, code in zip(coarse, groups[1:], self._fits[1:], codes, strict=False):
+            roles = (_gain(group.frames, groups[0].frames), len(fine.group.places) == 3 and steps is nearest)
+            fit_coarse(group.frames, with_harmonics(fit, shares), rows, maps, roles, code)
         if stripes:
-            read_stripes(frames[stripes.start : stripes.stop], maps, codes[len(coarse) :])
+            read_stripes(frames, measure_bits(frames, self._layout, maps), 1.0, maps, codes[len(coarse) :])
         return codes
+
+
+def _gain(frames: np.ndarray, fine: np.ndarray) -> float:
+    """A group's usual mean level over the fine group's, where that shows fringes."""
+    own, other = (group[:, :: 2 * CELL, :: 2 * CELL] for group in (frames, fine))
+    lit = (np.ptp(other, axis=0) > 2 * SURELY_LIT * LEVELS_PER_GREY) & (
+        np.maximum(own.max(axis=0), other.max(axis=0)) < NO_LEVEL
+    )
+    return (
+        max(float(np.median(own[:, lit].mean(axis=0) / other[:, lit].mean(axis=0))), 1e-3)
+        if lit.any()
+        else 1.0
+    )

@@ -1,83 +1,124 @@
-"""What a sample of a group's aligned pixels tells of all: their second harmonic, flicker, and their misfit.
+"""What a sample of a group's aligned pixels tells of all: their harmonic, their contrast, and the light.
 
-With more than three steps a harmonic is left in the fit's residual. With three it passes for the fringe
-and ripples the phase, but it also makes the fringe's contrast swing three times in a period. Flicker makes it
-swing once.
+With more than three steps a harmonic is left in the fit's residual. With three it passes for the fringe and
+ripples the phase, but it also makes the fringe's contrast swing three times in a period. Light that changes
+from frame to frame makes it swing once.
 """
 
 import math
 
 import numpy as np
 
-from rpsp_ros.core.geometry.cells import CELL
+from rpsp_ros.core.geometry.cells import CELL, scattered
+from rpsp_ros.core.model.cell_fit import SURELY_LIT
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 
-from .fit import StepFit
+from .mending import Light
 
-_LIT = 8.0  # grey levels of amplitude; noise bends the phase of dimmer pixels as a harmonic would
 _FEWEST = 50  # samples; fewer tell nothing of the whole image
-_MOST = 1200  # samples; they give a harmonic to 0.01 where the contrast varies by a quarter
+_MOST = 600  # pairs of samples; they give a harmonic to 0.01 where the contrast varies by a quarter
 _LARGEST_RESIDUAL = 0.5  # of the amplitude; more is a ghost, as a gamma of 3 leaves 0.4
 _SIGNIFICANT = 4.0  # standard errors
-_LEAST_FLICKER = 0.06  # of the amplitude; shading and outlines fake up to two thirds of it
-_LEAST_FROM_CONTRAST = 0.05  # room light and reflections make the contrast vary too, and can fake less
+_LEAST_UNSTEADY = 0.015  # of the amplitude; less moves the points no further than noise does
+_CAUCHY_SCALE = 3.5  # median misfits: the usual width, which keeps 95% of the efficiency of least squares
+_CLEARLY_BETTER = 0.9  # of the misfit that a changing gain leaves; flicker must do better than that
+
+
+def sample_pairs(frames: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Grey levels (2 S, N) of S lit pixels and then of their neighbours, and their rows in the fit's table."""
+    height, width = frames.shape[1:]
+    y, x = scattered(4 * _MOST, height - CELL, width - CELL).T
+    step = 3 + np.arange(len(y)) % 4  # pixels; the phase differs, and the surface is mostly the same
+    y, x = np.array([y, y + step]), np.array([x, x + step * (np.arange(len(x)) % 3 > 0)])
+    stored = frames[:, y, x]
+    swing = np.where(stored.max(axis=0) < NO_LEVEL, np.ptp(stored, axis=0), 0)
+    lit = np.flatnonzero(swing.min(axis=0) > 3 * SURELY_LIT * LEVELS_PER_GREY)
+    lit = lit[:: len(lit) // _MOST + 1]
+    samples = stored[..., lit].reshape(len(frames), -1).T / np.float32(LEVELS_PER_GREY)
+    return samples, rows[y[:, lit] // CELL, x[:, lit] // CELL].ravel()
 
 
 class SampledFit:
-    """`rows` are the cells' in the fit's table. Residuals are in units of the amplitude."""
+    """`table` is the fit's for each sample. Residuals are in units of the amplitude."""
 
-    def __init__(self, frames: np.ndarray, fit: StepFit, rows: np.ndarray) -> None:
-        stored = frames[:, CELL // 2 :: CELL, CELL // 2 :: CELL].reshape(len(frames), -1)
-        swing = np.where(stored.max(axis=0) < NO_LEVEL, np.ptp(stored, axis=0), 0)
-        lit = np.flatnonzero(swing > 2 * _LIT * LEVELS_PER_GREY)
-        lit = lit[:: len(lit) // _MOST + 1]
-        samples = stored[:, lit].T / np.float32(LEVELS_PER_GREY)
-        filters, waves = fit.table[rows.ravel()[lit]].swapaxes(0, 1)
-        self._found = found = np.einsum("skn,sn->sk", filters, samples)
-        self._amplitude = np.hypot(found[:, 1], found[:, 2]) + 1e-3
-        wave = np.einsum("sk,skn->sn", found[:, 1:], waves[:, 1:]) / self._amplitude[:, None]
-        self._residual = (samples - found[:, :1]) / self._amplitude[:, None] - wave
+    def __init__(self, samples: np.ndarray, table: np.ndarray) -> None:
+        self._samples, self._table, self._enough = samples, table, len(samples) >= 2 * _FEWEST
+        filters, waves = table.swapaxes(0, 1)
+        fitted = np.einsum("skn,sn->sk", filters, samples)
+        self._mean, self._amplitude = np.maximum(fitted[:, 0], 1), np.hypot(fitted[:, 1], fitted[:, 2]) + 1e-3
+        self._turn = (fitted[:, 1] + 1j * fitted[:, 2]) / self._amplitude
+        wave = np.einsum("sk,skn->sn", fitted[:, 1:], waves[:, 1:]) / self._amplitude[:, None]
+        residual = (samples - fitted[:, :1]) / self._amplitude[:, None] - wave
         second = 2 * wave**2 - 1
-        self._second = second - np.einsum("sk,skn->sn", np.einsum("skn,sn->sk", filters, second), waves)
+        second -= np.einsum("sk,skn->sn", np.einsum("skn,sn->sk", filters, second), waves)
+        self._swings, self._errors = self._contrast_swings() if self._enough else (np.zeros(6), np.ones(6))
+        self.harmonic = self._second_harmonic(residual, second) if self._enough else 0.0
+        self._residual = residual - self.harmonic * second
 
-    def second_harmonic(self) -> float:
-        """Its share of the fundamental, or 0 if it does not show."""
-        count, steps = self._residual.shape
-        if count < _FEWEST:
-            return 0.0
-        if steps == 3:
-            mean, cosine, sine = self._found.T
-            return _from_contrast(self._amplitude / np.maximum(mean, 1), np.arctan2(sine, cosine))
-        residual = self._residual.clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
-        return float((residual * self._second).sum() / (np.square(self._second).sum() + 1))
+    def _contrast_swings(self) -> tuple[np.ndarray, np.ndarray]:
+        """The cosine and sine terms of the contrast at once, twice and three times the phase, and their
+        errors.
 
-    def flicker(self) -> float:
-        """The flicker that passes for a fringe, as a share of the amplitude; 0 if it does not show."""
-        if len(self._found) < _FEWEST:
-            return 0.0
-        (mean, cosine, sine), amplitude = self._found.T, self._amplitude
-        # From one sample to the next, so that shading across a few wide fringes does not count.
-        change, swings = np.diff(np.log(amplitude / np.maximum(mean, 1))), np.diff([cosine, sine] / amplitude)
-        inverse = np.linalg.inv(swings @ swings.T + np.eye(2))
-        centre = inverse @ (swings @ change)
-        error = np.std(change - centre @ swings) * math.sqrt(np.trace(inverse))
-        share = math.hypot(*centre)
-        return share if share > max(_SIGNIFICANT * error, _LEAST_FLICKER) else 0.0
-
-    def misfit(self, harmonic: float) -> float:
-        """The residuals' usual deviation, beside a second harmonic of this share; 0 for three steps."""
-        count, steps = self._residual.shape
-        if count < _FEWEST or steps == 3:
-            return 0.0
-        return math.sqrt(
-            np.median(np.square(self._residual - harmonic * self._second).sum(axis=1)) / (steps - 3)
+        They come from the change within each pair, so that shading and room light do not count.
+        """
+        terms = np.array([part for m in (1, 2, 3) for part in ((self._turn**m).real, (self._turn**m).imag)])
+        change, terms = (
+            np.subtract(*np.split(v, 2, axis=-1)) for v in (np.log(self._amplitude / self._mean), terms)
         )
+        misfit = change
+        for _ in range(3):
+            scale = _CAUCHY_SCALE * float(np.median(np.abs(misfit))) + 1e-4
+            weighted = terms / (1 + (misfit / scale) ** 2)
+            inverse = np.linalg.inv(weighted @ terms.T + np.eye(len(terms)))
+            misfit = change - (swings := inverse @ (weighted @ change)) @ terms
+        return swings, scale / 2 * np.sqrt(np.diag(inverse))
 
+    def _second_harmonic(self, residual: np.ndarray, second: np.ndarray) -> float:
+        """Its share of the fundamental, or 0 if it does not show."""
+        if residual.shape[1] > 3:
+            return float(
+                (residual.clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL) * second).sum()
+                / (np.square(second).sum() + 1)
+            )
+        if abs(self._swings[4]) < _SIGNIFICANT * self._errors[4]:
+            return 0.0
+        # The harmonic also bends the phase that the swing is measured against, so it shows larger than it is.
+        return float(self._swings[4] / (1 + abs(self._swings[4]) / 2))
 
-def _from_contrast(contrast: np.ndarray, phase: np.ndarray) -> float:
-    swing, change = np.cos(3 * phase), np.log(contrast)
-    swing, change = swing - swing.mean(), change - change.mean()
-    weight = float(swing @ swing) + 1e-6
-    share = float(swing @ change) / weight
-    error = float(np.std(change - share * swing)) / math.sqrt(weight)
-    return share if abs(share) > max(_SIGNIFICANT * error, _LEAST_FROM_CONTRAST) else 0.0
+    def misfit(self) -> float:
+        """The residuals' usual deviation, beside the harmonic; 0 for three steps."""
+        steps = self._residual.shape[1]
+        if not self._enough or steps == 3:
+            return 0.0
+        return math.sqrt(np.median(np.square(self._residual).sum(axis=1)) / (steps - 3))
+
+    def contrast(self) -> tuple[float, float]:
+        """The usual mean per amplitude, and its deviation."""
+        if not self._enough:
+            return 1.1, 0.3  # a projector in focus, in a dim room
+        low, middle, high = np.quantile(self._mean / self._amplitude, [0.16, 0.5, 0.84])
+        return float(middle), float(high - low) / 2
+
+    def unsteady_light(self) -> tuple["SampledFit", Light, float] | None:
+        """The sample in steady light, the way there, and the flicker as a share of the amplitude.
+
+        None if the light is steady. Its changes are a camera's or a lamp's gain, unless flicker fits better.
+        """
+        if not self._enough:
+            return None
+        centre = self._swings[:2] * (np.hypot(*self._swings[:2]) > _SIGNIFICANT * np.hypot(*self._errors[:2]))
+        shares = centre @ self._table[:, 1, 1:].mean(axis=0) + np.median(self._residual, axis=0)
+        if (strength := math.sqrt(2) * float(shares.std())) < _LEAST_UNSTEADY:
+            return None
+        wave = (shares / self.contrast()[0]).clip(-0.6, 0.6).astype(np.float32)
+        lights = Light(1 / (1 + wave), 0 * wave), Light(np.ones_like(wave), wave)
+        mean = self._samples.mean(axis=1, keepdims=True)
+        gain, flicker = (
+            SampledFit(self._samples * gains - waves * mean, self._table) for gains, waves in lights
+        )
+        if flicker._unexplained() < _CLEARLY_BETTER * gain._unexplained():
+            return flicker, lights[1], strength
+        return gain, lights[0], 0.0
+
+    def _unexplained(self) -> float:
+        return math.hypot(self.misfit(), *self._swings[:4], *self._errors[:4])

@@ -3,9 +3,8 @@
 import cv2
 import numpy as np
 
-from rpsp_ros.core.coded.results import CodedPhaseMap
 from rpsp_ros.core.geometry.cells import CELL
-from rpsp_ros.core.results import check_array
+from rpsp_ros.core.results import ColumnView, check_array
 
 from .epipolar import Epipolar
 
@@ -15,22 +14,22 @@ _NEIGHBOURHOOD = (5, 5)  # cells that stand in for one whose centre has no match
 
 
 def match_rate(
-    epipolar: Epipolar, phase_map: CodedPhaseMap, rate: np.ndarray, places: np.ndarray
+    epipolar: Epipolar, flow: np.ndarray, second: ColumnView, rate: np.ndarray, places: np.ndarray
 ) -> np.ndarray:
     """(h, w) of the turned camera's pixels per frame. `rate` is the primary's, in projector columns.
 
     The match moves so that the column which the secondary camera sees there keeps up with the point's.
     """
-    columns = phase_map.secondary[0]
+    columns = second.columns
     cells = np.floor_divide(columns.shape, CELL)
-    check_array("secondary_motion", phase_map.secondary_motion, (*cells, 3), np.float32)
+    check_array("secondary motion", second.motion, (*cells, 3), np.float32)
     pixels = np.stack([places[_CENTRES], epipolar.lines[_CENTRES]], axis=-1)
     at = epipolar.to_secondary(pixels)
     along, across = (epipolar.to_secondary(pixels + step) - at for step in np.eye(2))
     x, y = np.moveaxis((np.nan_to_num(at) // CELL).clip(0, cells[::-1] - 1).astype(int), -1, 0)
-    motion = phase_map.secondary_motion[y, x]
+    motion = second.motion[y, x]
     down, right = np.gradient(epipolar.lines[_CENTRES], CELL)
-    lines_per_frame = right * phase_map.flow[..., 0] + down * phase_map.flow[..., 1]
+    lines_per_frame = right * flow[..., 0] + down * flow[..., 1]
     at_fixed_pixel = motion[..., 2] - _change(columns, at, motion[..., :2])
     missing = rate - at_fixed_pixel - _change(columns, at, across * lines_per_frame[..., None])
     with np.errstate(all="ignore"):

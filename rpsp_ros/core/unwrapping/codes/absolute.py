@@ -6,11 +6,11 @@ import numpy as np
 
 from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.results import PhaseMap
-from rpsp_ros.core.unwrapping.source import Unwrapped
+from rpsp_ros.core.unwrapping.source import OrderSource, Unwrapped
 
 
-class AbsolutePhase:
-    """For a Gray code alone, which the phase stage reads."""
+class AbsolutePhase(OrderSource):
+    """For a Gray code alone and for correlated patterns, which the phase stage reads."""
 
     def __init__(self, period: float, pool: BufferPool) -> None:
         self._columns_per_radian, self._pool = np.float32(period / math.tau), pool

@@ -7,14 +7,13 @@ import math
 
 import numpy as np
 
-from rpsp_ros.core.coded.results import CODE_LEVELS, HALF_LIT, NO_CODE
 from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_math import TURN
 from rpsp_ros.core.kernels.lane_memory import load, store
 from rpsp_ros.core.kernels.simd import LANES, Lanes, absolute, maximum, minimum, nearest, spread, total, where
-
-from .code_book import FREQUENCY, SHARPNESS, SHIFT, TIME, CodeBook
+from rpsp_ros.core.model.code_book import FREQUENCY, SHARPNESS, SHIFT, TIME, CodeBook
+from rpsp_ros.core.results import CODE_LEVELS, HALF_LIT, NO_CODE
 
 _PIXEL_LIMIT = 0.3  # cost; a pixel with more lies on another surface than its patch, or saw two
 _PIXEL_NOISE = 2.0  # sigmas of the fine phase that a coarse one may be off for free

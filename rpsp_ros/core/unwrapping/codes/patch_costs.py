@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from rpsp_ros.core.coded.results import CODE_LEVELS, NO_CODE
 from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_math import TURN
@@ -20,9 +19,10 @@ from rpsp_ros.core.kernels.simd import (
     total,
     where,
 )
+from rpsp_ros.core.model.code_book import FREQUENCY, TIME, CodeBook
 from rpsp_ros.core.patches.labelling import Patches
+from rpsp_ros.core.results import CODE_LEVELS, NO_CODE
 
-from .code_book import FREQUENCY, TIME, CodeBook
 from .costs import darkness, phase_error, stripe_cost, turns_at
 
 SAMPLES = 2 * LANES  # of a patch's

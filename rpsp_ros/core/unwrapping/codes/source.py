@@ -8,20 +8,19 @@ import math
 
 import numpy as np
 
-from rpsp_ros.core.coded.results import CodedPhaseMap
-from rpsp_ros.core.errors import InputError
 from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
 from rpsp_ros.core.kernels.simd import LANES
+from rpsp_ros.core.model.code_book import make_code_book, unique_span
 from rpsp_ros.core.model.layout import Layout
 from rpsp_ros.core.patches.columns import to_columns
 from rpsp_ros.core.patches.graph import UNDECIDED
 from rpsp_ros.core.patches.labelling import Patches, find_patches
+from rpsp_ros.core.reasons import Fault, found
 from rpsp_ros.core.results import PhaseMap, check_array
-from rpsp_ros.core.unwrapping.source import Unwrapped
+from rpsp_ros.core.unwrapping.source import OrderSource, Unwrapped
 
 from .choice import choose_places
-from .code_book import make_code_book, unique_span
 from .costs import check_pixels
 from .patch_costs import FIRST_CODE, SAMPLES, rate_orders
 
@@ -29,15 +28,10 @@ _SPARE_ORDERS = 5  # each side of the projector's; a patch counts its periods fr
 _BEYOND_RANGE = 0.35  # cost; just enough to settle a tie between orders whose codes are the same
 _RANGE_SLACK = 0.5  # periods; the range's bounds are for a cell's centre
 _MAX_CONTRADICTED = 0.4  # of the pixels with a phase; frames out of order give over half
-_NOTABLY_CONTRADICTED = 0.15
 _SAFE_SPAN = 3.0  # depth ranges; codes that repeat sooner may fold a wall behind the range into it
-_CONTRADICTED = (
-    "the codes contradict each other or the fringes: a frame is missing or out of order, the patterns are "
-    "not those that the projector showed, or the scene moves too fast"
-)
 
 
-class TemporalCodes:
+class TemporalCodes(OrderSource):
     """`width` is the projector's, and `bounds` (2, h, w) the depth range in periods, where they are known."""
 
     def __init__(
@@ -46,18 +40,11 @@ class TemporalCodes:
         self._book, self._pool = make_code_book(layout, width), pool
         self._places = LANES * math.ceil((self._book.width / layout.period + 2 * _SPARE_ORDERS) / LANES)
         span = unique_span(layout, self._book.width)
-        self._bounds, self._warning = bounds if span < math.inf else None, ""
-        if self._bounds is not None and span < _SAFE_SPAN * layout.period * np.nanmax(
-            np.ptp(self._bounds, axis=0)
-        ):
-            self._warning = (
-                f"the codes repeat every {span:.0f} projector pixels, so a surface outside depth_range can "
-                "appear inside it; add a coarser frequency or Gray frame"
-            )
+        self._bounds = bounds if span < math.inf else None
+        needed = 0.0 if bounds is None else layout.period * np.nanmax(np.ptp(bounds, axis=0))
+        self._findings = found(Fault.REPEATING_CODES if span < _SAFE_SPAN * needed else None, span)
 
     def unwrap(self, phase_map: PhaseMap) -> Unwrapped:
-        if not isinstance(phase_map, CodedPhaseMap):
-            raise InputError("the phase map has no codes, and the cycle needs them")
         rate = phase_map.rate * np.float32(self._book.period / math.tau)
         check_array("codes", phase_map.codes, (len(self._book.codes), *phase_map.phase.shape), np.uint8)
         return self.decode(phase_map.phase, phase_map.sigma, phase_map.codes, rate)
@@ -75,10 +62,7 @@ class TemporalCodes:
         orders = np.where(places == UNDECIDED, np.nan, places - _SPARE_ORDERS)
         columns = to_columns(patches, orders, book.period, self._pool)
         lost = 1 - check_pixels(book, maps, columns) / max(patches.sizes.sum(), 1) if len(costs) else 0.0
-        if lost > _MAX_CONTRADICTED:
-            return Unwrapped(columns, _CONTRADICTED)
-        doubt = f"the codes leave {lost:.0%} of the lit pixels in doubt, from motion or reflected light"
-        return Unwrapped(columns, "", doubt if lost > _NOTABLY_CONTRADICTED else self._warning)
+        return Unwrapped(columns, found(Fault.CONTRADICTED) if lost > _MAX_CONTRADICTED else self._findings)
 
     def _beyond_range(self, bounds: np.ndarray, patches: Patches) -> np.ndarray:
         x, y, periods = patches.samples[:, :, SAMPLES // 4].T

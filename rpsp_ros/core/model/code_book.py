@@ -17,6 +17,7 @@ _WIDEST_SPACING = (
 )
 _SOFT_EDGE = 0.12  # fringe periods; blur and the rate's error move a stripe's edge by as much
 _NOTABLE_SHARE = 0.1  # of the projector; where fewer columns repeat, their points are only dropped
+_USUAL_WIDTH = 1920  # columns, where neither the rig nor an image tells the projector's
 _PLACES = 4  # in a period, at which two orders' stripes are compared
 
 
@@ -40,8 +41,8 @@ def _phase_distances(layout: Layout, orders: np.ndarray) -> np.ndarray:
 def _words(layout: Layout, columns: np.ndarray) -> np.ndarray:
     """A number for each column that tells which of the stripes light it."""
     words = np.zeros(len(columns), np.int64)
-    for frame in layout.stripes:
-        words = np.unique(2 * words + layout.patterns[frame].profile(columns), return_inverse=True)[1]
+    for bit in layout.bits:
+        words = np.unique(2 * words + bit.pattern.profile(columns), return_inverse=True)[1]
     return words
 
 
@@ -63,6 +64,10 @@ def unique_span(layout: Layout, width: float) -> float:
 
 def coverage(layout: Layout) -> float:
     """How many columns, from the first on, all have codes of their own."""
+    if layout.correlated:
+        return float(
+            min((p.image.shape[1] for p in layout.patterns if p.image is not None), default=_USUAL_WIDTH)
+        )
     repeats = [MAX_SIDE]
     if layout.groups:
         repeats += [columns[0] for _, columns in _repeats(layout, MAX_SIDE) if len(columns)]
@@ -76,9 +81,7 @@ def coverage(layout: Layout) -> float:
 def make_code_book(layout: Layout, width: float | None) -> CodeBook:
     width, soft_edge = width or coverage(layout), _SOFT_EDGE * layout.period
     rows = [(1 / steps.group.period, 0.0, steps.time) for steps in layout.coarse_groups]
-    for frame in layout.stripes:
-        pattern = layout.patterns[frame]
-        rows.append((1 / pattern.period, pattern.shift / math.tau, float(layout.times[frame])))
+    rows += [(1 / bit.pattern.period, bit.pattern.shift / math.tau, bit.time) for bit in layout.bits]
     distances = _phase_distances(layout, np.arange(1, max(math.ceil(width / layout.period), 2)))
     spacing = (
         _WIDEST_SPACING if layout.stripes else distances[distances >= _ALIAS].min(initial=_WIDEST_SPACING)

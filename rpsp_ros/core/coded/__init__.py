@@ -1,1 +1,0 @@
-"""Cycles of any other kind than the paper's: the part each frame plays, and what the stages hand on."""

@@ -1,0 +1,70 @@
+"""Small islands of points that join no surface. Noise and chance matches make them, and parts are larger."""
+
+import math
+
+import numpy as np
+
+from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
+from rpsp_ros.core.kernels.lane_memory import load
+from rpsp_ros.core.kernels.simd import LANES, is_number, total, where
+from rpsp_ros.core.reasons import Reason
+
+_LEAST_AREA = 20  # pixels; a part that survives the gate at its edges is six pixels across
+_LEAST_SHARE = 4e-5  # of the image, for sensors whose blur and compression span more pixels
+_MAX_STEP = 12.0  # pixel widths in depth between neighbours on one surface, which is a slope of 85 degrees
+_SEEN, _LARGE, _SPECK = (
+    254,
+    255,
+    int(Reason.SPECK),
+)  # the first two are marks in the reasons, for the time being
+
+
+@inlined
+def _flood(
+    xyz: np.ndarray, y: int, x: int, step: float, queue: np.ndarray, reason: np.ndarray
+) -> tuple[int, bool]:
+    """Lists the island's pixels until the queue is full. Gives their number, and whether it is larger."""
+    queue[0, 0], queue[0, 1], reason[y, x], count, done = y, x, _SEEN, 1, 0
+    while done < count:
+        y, x = queue[done, 0], queue[done, 1]
+        for row, column in ((y + 1, x), (y, x + 1), (y, x - 1), (y - 1, x)):
+            inside = 0 <= row < len(reason) and 0 <= column < reason.shape[1]
+            if inside and reason[row, column] != _SEEN and abs(xyz[row, column, 2] - xyz[y, x, 2]) < step:
+                if reason[row, column] == _LARGE or count == len(queue):
+                    return count, True
+                queue[count, 0], queue[count, 1], reason[row, column], count = row, column, _SEEN, count + 1
+        done += 1
+    return count, False
+
+
+@lean_kernel
+def _drop(pixel_angle: float, queue: np.ndarray, out: tuple[np.ndarray, ...]) -> None:
+    xyz, sigma, reason = out
+    for y in range(len(sigma)):
+        for first in range(0, sigma.shape[1], LANES):
+            here, above = load(sigma, (y, first)), load(sigma, (max(y - 1, 0), first))
+            # Every island has a pixel without a point above it, or lies wholly inside another surface's hole.
+            if y and not total(where(is_number(above), 0, where(is_number(here), 1, 0))):
+                continue
+            for x in range(first, first + LANES):
+                step = _MAX_STEP * pixel_angle * xyz[y, x, 2]
+                if (
+                    math.isnan(step)
+                    or reason[y, x] == _LARGE
+                    or (x and abs(xyz[y, x - 1, 2] - xyz[y, x, 2]) < step)
+                ):
+                    continue
+                if y and abs(xyz[y - 1, x, 2] - xyz[y, x, 2]) < step:
+                    continue
+                count, large = _flood(xyz, y, x, step, queue, reason)
+                for index in range(count):
+                    row, column = queue[index, 0], queue[index, 1]
+                    reason[row, column] = _LARGE if large else _SPECK
+                    if not large:
+                        xyz[row, column], sigma[row, column] = math.nan, math.nan
+
+
+def drop_specks(xyz: np.ndarray, sigma: np.ndarray, reason: np.ndarray, focal_length: float) -> None:
+    """In place. It leaves marks in the reasons of points, so `record` must follow."""
+    queue = np.empty((max(_LEAST_AREA, round(_LEAST_SHARE * sigma.size)) - 1, 2), np.int64)
+    _drop(1 / focal_length, queue, (xyz, sigma, reason))
