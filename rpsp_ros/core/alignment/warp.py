@@ -5,7 +5,7 @@ import numpy as np
 from rpsp_ros.core.geometry.cells import AHEAD, CELL, MARGIN
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_memory import joined, load, local_planes, prefetch, store
-from rpsp_ros.core.kernels.simd import Lanes, is_number, minimum, total, where
+from rpsp_ros.core.kernels.simd import Lanes, is_number, maximum, minimum, total, where
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 
 # A quadratic B-spline blurs every frame alike, whatever its fractional shift. Bilinear resampling does
@@ -71,7 +71,7 @@ def store_cell(cell: np.ndarray, row: int, column: int, fringes: np.ndarray) -> 
         for y in range(CELL):
             prefetch(fringes, (n, row * CELL + y, column * CELL + 2 * AHEAD))
             level = load(cell, (n, y, 0)) * LEVELS_PER_GREY + 0.5
-            store(fringes, (n, row * CELL + y, column * CELL), minimum(level, NO_LEVEL))
+            store(fringes, (n, row * CELL + y, column * CELL), maximum(minimum(level, NO_LEVEL), 0))
 
 
 @lean_kernel

@@ -40,6 +40,13 @@ class WorkingImages:
         keep_saturated(speckle[: self.camera.size[1], : self.camera.size[0]])
         return speckle
 
+    def keep_saturated(self, image: np.ndarray, levels: np.ndarray) -> None:
+        """Gives them the top level in the image's working image."""
+        if image.max() >= 255 * 256 ** (image.itemsize - 1):
+            keep_saturated(
+                levels[MARGIN : MARGIN + self.camera.size[1], MARGIN : MARGIN + self.camera.size[0]]
+            )
+
     def saturated_share(self, levels: np.ndarray) -> float:
         """Of the pixels, in any of these working images."""
         width, height = self.camera.size

@@ -12,3 +12,7 @@ def moves(motion: np.ndarray) -> np.ndarray:
 def grown(cells: np.ndarray) -> np.ndarray:
     """These cells and their eight neighbours."""
     return cv2.dilate(cells.astype(np.uint8), np.ones((3, 3), np.uint8)) > 0
+
+
+def speed_of(motion: np.ndarray) -> np.ndarray:
+    return np.sqrt(motion[..., 0] ** 2 + motion[..., 1] ** 2)

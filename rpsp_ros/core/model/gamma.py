@@ -3,19 +3,21 @@
 import math
 from functools import lru_cache
 
+import numba
 import numpy as np
 
 from rpsp_ros.core.geometry.cells import CELL, MARGIN, scattered
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_memory import load, load_wide, local_planes, store
-from rpsp_ros.core.kernels.simd import is_number, spread_wide, sqrt, total, where
+from rpsp_ros.core.kernels.simd import Lanes, is_number, spread_wide, sqrt, total, where
 
-from .cell_fit import filtered_wide, overtones, step_row
+from .cell_fit import overtones, step_row
 from .fringe_model import COSINE, MEAN, SINE, WAVE_COSINE, WAVE_SINE, fringe_table, row_of
 
 _USUAL_DAMPING = 0.035  # half the squared blur, in radians of fringe
 _NOTABLE_HARMONIC = 0.04  # of the fundamental; the fit is blind to a weaker one, and noise hides its misfit
-_MOST_SCALE = 1.5  # times the whole image's harmonics, in the cell that is best in focus
+_MOST_HARMONIC = 0.45  # of the fundamental: that of a gamma of 3.5, in a cell that is in focus
+_THREE_STEP_ROUNDS = 6  # each leaves half of the error
 _SCALE_PRIOR = 400.0  # grey levels squared: the energy of a harmonic that noise leaves in a dim cell
 _SAMPLED_CELLS = 200  # their median is good to a hundredth
 _LEAST_POWER = 6.0**2  # grey levels squared, of the amplitude; noise bends a dimmer cell as much
@@ -58,21 +60,41 @@ def _blind_row(cell: np.ndarray) -> int:
 
 
 @inlined
+def _filtered(cell: np.ndarray, y: int, weights: np.ndarray) -> Lanes:
+    result = spread_wide(0)
+    for n in range(len(cell)):
+        result += weights[n] * load_wide(cell, (n, y, 0))
+    return result
+
+
+@numba.njit(inline="always")  # a compiled piece of its own could return no arrays
+def _quarter_steps(table: np.ndarray, row: int) -> tuple[np.ndarray, ...]:
+    return (
+        table[row, MEAN],
+        table[row, COSINE],
+        table[row, SINE],
+        table[row, WAVE_COSINE],
+        table[row, WAVE_SINE],
+    )
+
+
+@inlined
 def _predict(
-    cell: np.ndarray, table: np.ndarray, row: int, shares: tuple[float, ...], out: np.ndarray
+    cell: np.ndarray, fit: tuple[np.ndarray, ...], shares: tuple[float, ...], out: np.ndarray
 ) -> tuple[float, float, float]:
-    """Fills `out` with the harmonics of each pixel's fringe.
+    """Fills `out` with the harmonics of each pixel's fringe. `fit` is the filters for A, C and S, then the
+    two waves.
 
     Gives their product with the fit's residual, their energy, and the mean squared amplitude.
     """
     cross, energy, power = spread_wide(0), spread_wide(0), spread_wide(0)
     for y in range(0, CELL, 2):
-        cosine, sine = filtered_wide(cell, y, table, row, COSINE), filtered_wide(cell, y, table, row, SINE)
-        mean, amplitude = filtered_wide(cell, y, table, row, MEAN), sqrt(cosine * cosine + sine * sine) + 1e-6
+        cosine, sine = _filtered(cell, y, fit[1]), _filtered(cell, y, fit[2])
+        mean, amplitude = _filtered(cell, y, fit[0]), sqrt(cosine * cosine + sine * sine) + 1e-6
         inverse, known = 1 / amplitude, is_number(amplitude)
         power += where(known, amplitude * amplitude, 0)
         for n in range(len(cell)):
-            wave = cosine * table[row, WAVE_COSINE, n] + sine * table[row, WAVE_SINE, n]
+            wave = cosine * fit[3][n] + sine * fit[4][n]
             bend = amplitude * overtones(wave * inverse, shares)
             store(out, (n, y, 0), bend)
             cross += where(known, bend * (load_wide(cell, (n, y, 0)) - mean - wave), 0)
@@ -81,21 +103,35 @@ def _predict(
 
 
 @lean_kernel
-def straighten(cell: np.ndarray, table: np.ndarray, shares: tuple[float, ...]) -> None:
-    """Takes the harmonics out of a cell of quarter steps.
+def subtract_harmonics(
+    cell: np.ndarray,
+    fit: tuple[np.ndarray, ...],
+    shares: tuple[float, ...],
+    bends: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Defocus and translucency weaken them from place to place, so a cell has a scale of its own.
 
-    Defocus and translucency weaken them from place to place, so each cell has a scale of its own. The first
-    step is a little off on a moving surface, and is measured again on the straightened samples.
+    Three steps leave no residual to tell it by, and the harmonics bend their fit. `bends` is scratch in the
+    cell's shape. With more steps, `out` may be the cell itself.
     """
-    bends, rough, row = local_planes(len(cell)), local_planes(len(cell)), _blind_row(cell)
-    for attempt in range(2):
-        cross, energy, _ = _predict(cell, table, row, shares, bends)
-        scale = min(max((cross + _SCALE_PRIOR) / (energy + _SCALE_PRIOR), 0.0), _MOST_SCALE)
-        out = cell if attempt else rough
+    for attempt in range(_THREE_STEP_ROUNDS if len(cell) == 3 else 1):
+        cross, energy, _ = _predict(out if attempt else cell, fit, shares, bends)
+        scale = min(
+            max((cross + _SCALE_PRIOR) / (energy + _SCALE_PRIOR), 0.0), _MOST_HARMONIC / abs(shares[0])
+        )
+        scale = 1.0 if len(cell) == 3 else scale
         for n in range(len(cell)):
             for y in range(0, CELL, 2):
                 store(out, (n, y, 0), load_wide(cell, (n, y, 0)) - scale * load_wide(bends, (n, y, 0)))
-        row = step_row(out, None)
+
+
+@lean_kernel
+def straighten(cell: np.ndarray, table: np.ndarray, shares: tuple[float, ...]) -> None:
+    """For quarter steps. The first step is a little off on a moving surface, so it is measured twice."""
+    bends, rough = local_planes(len(cell)), local_planes(len(cell))
+    subtract_harmonics(cell, _quarter_steps(table, _blind_row(cell)), shares, bends, rough)
+    subtract_harmonics(cell, _quarter_steps(table, step_row(rough, None)), shares, bends, cell)
 
 
 @lean_kernel
@@ -105,7 +141,7 @@ def _sample_harmonic(levels: np.ndarray, table: np.ndarray, corners: np.ndarray,
         for n in range(len(cell)):
             for y in range(CELL):
                 store(cell, (n, y, 0), load(levels, (n, corners[index, 0] + y, corners[index, 1])))
-        cross, energy, power = _predict(cell, table, _blind_row(cell), (1.0,), bends)
+        cross, energy, power = _predict(cell, _quarter_steps(table, _blind_row(cell)), (1.0,), bends)
         shares[index] = cross / energy if power > _LEAST_POWER else math.nan
 
 

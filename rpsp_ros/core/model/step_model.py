@@ -15,6 +15,7 @@ from .fringe_model import MAX_RATE
 
 ROWS = 513  # odd, so that one is for a still surface; half a row leaves a ripple of 1e-3 rad
 MEAN, COSINE, SINE = range(3)  # the filters of a fit
+WAVE_COSINE, WAVE_SINE = 3, 4  # in a table, after them
 _LEAST_STEP = 0.35  # of the projector's; the samples then span a third of a period, and noise grows fivefold
 _LARGEST_STEP = math.pi - 0.45  # radians; at pi every other sample repeats, and the sine is lost
 _RIDGE = 1e-9  # keeps a fit finite at rates that are beyond its own group's limits
@@ -69,3 +70,9 @@ def residual_filters(group: FringeGroup, rates: np.ndarray) -> np.ndarray:
             row = row - earlier * (row * earlier).sum(axis=1, keepdims=True)
         basis.append(row / (np.linalg.norm(row, axis=1, keepdims=True) + _RIDGE))
     return np.stack(basis, axis=1)[:, 3:]
+
+
+def fit_table(group: FringeGroup, rates: np.ndarray) -> np.ndarray:
+    """(rates, 5, frames) float32: the filters for MEAN, COSINE and SINE, then WAVE_COSINE and WAVE_SINE."""
+    terms = waves(group, rates)
+    return np.concatenate([fit_filters(terms), terms[:, 1:]], axis=1).astype(np.float32)

@@ -18,7 +18,7 @@ from .finish.fit import MEAN_LEVEL, MODULATION
 BRIGHTEST = 254.0  # grey levels; stripes are cut off here
 _SAMPLES = 1000  # pixels; they give a frame's gain to a percent
 _FEWEST = 20  # of them, on either side of half light
-_TWO_LEVELS = 1.3  # times the dark pixels' level that the lit ones must have, unless the stripes are fine
+_FINE = 16  # times finer than the coarsest stripes; any scene spans both kinds of them
 
 
 class Bits(NamedTuple):
@@ -28,16 +28,26 @@ class Bits(NamedTuple):
     amplitude: float  # grey levels, of the usual lit pixel
 
 
-def _half_light(shares: np.ndarray, fine: bool) -> float:
-    """Between the lit and the dark ones of a frame's sorted levels; 1 if it shows only one kind."""
-    middle = float(shares.mean())
+def _half_light(shares: np.ndarray, start: float) -> float:
+    """Between the lit and the dark ones of a frame's sorted levels; the start, if it shows only one kind."""
+    middle = start
     for _ in range(3):
         dark = int(np.searchsorted(shares, middle))
         if min(dark, len(shares) - dark) < _FEWEST:
-            return 1.0
-        low, high = shares[dark // 2], shares[(dark + len(shares)) // 2]
-        middle = float(low + high) / 2
-    return middle if fine or high > _TWO_LEVELS * low else 1.0
+            return start
+        middle = float(shares[dark // 2] + shares[(dark + len(shares)) // 2]) / 2
+    return middle
+
+
+def _gains(shares: np.ndarray, layout: Layout) -> dict[int, float]:
+    """For each frame of stripes.
+
+    Fine ones are half lit; coarse ones need not be, and start from the others.
+    """
+    fine = [n for n in layout.stripes if _FINE * layout.patterns[n].period <= layout.bits[0].pattern.period]
+    gains = {n: _half_light(shares[n], float(shares[n].mean())) for n in fine}
+    usual = float(np.median(list(gains.values()))) if gains else 1.0
+    return {n: gains.get(n) or _half_light(shares[n], usual) for n in layout.stripes}
 
 
 def measure_bits(frames: np.ndarray, layout: Layout, maps: np.ndarray) -> Bits:
@@ -55,10 +65,9 @@ def measure_bits(frames: np.ndarray, layout: Layout, maps: np.ndarray) -> Bits:
         amplitude[lit] - cut,
         frames[:, y[lit], x[lit]] / LEVELS_PER_GREY,
     )
-    shares = np.sort(levels / mean, axis=1)
-    for number, (frame, inverse, pattern, _) in enumerate(layout.bits):
-        fine = 8 * pattern.period < layout.bits[0].pattern.period
-        gains = bits.gains[number] = [_half_light(shares[n], fine) for n in (frame, max(frame, inverse))]
+    half_light = _gains(np.sort(levels / mean, axis=1), layout)
+    for number, (frame, inverse, *_) in enumerate(layout.bits):
+        gains = bits.gains[number] = [max(half_light[n], 0.01) for n in (frame, max(frame, inverse))]
         other = mean if inverse < 0 else levels[inverse] / gains[1]
         bits.contrasts[number] = np.median(np.abs(levels[frame] / gains[0] - other) / amplitude) / (
             1 + (inverse >= 0)

@@ -11,6 +11,10 @@ from rpsp_ros.core.reasons import Reason
 
 _LEAST_AREA = 20  # pixels; a part that survives the gate at its edges is six pixels across
 _LEAST_SHARE = 4e-5  # of the image, for sensors whose blur and compression span more pixels
+# Among noisy pixels, those that pass max_sigma do so by luck, in larger islands. So they count for less.
+_DOUBTFUL, _DOUBTFUL_AREA = 0.6, 1 / 40  # share of max_sigma, and of a pixel
+_RAGGED = 4.0  # pixels more that an island needs for each noisy one beside it; a part ends in an edge
+_NOISY = int(Reason.NOISY)
 _MAX_STEP = 12.0  # pixel widths in depth between neighbours on one surface, which is a slope of 85 degrees
 _SEEN, _LARGE, _SPECK = (
     254,
@@ -21,16 +25,19 @@ _SEEN, _LARGE, _SPECK = (
 
 @inlined
 def _flood(
-    xyz: np.ndarray, y: int, x: int, step: float, queue: np.ndarray, reason: np.ndarray
+    out: tuple[np.ndarray, ...], y: int, x: int, limits: tuple[float, ...], queue: np.ndarray
 ) -> tuple[int, bool]:
-    """Lists the island's pixels until the queue is full. Gives their number, and whether it is larger."""
+    """Lists the island's pixels until it proves large. Gives their number, and whether it has."""
+    (xyz, sigma, reason), (step, area, doubtful) = out, limits
     queue[0, 0], queue[0, 1], reason[y, x], count, done = y, x, _SEEN, 1, 0
     while done < count:
         y, x = queue[done, 0], queue[done, 1]
+        area -= 1.0 if sigma[y, x] < doubtful else _DOUBTFUL_AREA
         for row, column in ((y + 1, x), (y, x + 1), (y, x - 1), (y - 1, x)):
             inside = 0 <= row < len(reason) and 0 <= column < reason.shape[1]
+            area += _RAGGED if inside and reason[row, column] == _NOISY else 0.0
             if inside and reason[row, column] != _SEEN and abs(xyz[row, column, 2] - xyz[y, x, 2]) < step:
-                if reason[row, column] == _LARGE or count == len(queue):
+                if reason[row, column] == _LARGE or area <= 0 or count == len(queue):
                     return count, True
                 queue[count, 0], queue[count, 1], reason[row, column], count = row, column, _SEEN, count + 1
         done += 1
@@ -38,7 +45,9 @@ def _flood(
 
 
 @lean_kernel
-def _drop(pixel_angle: float, queue: np.ndarray, out: tuple[np.ndarray, ...]) -> None:
+def _drop(
+    pixel_angle: float, area: float, doubtful: float, queue: np.ndarray, out: tuple[np.ndarray, ...]
+) -> None:
     xyz, sigma, reason = out
     for y in range(len(sigma)):
         for first in range(0, sigma.shape[1], LANES):
@@ -56,7 +65,7 @@ def _drop(pixel_angle: float, queue: np.ndarray, out: tuple[np.ndarray, ...]) ->
                     continue
                 if y and abs(xyz[y - 1, x, 2] - xyz[y, x, 2]) < step:
                     continue
-                count, large = _flood(xyz, y, x, step, queue, reason)
+                count, large = _flood(out, y, x, (step, area, doubtful), queue)
                 for index in range(count):
                     row, column = queue[index, 0], queue[index, 1]
                     reason[row, column] = _LARGE if large else _SPECK
@@ -64,7 +73,10 @@ def _drop(pixel_angle: float, queue: np.ndarray, out: tuple[np.ndarray, ...]) ->
                         xyz[row, column], sigma[row, column] = math.nan, math.nan
 
 
-def drop_specks(xyz: np.ndarray, sigma: np.ndarray, reason: np.ndarray, focal_length: float) -> None:
+def drop_specks(
+    xyz: np.ndarray, sigma: np.ndarray, reason: np.ndarray, focal_length: float, max_sigma: float
+) -> None:
     """In place. It leaves marks in the reasons of points, so `record` must follow."""
-    queue = np.empty((max(_LEAST_AREA, round(_LEAST_SHARE * sigma.size)) - 1, 2), np.int64)
-    _drop(1 / focal_length, queue, (xyz, sigma, reason))
+    area = max(float(_LEAST_AREA), _LEAST_SHARE * sigma.size)
+    queue = np.empty((round(area / _DOUBTFUL_AREA), 2), np.int64)
+    _drop(1 / focal_length, area, _DOUBTFUL * max_sigma, queue, (xyz, sigma, reason))

@@ -101,7 +101,7 @@ class Triangulator:
                 rays, maps, lines, *self._as_found(unwrapped, self._limits), points[:2]
             )
         if self._drops_specks:
-            drop_specks(*points, self._camera.K[0, 0])
+            drop_specks(*points, self._camera.K[0, 0], self._limits.max_sigma)
         record(points.reason, points.sigma, Reason.SPECK)
         return points, pooled
 

@@ -22,12 +22,12 @@ from rpsp_ros.core.matching.views import WHITE_AMPLITUDE, Views, make_views
 from rpsp_ros.core.model.upright import KnownSpeckle
 from rpsp_ros.core.patches.candidates import Candidates, check_span
 from rpsp_ros.core.patches.decision import decide
-from rpsp_ros.core.patches.labelling import Patches, find_patches
+from rpsp_ros.core.patches.labelling import Patches, find_patches, spread_out
 from rpsp_ros.core.reasons import Fault, Witnessed, found, seen_by
 from rpsp_ros.core.results import PhaseMap, check_array
 from rpsp_ros.core.rig import Device
 
-from .pixels.misfit import witness
+from .pixels.misfit import as_shown, witness
 from .source import OrderSource, Unwrapped
 from .speckle_orders import match_patches, speckle_columns
 
@@ -80,6 +80,8 @@ class ProjectorSpeckle(OrderSource):
         decision = decide(ratings, patches, candidates)
         findings = seen_by(Witnessed.SPECKLE_IMAGE, found(check_speckle(views, patches, decision, ratings)))
         second = witness(views, phase_map.intensity, NO_FRINGES, 1.0)
+        probes = spread_out(decision.probes & decision.agreeing, 4 * _PROBES)
+        second = as_shown(second, patches.samples[probes], decision.orders[probes])
         columns = speckle_columns(second, patches, candidates, ratings, decision, self._pool)
         degrees = math.degrees(np.hypot(*offset) / self._focal_length)
         return Unwrapped(columns, findings + found(Fault.SPECKLE_TURNED if degrees else None, degrees))

@@ -52,5 +52,5 @@ def speckle_columns(
     orders = np.where(_at_the_edge(patches, candidates, ratings, decision), np.nan, decision.orders)
     columns = to_columns(patches, orders, witness.now.period, pool)
     own = ratings[np.arange(len(orders)), decision.slots]
-    settle_pixels(witness, patches, candidates, orders, own, columns)
+    settle_pixels(witness, patches, candidates, orders, decision.orders, own, columns)
     return columns

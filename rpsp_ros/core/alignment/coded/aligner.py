@@ -1,6 +1,5 @@
 """One camera's frames of a coded cycle, resampled so that the texture stands still at the stamp."""
 
-import cv2
 import numpy as np
 
 from rpsp_ros.core.alignment.flow import FlowEstimator
@@ -11,14 +10,11 @@ from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_memory import load, prefetch, store
 from rpsp_ros.core.kernels.simd import Lanes, minimum
 from rpsp_ros.core.model.layout import Layout
-from rpsp_ros.core.patterns.pattern import FRINGE, IMAGE
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL, View
 from rpsp_ros.core.settings import Settings
 
 from .motion import MotionFinder
 from .survey import measure_noise
-
-_BELOW_SATURATION = {1: 254, 2: 254 * 256}  # by bytes in a pixel
 
 
 @inlined
@@ -67,29 +63,22 @@ class CodedAligner:
     def align(self, images: list[np.ndarray], first_index: int) -> View:
         """From all of one camera's images in a frame set."""
         layout, (height, width) = self._layout, self._images.shape
-        levels = self._images.levels(
-            "coded levels", [self._unclipped(images, place) for place in layout.places]
-        )
+        levels = self._images.levels("coded levels", [images[place] for place in layout.places])
         noise, motion = (
             measure_noise(levels, layout),
             np.zeros((height // CELL, width // CELL, 3), np.float32),
         )
         if self._finder is not None:
             self._finder.find(levels, noise, motion)
+        saturated = self._images.saturated_share(levels[layout.groups[0].frames] if layout.groups else levels)
+        for frame in range(
+            layout.stripes.start, len(levels)
+        ):  # a stripe that saturates is still known to be lit
+            self._images.keep_saturated(images[layout.places[frame]], levels[frame])
         exact = (
             layout.stripes.start if layout.groups else len(levels)
         )  # beside fringes, a stripe is just a bit
         frames = self._images.pool.take("coded frames", (len(levels), height, width), np.uint16)
         _warp(levels, layout.times, motion, exact, np.empty((len(levels), CELL, CELL), np.float32), frames)
-        saturated = self._images.saturated_share(
-            levels[layout.groups[0].frames] if layout.groups else levels[:1]
-        )
         shift = np.ascontiguousarray(motion[..., :2])
         return View(frames, shift, shift, saturated, np.ascontiguousarray(motion[..., 2]), noise)
-
-    def _unclipped(self, images: list[np.ndarray], place: int) -> np.ndarray:
-        """A stripe that saturates is still known to be lit."""
-        image = images[place]
-        if self._layout.patterns[self._layout.places.index(place)].kind in (FRINGE, IMAGE):
-            return image
-        return cv2.threshold(image, _BELOW_SATURATION[image.itemsize], 0, cv2.THRESH_TRUNC)[1]

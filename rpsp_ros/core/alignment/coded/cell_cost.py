@@ -15,6 +15,7 @@ from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_memory import load, store
 from rpsp_ros.core.kernels.simd import Lanes, is_number, lane_numbers, spread, sqrt, total, where
 from rpsp_ros.core.model.cell_fit import NOISE_OFFSET
+from rpsp_ros.core.model.gamma import harmonics, subtract_harmonics
 from rpsp_ros.core.model.step_model import rate_row
 
 from .residuals import CONTRAST, OWN, SAME_GAIN, SINE, STRIPES, VALUE, Residuals
@@ -35,17 +36,32 @@ class Problem(NamedTuple):
     residuals: Residuals
     noise: float
     systematic: np.ndarray  # (F,) shares of the level
+    harmonics: tuple[float, ...]  # of the projector's gamma
     cell: np.ndarray  # (working frames, 8, 8)
+    bends: np.ndarray  # likewise
     images: np.ndarray  # (F + 1, 3, 8, 8); the last lets a load run over
     scales: np.ndarray  # (F, 2): each residual's GAIN and WEIGHT, as last tried
 
 
 def make_problem(
-    levels: np.ndarray, times: np.ndarray, residuals: Residuals, noise: float, systematic: np.ndarray
+    levels: np.ndarray,
+    times: np.ndarray,
+    residuals: Residuals,
+    noise: float,
+    systematic: np.ndarray,
+    gamma: float,
 ) -> Problem:
     count = len(residuals.kinds)
-    shapes = (len(levels), CELL, CELL), (count + 1, 3, CELL, CELL), (count, 2)
-    return Problem(levels, times, residuals, noise, systematic, *(np.zeros(s, np.float32) for s in shapes))
+    shapes = (len(levels), CELL, CELL), (len(levels), CELL, CELL), (count + 1, 3, CELL, CELL), (count, 2)
+    return Problem(
+        levels,
+        times,
+        residuals,
+        noise,
+        systematic,
+        harmonics(gamma),
+        *(np.zeros(s, np.float32) for s in shapes),
+    )
 
 
 @inlined
@@ -98,7 +114,7 @@ def _misfit(problem: Problem, number: int) -> float:
     if kind == STRIPES:
         tolerance += (_BLACK_LEVEL_TOLERANCE * max(1 - gain, 0.0)) ** 2
     expected = _NOISE_LEFT * problem.noise * noise + tolerance * max(total(tt) / blocks - level * level, 0.0)
-    expected += (problem.systematic[number] ** 2 + (kind == SAME_GAIN) * _GAIN_TOLERANCE**2) * level * level
+    expected += (problem.systematic[number] ** 2 + (kind != OWN) * _GAIN_TOLERANCE**2) * level * level
     problem.scales[number, GAIN], problem.scales[number, WEIGHT] = gain, 1 / (expected + variance)
     return variance / expected
 
@@ -117,7 +133,16 @@ def try_motion(
         time = problem.times[frame]
         at_x, at_y = MARGIN + column * CELL + vx * time, MARGIN + row * CELL + vy * time
         sample_frame(problem.levels, frame, at_x, at_y, problem.cell)
-    apply_filters(problem, rate_row(rate, residuals.rates[-1]), VALUE)
+    table_row = rate_row(rate, residuals.rates[-1])
+    for group in range(len(residuals.spans) if problem.harmonics[0] != 0 else 0):
+        fit, frames = (
+            residuals.fits[group, table_row],
+            problem.cell[residuals.spans[group, 0] : residuals.spans[group, 1]],
+        )
+        subtract_harmonics(
+            frames, (fit[0], fit[1], fit[2], fit[3], fit[4]), problem.harmonics, problem.bends, frames
+        )
+    apply_filters(problem, table_row, VALUE)
     product, worst, seen, spared, spared_misfit = 1.0, 0.0, 0, 0, 0.0
     trusts_stripes = vx != 0 or vy != 0 or rate != 0 or not residuals.has_fringe_residual
     for number in range(1, len(residuals.kinds)):

@@ -4,20 +4,62 @@ import cv2
 import numpy as np
 
 from rpsp_ros.core.alignment.flow import FlowEstimator
+from rpsp_ros.core.geometry.cell_maps import grown
 from rpsp_ros.core.geometry.cells import CELL, MARGIN
 from rpsp_ros.core.model.layout import Layout
 
 from . import search
-from .cell_cost import Problem, make_problem
-from .motion_field import fill_cells, pool_neighbours
+from .cell_cost import Problem, make_problem, try_motion
+from .motion_field import bodies, fill_cells, pool_neighbours
 from .residuals import VALUE, WITNESSES, make_residuals
-from .survey import systematic_errors
+from .survey import gamma_at_rest, systematic_errors
 
 _LIT = 4.0  # grey levels between a node's darkest and brightest frame; less shows no motion over the noise
 _WORTH_THE_FLOW = 0.15  # share of the lit nodes that no motion explains; outlines alone leave fewer
-_LEAST_MOVING = 0.05  # share of the lit nodes
+_MOSTLY_EXPLAINED = 0.4  # share of a moving region's nodes; its outline holds the others
+_LEAST_NODES = 4  # in a body; fewer may be chance
+_LARGE_BODY = (
+    60  # nodes: several periods across, so that no flaw of the fringes passes for a motion of them all
+)
+_AS_ONE = (
+    0.6  # of a region's usual motion; the nodes of one body stray from it by less, and false ones by more
+)
+_CLEAR_GAIN = 3.0  # of the cost at rest, which is the logarithm of the misfit: twentyfold
+_TRIED_AT_REST = 48  # nodes of a region
 _MEDIAN_CELLS = 5  # each way; the most that OpenCV takes
 _NEGLIGIBLE_SHIFT = 0.1  # pixels, in the farthest frame; resampling would blur more than it mends
+
+
+def _is_real(problem: Problem, nodes: np.ndarray, places: np.ndarray, motions: np.ndarray) -> bool:
+    """Whether the motions of a body's nodes, which are at these `places`, explain it far better than rest.
+
+    In a still scene, clipping, shadows and reflections also fit some motion better, but it gains little and
+    points every way. So a slow motion is believed only where a large surface shares it.
+    """
+    explained = np.mean(nodes[:, search.MISFIT] < search.GOOD_ENOUGH) > _MOSTLY_EXPLAINED
+    usual = np.median(motions, axis=0)
+    as_one = np.median(np.linalg.norm(motions - usual, axis=1)) < _AS_ONE * np.linalg.norm(usual)
+    if explained and as_one and len(nodes) >= _LARGE_BODY:
+        return True
+    some = np.s_[:: len(nodes) // _TRIED_AT_REST + 1]
+    at_rest = [
+        try_motion(problem, y, x, 0.0, 0.0, 0.0)[0] for y, x in (places[some] * search.NODE_STEP).tolist()
+    ]
+    gains = np.mean(np.nan_to_num(at_rest - nodes[some, search.COST])) > _CLEAR_GAIN
+    return bool(gains and (explained or problem.residuals.has_fringe_residual))
+
+
+def _keep_real_motions(problem: Problem, nodes: np.ndarray, pooled: np.ndarray) -> bool:
+    """Brings the other regions to rest. Returns whether any moves."""
+    regions = bodies(pooled, float(problem.residuals.rates[-1]))
+    real = np.bincount(regions.ravel()) >= _LEAST_NODES
+    for label in 1 + np.flatnonzero(real[1:]):
+        region = regions == label
+        real[label] = _is_real(problem, nodes[region], np.argwhere(region), pooled[region])
+    # A stray node beside a body may be part of it, and is left in doubt.
+    moving = real[regions] & (regions > 0)
+    pooled[~moving & (regions > 0)] = np.where(grown(moving)[~moving & (regions > 0), None], np.nan, 0)
+    return bool(real[1:].any())
 
 
 class MotionFinder:
@@ -28,8 +70,9 @@ class MotionFinder:
         """Write into `motion` (h, w, 3), which starts at rest, from working images."""
         if self._residuals is None:
             return
-        systematic = systematic_errors(levels, self._layout, self._residuals)
-        problem = make_problem(levels, self._layout.times, self._residuals, noise, systematic)
+        gamma = gamma_at_rest(levels, self._layout)
+        systematic = systematic_errors(levels, self._layout, self._residuals, gamma != 1)
+        problem = make_problem(levels, self._layout.times, self._residuals, noise, systematic, gamma)
         lit = self._lit(levels)
         nodes, equations = search.new_nodes(lit), np.empty((3, 4), np.float32)
         search.first_sweep(problem, nodes, equations)
@@ -41,9 +84,7 @@ class MotionFinder:
             search.sweep(problem, nodes, -1, equations)
         pooled = np.empty((*nodes.shape[:2], 3), np.float32)
         pool_neighbours(nodes, float(self._residuals.rates[-1]), equations, pooled)
-        # Shadows and reflections in a still scene can pass for motion here and there, unless fringes deny it.
-        moving = np.count_nonzero(np.nan_to_num(pooled).any(axis=-1))
-        if moving <= (0 if self._residuals.has_fringe_residual else _LEAST_MOVING * lit.sum()):
+        if not _keep_real_motions(problem, nodes, pooled):
             return
         fill_cells(problem, pooled, np.empty((9, 3), np.float32), motion)
         if not self._layout.groups:  # stripes alone leave many cells without a witness

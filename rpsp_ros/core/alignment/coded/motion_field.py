@@ -2,13 +2,14 @@
 
 import math
 
+import cv2
 import numpy as np
 
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 
 from .cell_cost import Problem, try_motion
 from .gauss_newton import solve
-from .search import EQUATIONS, GOOD_ENOUGH, MISFIT, NODE_STEP, RATE, VX, VY, moves
+from .search import EQUATIONS, GOOD_ENOUGH, MISFIT, NODE_STEP, RATE, VX, VY, in_motion
 
 _ALIKE_SPEED = 0.35  # pixels per frame; neighbours on a turning body differ by less
 _ALIKE_RATE = 0.25  # of the rate's limit
@@ -34,10 +35,10 @@ def pool_neighbours(nodes: np.ndarray, rate_limit: float, equations: np.ndarray,
         for x in range(width):
             node, alike = nodes[y, x], 0
             equations[:] = 0
-            for other_y in range(max(y - 1, 0), min(y + 2, height) if moves(node) else 0):
+            for other_y in range(max(y - 1, 0), min(y + 2, height) if in_motion(node) else 0):
                 for other_x in range(max(x - 1, 0), min(x + 2, width)):
                     other = nodes[other_y, other_x]
-                    if moves(other) and _near(node, other, _ALIKE_SPEED, _ALIKE_RATE * rate_limit):
+                    if in_motion(other) and _near(node, other, _ALIKE_SPEED, _ALIKE_RATE * rate_limit):
                         weight, alike = 1.0 if other_y == y and other_x == x else _NEIGHBOUR_WEIGHT, alike + 1
                         for i in range(3):
                             for j in range(3):
@@ -48,7 +49,7 @@ def pool_neighbours(nodes: np.ndarray, rate_limit: float, equations: np.ndarray,
                 dx, dy, dr = solve(equations)
                 out[y, x, VX], out[y, x, VY], out[y, x, RATE] = node[VX] + dx, node[VY] + dy, node[RATE] + dr
             else:
-                out[y, x] = 0.0 if not moves(node) and node[MISFIT] < GOOD_ENOUGH else math.nan
+                out[y, x] = 0.0 if not in_motion(node) and node[MISFIT] < GOOD_ENOUGH else math.nan
 
 
 @inlined
@@ -105,3 +106,19 @@ def fill_cells(problem: Problem, pooled: np.ndarray, tried: np.ndarray, motion: 
         for column in range(motion.shape[1]):
             if not _interpolate(pooled, row, column, problem.residuals.rates[-1], motion[row, column]):
                 _choose(problem, pooled, row, column, tried, motion[row, column])
+
+
+def bodies(pooled: np.ndarray, rate_limit: float) -> np.ndarray:
+    """A number from 1 up for each set of neighbouring nodes that move alike, and 0 for those that do not
+    move.
+    """
+    motion, moving = (
+        pooled / (_SMOOTH_SPEED, _SMOOTH_SPEED, _SMOOTH_RATE * rate_limit),
+        np.nan_to_num(pooled).any(axis=-1),
+    )
+    # Between the nodes of this grid lie their links.
+    grid = np.zeros(2 * np.array(moving.shape) - 1, np.uint8)
+    grid[::2, ::2] = moving
+    grid[1::2, ::2] = (np.abs(np.diff(motion, axis=0)).max(axis=-1) < 1) & moving[1:] & moving[:-1]
+    grid[::2, 1::2] = (np.abs(np.diff(motion, axis=1)).max(axis=-1) < 1) & moving[:, 1:] & moving[:, :-1]
+    return cv2.connectedComponents(grid, connectivity=4)[1][::2, ::2]

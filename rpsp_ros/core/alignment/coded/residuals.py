@@ -32,6 +32,8 @@ class Residuals(NamedTuple):
     rates: np.ndarray  # (ROWS,) float32
     rate_limits: tuple[float, float]
     has_fringe_residual: bool
+    fits: np.ndarray  # (G, ROWS, 5, n) float32: the `fit_table` of each group of more than three steps
+    spans: np.ndarray  # (G, 2) where its frames begin and end
 
 
 class _Filter(NamedTuple):
@@ -59,8 +61,20 @@ def _pattern_free_filters(layout: Layout) -> list[_Filter]:
     return sorted(filters, key=lambda item: abs(layout.times[item.frames].mean()))
 
 
+def _nearest_groups(layout: Layout) -> list[Steps]:
+    return sorted(layout.groups, key=lambda steps: abs(steps.time))[:_MAX_GROUPS]
+
+
+def _fits(groups: list[Steps], rates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    spans = np.array([(steps.frames.start, steps.frames.stop) for steps in groups], np.int64).reshape(-1, 2)
+    fits = np.zeros((len(groups), len(rates), 5, int(np.diff(spans).max(initial=0))), np.float32)
+    for fit, steps in zip(fits, groups, strict=True):
+        fit[..., : len(steps.group.places)] = step_model.fit_table(steps.group, rates)
+    return fits, spans
+
+
 def _filters(layout: Layout, rates: np.ndarray) -> list[_Filter]:
-    nearest = sorted(layout.groups, key=lambda steps: abs(steps.time))[:_MAX_GROUPS]
+    nearest = _nearest_groups(layout)
     filters = [item for steps in nearest for item in _group_filters(steps, layout.groups[0], rates)]
     if len(filters) == 1:
         fit = step_model.fit_filters(step_model.waves(nearest[0].group, rates))
@@ -103,4 +117,5 @@ def make_residuals(layout: Layout) -> Residuals | None:
         rates.astype(np.float32),
         step_model.rate_limits(fine) if fine else (0.0, 0.0),
         len(layout.groups) > 1 or any(item.kind == OWN for item in filters),
+        *_fits([steps for steps in _nearest_groups(layout) if len(steps.group.places) > 3], rates),
     )

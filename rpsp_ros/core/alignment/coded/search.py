@@ -37,7 +37,7 @@ def new_nodes(lit: np.ndarray) -> np.ndarray:
 
 
 @inlined
-def moves(node: np.ndarray) -> bool:
+def in_motion(node: np.ndarray) -> bool:
     return node[COST] < node[STILL_COST] - MUST_GAIN
 
 
@@ -96,7 +96,7 @@ def _refine(problem: Problem, y: int, x: int, node: np.ndarray, equations: np.nd
 
 @inlined
 def _clearly_moves(node: np.ndarray) -> bool:
-    return moves(node) and node[MISFIT] < GOOD_ENOUGH and abs(node[VX]) + abs(node[VY]) > _CLEAR_SPEED
+    return in_motion(node) and node[MISFIT] < GOOD_ENOUGH and abs(node[VX]) + abs(node[VY]) > _CLEAR_SPEED
 
 
 @inlined
@@ -116,7 +116,11 @@ def _improve(
     """Try the motions of the two neighbours that came earlier, and refine the best."""
     node, tried, improved, current = nodes[y, x], _motion(nodes[y, x]), False, first
     for other_y, other_x in ((y, x - back), (y - back, x)):
-        if 0 <= other_y < nodes.shape[0] and 0 <= other_x < nodes.shape[1] and moves(nodes[other_y, other_x]):
+        if (
+            0 <= other_y < nodes.shape[0]
+            and 0 <= other_x < nodes.shape[1]
+            and in_motion(nodes[other_y, other_x])
+        ):
             motion = _motion(nodes[other_y, other_x])
             if (node[MISFIT] > GOOD_ENOUGH or not improved) and _differs(motion, tried):
                 current, tried = _try(problem, y, x, motion, node), motion
@@ -154,7 +158,7 @@ def sweep(problem: Problem, nodes: np.ndarray, back: int, equations: np.ndarray)
     for visit in range(height * width):
         y, x = divmod(visit if back > 0 else height * width - 1 - visit, width)
         node = nodes[y, x]
-        if not math.isnan(node[COST]) and not (node[MISFIT] < GOOD_ENOUGH and moves(node)):
+        if not math.isnan(node[COST]) and not (node[MISFIT] < GOOD_ENOUGH and in_motion(node)):
             _improve(problem, nodes, y, x, back, False, equations)
 
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from rpsp_ros.core.geometry.cells import MARGIN, scattered
 from rpsp_ros.core.model import step_model
-from rpsp_ros.core.model.cell_fit import NOISE_OFFSET, QUANTISATION_NOISE
+from rpsp_ros.core.model.cell_fit import NOISE_OFFSET, QUANTISATION_NOISE, SURELY_LIT
+from rpsp_ros.core.model.gamma import gamma_of
 from rpsp_ros.core.model.layout import Layout, Steps
+from rpsp_ros.core.model.sampled_fit import SampledFit
 from rpsp_ros.core.patterns.groups import FringeGroup
 
 from .residuals import CONTRAST, OWN, SAME_GAIN, VALUE, Residuals
@@ -21,13 +23,16 @@ _MEDIAN_SQUARE = 0.455  # of a normal variable with unit variance
 # A second difference along both axes cancels all that is smooth along either.
 _CURVATURE = np.outer([1, -2, 1], [1, -2, 1]).ravel().astype(np.float32) / 6
 _CENTRE = 4
+_HARMONIC_LEFT = 0.1  # of the second, once each cell has had its own taken out
+_NEARLY_CLIPPED = 245.0  # grey levels; the top of the range cuts the noise off
+_SPACING = 3  # pixels within a block; compression and demosaicing tie the noise of nearer ones together
 
 
 @lru_cache(maxsize=4)
 def _blocks(height: int, width: int) -> np.ndarray:
     """(9, samples) flat indices into a working image, evenly spread but on no lattice of the fringes."""
     y, x = MARGIN + scattered(_SAMPLES, height - 2 * MARGIN, width - 2 * MARGIN).T
-    return (np.arange(-1, 2)[:, None] * width + np.arange(-1, 2)).reshape(9, 1) + y * width + x
+    return _SPACING * (np.arange(-1, 2)[:, None] * width + np.arange(-1, 2)).reshape(9, 1) + y * width + x
 
 
 def _sampled(levels: np.ndarray, which: int | slice = slice(None)) -> np.ndarray:
@@ -35,13 +40,13 @@ def _sampled(levels: np.ndarray, which: int | slice = slice(None)) -> np.ndarray
 
 
 @lru_cache(maxsize=32)
-def _still_filters(group: FringeGroup) -> np.ndarray:
-    return step_model.fit_filters(step_model.waves(group, np.zeros(1)))[0].astype(np.float32)
+def _still_table(group: FringeGroup) -> np.ndarray:
+    return step_model.fit_table(group, np.zeros(1))[0]
 
 
 def _fit(samples: np.ndarray, steps: Steps) -> tuple[np.ndarray, np.ndarray]:
     """The mean, and the fringe as a complex number, of samples (working frames, ...) of a still surface."""
-    mean, cosine, sine = np.tensordot(_still_filters(steps.group), samples[steps.frames], 1)
+    mean, cosine, sine = np.tensordot(_still_table(steps.group)[:3], samples[steps.frames], 1)
     return mean, cosine + 1j * sine
 
 
@@ -56,7 +61,9 @@ def _noise_beside_texture(blocks: np.ndarray) -> float:
 
     A print and a colour filter's mosaic are the same in both, and cancel.
     """
-    brightest = np.argsort(-blocks.min(axis=1), axis=0)[:2, None]
+    brightest = np.argsort(np.where(blocks.max(axis=1) < _NEARLY_CLIPPED, -blocks.min(axis=1), 0), axis=0)[
+        :2, None
+    ]
     one, other = np.take_along_axis(blocks, brightest, axis=0)[[0, -1]]
     lit = other.min(axis=0) > _LIT
     one, other = one[:, lit], other[:, lit]
@@ -76,7 +83,22 @@ def measure_noise(levels: np.ndarray, layout: Layout) -> float:
     return _noise(roughness**2 * len(fine.group.places) / 2, mean[_CENTRE, lit])
 
 
-def systematic_errors(levels: np.ndarray, layout: Layout, residuals: Residuals) -> np.ndarray:
+def gamma_at_rest(levels: np.ndarray, layout: Layout) -> float:
+    """The most that any group shows before it is aligned. Left in the frames, it would pass for motion."""
+    harmonics = [0.0]
+    for steps in layout.groups:
+        blocks = _sampled(levels[steps.frames])[:, (0, -1)]
+        blocks = blocks[..., np.ptp(blocks, axis=0).min(axis=0) > 3 * SURELY_LIT][..., ::4]
+        samples = blocks.reshape(len(blocks), -1).T
+        if len(blocks) > 3 and len(samples):
+            table = np.broadcast_to(_still_table(steps.group), (len(samples), 5, len(blocks)))
+            harmonics.append(SampledFit(samples, table).harmonic)
+    return gamma_of(max(harmonics, key=abs))
+
+
+def systematic_errors(
+    levels: np.ndarray, layout: Layout, residuals: Residuals, straightened: bool
+) -> np.ndarray:
     """(F,) float32: what harmonics and unsteady light put into each residual, as a share of the level.
 
     Both are the same all over the image, and neither goes with the phase as motion does.
@@ -104,6 +126,8 @@ def systematic_errors(levels: np.ndarray, layout: Layout, residuals: Residuals) 
         weights = np.linalg.solve(causes @ causes.T + np.eye(len(causes)), causes @ values)
         if residuals.kinds[number] == CONTRAST:
             weights[0] = 0  # each cell has a contrast of its own
+        if residuals.kinds[number] == OWN and straightened:
+            weights[1:3] *= _HARMONIC_LEFT
         errors[number] = np.linalg.norm(weights @ causes) / np.linalg.norm(mean)
     return errors
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from rpsp_ros.core.alignment.flow import FlowEstimator
 from rpsp_ros.core.alignment.warp import warp_at
+from rpsp_ros.core.geometry.cell_maps import speed_of
 from rpsp_ros.core.geometry.cells import CELL, MARGIN
 from rpsp_ros.core.model.levels import keep_saturated
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
@@ -91,10 +92,6 @@ def track(
     warp_at(uniforms, field, lags, aligned)
     moved = _mismatch(aligned)
     return field, (moved < _MAX_MISMATCH) & (fast | (cv2.blur(moved - at_rest, (3, 3)) < 0))
-
-
-def speed_of(motion: np.ndarray) -> np.ndarray:
-    return np.sqrt(motion[..., 0] ** 2 + motion[..., 1] ** 2)
 
 
 def strays(flow: np.ndarray, motion: np.ndarray) -> np.ndarray:

@@ -1,10 +1,14 @@
 """From the cameras' phase difference to the points that go, and the error of those that stay."""
 
+import math
+
 import cv2
 import numpy as np
 
-from rpsp_ros.core.geometry.cells import CELL
+from rpsp_ros.core.geometry.cell_maps import grown, moves
+from rpsp_ros.core.geometry.cells import CELL, CELL_CENTRES
 from rpsp_ros.core.kernels.lane_math import TURN
+from rpsp_ros.core.model.gamma import harmonics
 from rpsp_ros.core.results import PhaseMap
 
 from .baseline import fit_baseline, quadratic_terms
@@ -20,8 +24,12 @@ _ERROR_PER_DIFFERENCE = 1.5  # the cameras differ by about half of the error, an
 _MAX_DIFFERENCE = 0.04  # radians beyond the noise; the error is then over a hundredth of a period
 _MAX_SIGMA = 0.15  # radians; in so much noise a reflection could not be seen, and dim pixels suffer most
 _FADING = 0.7  # share of the window's greatest modulation; shading on a smooth surface changes it less
-_MAX_MOVING = 0.2  # share of the cells that may have been resampled, in a scene that counts as still
+_OTHER_SURFACE = 0.6  # radians; with a larger difference, the secondary camera sees something nearer
+_MOTION_DOUBT = 0.15  # radians that four frames of a moving surface can differ by, without a reflection
+_EVIDENCE = 0.05  # share of 3x3 cells' pixels that must differ, away from outlines, to show a reflection
 _MIN_CELLS = 18  # three to each term of the baseline
+_LEAST_CELLS = 24  # with such evidence; outlines and highlights give fewer
+_HARMONIC_DOUBT = 0.2  # radians for each unit of second harmonic, which the two cameras see blurred unequally
 
 
 def _known(values: np.ndarray) -> np.ndarray:
@@ -63,28 +71,35 @@ def _measured_ratio(difference: np.ndarray, variance: np.ndarray, seen: np.ndarr
     return float(np.sqrt(np.median(squares) / _MEDIAN_SQUARE)) if known.any() else 0.0
 
 
-def _excess(products: np.ndarray, phase: np.ndarray, sigma: np.ndarray, steady: bool) -> np.ndarray:
-    """Radians by which the cameras differ, beyond what noise, blur and the calibration explain."""
+def _excess(products: np.ndarray, phase: np.ndarray, sigma: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Radians by which the cameras differ, beyond what noise, blur and the calibration explain; and where
+    both see the same surface.
+    """
     real, imaginary = products
     bias, seen = _blur_bias(real, imaginary, phase), np.isfinite(real).astype(np.float32)
+    same = (np.abs(imaginary) < math.tan(_OTHER_SURFACE) * real).view(np.uint8)
     real = np.maximum(_window_sum(_known(real)), np.float32(1e-3))
     difference = np.arctan(_window_sum(_known(imaginary) - bias) / real)
     difference -= _baseline(difference, seen)
     noise = _window_sum(_known(np.minimum(sigma * sigma, 1) * seen)) / np.maximum(_window_sum(seen), 1) ** 2
     doubt = _BLUR_DOUBT * _window_sum(np.abs(bias)) / real
-    ratio = _NOISE_RATIO if steady else max(_NOISE_RATIO, _measured_ratio(difference, noise, seen))
+    ratio = max(_NOISE_RATIO, _measured_ratio(difference, noise, seen))
     squares = difference * difference - (_MIN_DEVIATIONS * ratio) ** 2 * noise - doubt * doubt
-    return np.sqrt(np.maximum(squares, 0)) * seen
+    return np.sqrt(np.maximum(squares, 0)) * seen, same
 
 
-def _lit_box(columns: np.ndarray) -> tuple[slice, slice]:
-    left, top, width, height = cv2.boundingRect(np.isfinite(columns).view(np.uint8))
-    return np.s_[top : top + max(height, 1), left : left + max(width, 1)]
-
-
-def _is_steady(phase_map: PhaseMap, columns: np.ndarray) -> bool:
-    moving = phase_map.shift[np.isfinite(columns[::CELL, ::CELL])].any(axis=-1)
-    return not phase_map.flicker and bool(moving.sum() <= _MAX_MOVING * moving.size)
+def _shows_reflections(excess: np.ndarray, same: np.ndarray, phase_map: PhaseMap) -> bool:
+    """Whether the cameras differ over an area where nothing else explains it: no outline, motion or gamma."""
+    moving = grown(
+        moves(phase_map.shift) | ((np.abs(phase_map.rate) > _MOTION_DOUBT) & (same[CELL_CENTRES] > 0))
+    )
+    limit = _MAX_DIFFERENCE + _HARMONIC_DOUBT * abs(harmonics(phase_map.gamma)[0]) + _MOTION_DOUBT * moving
+    limit = cv2.resize(limit.astype(np.float32), None, fx=CELL, fy=CELL, interpolation=cv2.INTER_NEAREST)
+    differs = cv2.erode(same, np.ones((_WINDOW, _WINDOW), np.uint8)) * (excess > limit)
+    share = cv2.blur(
+        cv2.resize(differs.astype(np.float32), moving.shape[::-1], interpolation=cv2.INTER_AREA), (3, 3)
+    )
+    return np.count_nonzero(share > _EVIDENCE) >= _LEAST_CELLS
 
 
 def _fading_rim(columns: np.ndarray, modulation: np.ndarray) -> np.ndarray:
@@ -98,15 +113,12 @@ def screen(
     products: np.ndarray, columns: np.ndarray, period: float, phase_map: PhaseMap
 ) -> tuple[np.ndarray, np.ndarray]:
     """The phase's new sigma, and the points that are spoilt. `products` is as from `compare_fringes`."""
-    box, sigma = _lit_box(columns), phase_map.sigma.copy()
-    phase, steady = columns[box] * np.float32(TURN / period), _is_steady(phase_map, columns)
-    excess = _excess(products[:, box[0], box[1]].copy(), phase, sigma[box], steady)
+    excess, same = _excess(products, columns * np.float32(TURN / period), phase_map.sigma)
+    if not _shows_reflections(excess, same, phase_map):
+        return phase_map.sigma, np.zeros(columns.shape, bool)
     # A band of error changes sign within a few pixels, and shows no difference where it does.
     nearby = cv2.dilate(excess, np.ones((_WINDOW, _WINDOW), np.uint8))
-    sigma[box] = cv2.magnitude(sigma[box], nearby * np.float32(_ERROR_PER_DIFFERENCE))
-    spoilt = np.zeros(columns.shape, bool)
-    spoilt[box] = (cv2.dilate(excess, np.ones((3, 3), np.uint8)) > _MAX_DIFFERENCE) | (
-        sigma[box] > _MAX_SIGMA
-    )
-    spoilt[box] |= _fading_rim(np.where(spoilt[box], np.nan, columns[box]), phase_map.modulation[box])
+    sigma = cv2.magnitude(phase_map.sigma, nearby * np.float32(_ERROR_PER_DIFFERENCE))
+    spoilt = (cv2.dilate(excess, np.ones((3, 3), np.uint8)) > _MAX_DIFFERENCE) | (sigma > _MAX_SIGMA)
+    spoilt |= _fading_rim(np.where(spoilt, np.nan, columns), phase_map.modulation)
     return sigma, spoilt & np.isfinite(columns)

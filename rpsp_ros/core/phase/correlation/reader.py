@@ -30,7 +30,7 @@ from .table import Samples, Table, TableMaker, match_everywhere, scratch_for
 _SAMPLES = 600  # pixels that the table is fitted to
 _CLEAR_LEAD = 4.0  # residual variances by which the best column must beat its rival: two deviations
 _LEAST_LIKENESS = 0.85  # correlation of the usual lit pixel; frames out of order reach 0.7 by chance
-_PIXELS_PER_TURN = 24  # of the phase in which the finish works; few enough for it to see a step
+_PIXELS_PER_TURN = 24  # at least, of the phase in which the finish works
 
 
 class CorrelationReader:
@@ -104,7 +104,10 @@ class CorrelationReader:
         )
         slopes = np.hypot(*np.gradient(columns[:: CELL // 2, :: CELL // 2], CELL // 2))
         slope = float(np.median(slopes[slopes > 0])) if (slopes > 0).any() else 1.0
-        per_column, unread = np.float32(math.tau / (_PIXELS_PER_TURN * slope)), np.isnan(columns)
+        per_column, unread = (
+            np.float32(math.tau / max(_PIXELS_PER_TURN * slope, self._period)),
+            np.isnan(columns),
+        )
         maps = self._pool.take("correlation maps", (5, *pixels.phase.shape), border=np.nan)
         phase, modulation, misfit, gain, mean = (plane[INSIDE] for plane in maps)
         phase[:], mean[:] = wrap(columns * per_column), matches[MEAN]
@@ -129,10 +132,12 @@ class CorrelationReader:
         doubts = Doubts(
             lit, fit.scatter, np.zeros_like(lit), variance=usual_misfit(fit, fit.scatter, lit) * usual
         )
-        self._finisher.correct(fit, gradient, doubts, view, pixels)
-        pixels.reason[unread & (pixels.reason == Reason.POINT)] = Reason.AMBIGUOUS
+        # Most of a misfit lies in the coarse patterns, and the lead over the rival has judged it already.
+        self._finisher.correct(fit, gradient, doubts._replace(judges_misfit=False), view, pixels)
+        unread &= pixels.reason == Reason.POINT
+        pixels.reason[unread] = np.where(modulation[unread] < 2 * SURELY_LIT, Reason.NOISY, Reason.AMBIGUOUS)
         pixels.reason[(pixels.reason == Reason.SATURATED) & np.isfinite(modulation)] = Reason.NOISY
-        finished = self._finisher.without_edges(pixels, maps[MODULATION], math.tau / _PIXELS_PER_TURN)
+        finished = self._finisher.without_edges(pixels, maps[MODULATION], slope * float(per_column))
         per_period = np.float32(math.tau / self._period)
         finished[:] = (columns + wrap(finished - phase) / per_column) * per_period
         pixels.sigma[:] *= per_period / per_column

@@ -53,6 +53,9 @@ class Doubts(NamedTuple):
     nearness: np.ndarray | float = 0.0  # to the speed limit, from 0 to 1
     flicker: np.ndarray | float = 0.0  # what may be left of it, as a share of the mean
     variance: np.ndarray | float = 0.0  # radians squared that the reader's own model leaves
+    judges_misfit: bool = (
+        True  # whether a large misfit costs a pixel its point, and not only raises its sigma
+    )
 
 
 class Pixels(NamedTuple):
@@ -131,7 +134,7 @@ def _unlit_below(fit: FringeFit, lit: np.ndarray) -> np.ndarray:
     power, of_noise = fit.power / CELL**2, noise_power(fit)
     floor = np.minimum(_SIGNIFICANT * np.sqrt(of_noise), SURELY_LIT)
     beside_light = np.maximum(_STRAY_LIGHT * np.sqrt(power), floor)
-    dim = power < np.minimum(_DIM_CELL * of_noise, SURELY_LIT**2)
+    dim = cv2.dilate(power, np.ones((3, 3), np.uint8)) < np.minimum(_DIM_CELL * of_noise, SURELY_LIT**2)
     return np.where(lit & dim, 0, beside_light)
 
 
@@ -143,11 +146,11 @@ def correct_phase(
     settings: Settings,
     out: Pixels,
 ) -> None:
-    """Fills `out`, whose intensity the fit has written. `texture` is the lever and the cells' blur squared.
+    """Fills `out`, but for its intensity. `texture` is the lever and the cells' blur squared.
 
-    A pixel of the `leaving` cells (h, w) that lacks a sample has left the image, and any other is saturated.
+    A pixel that lacks a sample has left the image if its cell is `leaving`, and is saturated if not.
     """
-    lit, noise, lost, nearness, flicker, variance = doubts
+    lit, noise, lost, nearness, flicker, variance, judges_misfit = doubts
     tuned, ratio = settings.method == "rpsp", _outlier_ratio(max(fit.count - 3, 1))
     weight = ~lost * np.minimum(_CLEAN_FIT * noise / np.maximum(fit.misfit, noise), 1) ** 2
     bias = pooled_bias(fit, weight) if tuned and fit.bias.any() else np.zeros_like(noise)
@@ -158,7 +161,9 @@ def correct_phase(
         np.clip(fit.scatter, _SCATTER_RANGE[0] * noise, _SCATTER_RANGE[1] * noise) * noise
     )
     cells[_NOISE] += _LEAK_AT_LIMIT * nearness * np.maximum(fit.misfit - noise, 0)
-    cells[_OUTLIER] = ratio * np.clip(fit.misfit, _MISFIT_RANGE[0] * noise, _MISFIT_RANGE[1] * noise)
+    usual = usual_misfit(fit, noise, lit)
+    expected = noise + usual * fit.power / (CELL**2 * (fit.level + 1))
+    cells[_OUTLIER] = ratio * np.clip(fit.misfit, _MISFIT_RANGE[0] * noise, _MISFIT_RANGE[1] * expected)
     cells[_GAIN], cells[_BLUR], cells[_FILLED], cells[_LOST] = fit.noise_gain, texture[1], fit.filled, lost
     cells[_BIAS] = np.where(lost & settings.drops(Reason.TOO_FAST), np.nan, bias)
     cells[_VARIANCE], cells[_FLICKER] = (nearness * bias) ** 2 + variance, _FLICKER_LEFT * flicker
@@ -170,7 +175,7 @@ def correct_phase(
     cells[_NO_LEVEL_REASON] = np.where(leaving, int(Reason.LEFT_VIEW), _SATURATED)
     limits = _Limits(
         float(settings.modulation_floor if settings.drops(Reason.NOISY) else 0),
-        ratio * usual_misfit(fit, noise, lit),
-        _MAX_MODEL_SIGMA**2 if tuned and settings.drops(Reason.MISFIT) else math.inf,
+        ratio * usual,
+        _MAX_MODEL_SIGMA**2 if tuned and judges_misfit and settings.drops(Reason.MISFIT) else math.inf,
     )
     _correct(fit.maps, texture[0], cells, limits, out)

@@ -9,6 +9,7 @@ from rpsp_ros.core.kernels.buffers import BufferPool, read_only
 from rpsp_ros.core.kernels.compiled import lean_kernel
 from rpsp_ros.core.kernels.lane_memory import load, store
 from rpsp_ros.core.kernels.simd import is_number, minimum, spread, total, where
+from rpsp_ros.core.model.gamma import harmonics
 from rpsp_ros.core.reasons import Reason
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL, PhaseMap, View
 from rpsp_ros.core.rig import Device
@@ -16,7 +17,7 @@ from rpsp_ros.core.settings import Settings
 
 from .correction import Doubts, Pixels, correct_phase
 from .depth_edges import drop_flying_pixels
-from .fit import INSIDE, FringeFit
+from .fit import INSIDE, FringeFit, wrap
 from .texture_edges import estimate_blur, measure_lever
 
 _TYPICAL_LEVEL = 80  # grey levels; the mean of a well exposed fringe, with the read noise's offset
@@ -24,6 +25,12 @@ _FILLED_GAIN = 12.0  # times the variance that the worst restored pixels of a ce
 # Second differences of the phase, as pixels of its usual slope, beyond which a surface has a step.
 _MAX_BEND = 0.36  # the usual blur rounds such a bend off by 0.2 mm
 _MAX_BEND_WITH_GHOSTS = 1.2  # unaligned texture leaves this much on a smooth surface
+_ROUGH = (
+    3.0  # times the usual second difference; square waves and compression leave as much on a smooth surface
+)
+_BENT_AND_CLIPPED = (
+    0.4  # radians for each unit of second harmonic, as saturated samples are restored without it
+)
 _TAPS = 2.0  # pixels beyond its own place that a resampled pixel reads
 
 
@@ -52,7 +59,8 @@ class Finisher:
             measure_lever(fit.maps, gradient, lever)
             noise = np.sqrt(doubts.noise * _TYPICAL_LEVEL * fit.noise_gain * (1 + _FILLED_GAIN * fit.filled))
             blur = estimate_blur(fit.maps, lever, gradient, noise, moves(view.shift))
-        leaving = self.leaving(view.shift)
+        leaving, harmonic = self.leaving(view.shift), harmonics(view.gamma)[0]
+        doubts = doubts._replace(variance=doubts.variance + fit.filled * (_BENT_AND_CLIPPED * harmonic) ** 2)
         correct_phase(fit, (lever, blur), doubts, leaving, self._settings, out)
         shade_rim(view.frames[: fit.count], leaving, out)
 
@@ -67,6 +75,7 @@ class Finisher:
         if self._settings.drops(Reason.EDGE):
             bent = self._pool.take("bent", pixels.phase.shape, np.uint8, border=0)
             limit = slope * (_MAX_BEND if self._settings.method == "rpsp" else _MAX_BEND_WITH_GHOSTS)
+            limit = max(limit, _ROUGH * _usual_bend(pixels.phase))
             drop_flying_pixels(pixels.phase, modulation, pixels.sigma, limit, bent, phase)
         else:
             phase[:] = pixels.phase[INSIDE]
@@ -88,6 +97,18 @@ class Finisher:
             flicker=view.flicker,
             gamma=view.gamma,
         )
+
+
+def _usual_bend(phase: np.ndarray) -> float:
+    """The median second difference of a phase with a border, along the axis on which it is larger."""
+    lines = [
+        phase[BORDER + dy : -BORDER : 13, BORDER + dx : -BORDER : 11]
+        for dy, dx in ((0, 0), (0, 1), (0, -1), (1, 0), (-1, 0))
+    ]
+    here, *around = (line[: min(map(len, lines)), : min(other.shape[1] for other in lines)] for line in lines)
+    bends = np.fmax(*(np.abs(wrap(a + b - 2 * here)) for a, b in (around[:2], around[2:])))
+    bends = np.sort(bends[np.isfinite(bends)])
+    return float(bends[len(bends) // 2]) if len(bends) else 0.0
 
 
 def usual_slope(gradient: np.ndarray, lit: np.ndarray) -> float:

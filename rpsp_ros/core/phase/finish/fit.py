@@ -10,7 +10,7 @@ from rpsp_ros.core.geometry.cell_maps import moves
 from rpsp_ros.core.geometry.cells import BORDER, CELL
 from rpsp_ros.core.kernels.compiled import lean_kernel
 from rpsp_ros.core.kernels.lane_memory import load, store
-from rpsp_ros.core.kernels.simd import is_number, maximum, minimum, spread, total, where
+from rpsp_ros.core.kernels.simd import is_number, maximum, minimum, spread, sqrt, total, where
 from rpsp_ros.core.model.cell_fit import NOISE_OFFSET, QUANTISATION_NOISE, SURELY_LIT
 
 # Planes of the maps. MISFIT is a variance per grey level. GAP_GAIN, by which a pixel's variance exceeds
@@ -22,8 +22,8 @@ _QUIET_QUANTILE = 0.2  # of the lit cells; the others hold motion and edges too
 _NOISE_CELLS = 1000  # enough for that quantile to a percent
 _QUANTILE_TO_MEAN = 1.15  # for the mean square of a cell's 128 samples of noise
 _LIT_ABOVE_NOISE = 3.0  # times the power that noise alone gives a cell
+_BRIGHT = 0.1  # of the power of the brightest tenth of the cells; in dimmer ones, noise hides any misfit
 _LEAST_SCATTER = 0.02  # variance per grey level; in the dark, rounding can hide all of the noise
-_MOST_MISFIT = 30.0  # noise variances; caps the say of one pixel in its cell's mean
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class FringeFit:
 
 
 @lean_kernel
-def _cell_means(maps: np.ndarray, most_misfit: float, intensity: np.ndarray, out: np.ndarray) -> None:
+def _cell_means(maps: np.ndarray, intensity: np.ndarray, out: np.ndarray) -> None:
     for row, column in np.ndindex(out.shape[1:]):
         count, power, misfits, levels, x = spread(1e-6), spread(0), spread(0), spread(0), column * CELL
         for y in range(row * CELL, (row + 1) * CELL):
@@ -54,10 +54,10 @@ def _cell_means(maps: np.ndarray, most_misfit: float, intensity: np.ndarray, out
             )
             known = is_number(amplitude)
             count, power = count + where(known, 1, 0), power + where(known, amplitude * amplitude, 0)
-            misfits += where(known, minimum(load(maps, (MISFIT, BORDER + y, BORDER + x)), most_misfit), 0)
+            misfits += where(known, sqrt(load(maps, (MISFIT, BORDER + y, BORDER + x))), 0)
             levels += where(known, mean, 0)
             store(intensity, (y, x), maximum(minimum(mean + 0.5, 255), 0))
-        out[0, row, column], out[1, row, column] = total(power), total(misfits) / total(count)
+        out[0, row, column], out[1, row, column] = total(power), (total(misfits) / total(count)) ** 2
         out[2, row, column] = total(levels) / total(count) + NOISE_OFFSET
 
 
@@ -66,7 +66,9 @@ def summarised(
 ) -> FringeFit:
     """From five maps that were fitted pixel by pixel, with the `cells`' rate, noise gain and `filled`."""
     means = np.empty((3, *noise.shape), np.float32)
-    _cell_means(maps, _MOST_MISFIT * float(noise.max()), intensity, means)
+    _cell_means(maps, intensity, means)
+    # A mean of roots gives outliers little say, and falls short of the mean square by this much.
+    means[1] *= 1 + 0.57 / max(count - 3, 1)
     (rate, noise_gain, filled), (power, misfit, level) = cells, means
     return FringeFit(maps, count, (), rate, noise_gain, 0 * power, power, misfit, noise, level, filled)
 
@@ -104,7 +106,10 @@ def excess_misfit(fit: FringeFit, noise: np.ndarray) -> np.ndarray:
 
 def usual_misfit(fit: FringeFit, noise: np.ndarray, lit: np.ndarray) -> float:
     """What this rig's optics and lamp leave of that even in quiet cells. It speaks against no pixel."""
-    return _quiet(excess_misfit(fit, noise), lit)
+    bright = (
+        fit.power > _BRIGHT * np.sort(fit.power[::3, ::3], axis=None)[-1 - fit.power[::3, ::3].size // 10]
+    )
+    return _quiet(excess_misfit(fit, noise), lit & bright)
 
 
 def wrap(angle: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 from functools import cache
 
+import cv2
 import numpy as np
 
 from rpsp_ros.core.geometry.cells import CELL, CELL_CENTRES
@@ -32,6 +33,13 @@ _CARRIER = (
     4.0,
     6.0,
 )  # the same for the bit whose edges are placed; those of finer stripes blur into each other
+_CLEAR = 10.0  # deviations; a fainter bit is smoothed
+_BLUR, _LEAST_BLUR, _MOST_BLUR = (
+    0.1,
+    0.6,
+    1.5,
+)  # share of its period, which costs a fifth of its contrast; pixels
+_TIED = 1.5  # pixels across that share their noise, in an image that was demosaiced or compressed
 _PEAK = 1.5  # times a blurred bit's usual distance from half light
 _LARGEST_STEP = 3.0  # times the usual slope, plus a stripe's width, between neighbours on one surface
 _LEAST_READ = 0.25  # share of the lit pixels; a frame in the wrong place leaves a tenth by chance
@@ -86,9 +94,7 @@ class GrayReader:
         deviations = bits.contrasts * bits.amplitude / math.sqrt(view.noise * (bits.amplitude + NOISE_OFFSET))
         clear = self._finest(deviations, _CARRIER[0], 0.0)
         codes = self._pool.take("codes", (len(layout.bits), *frames.shape[1:]), np.uint8)
-        read_stripes(
-            frames, bits, min(_PEAK * max(float(bits.contrasts[: clear + 1].min()), 0.01), 1), maps, codes
-        )
+        self._read(frames, bits, clear, maps, codes)
         samples = codes[:, CELL // 2 :: CELL, CELL // 2 :: CELL]
         whole_cells = np.pad(samples, ((0, 0), (0, 0), (0, -samples.shape[2] % CELL)))
         slope = _usual_slope(stripe_middles(whole_cells, self._words(clear + 1)))
@@ -96,7 +102,16 @@ class GrayReader:
             nothing = np.full((2, *codes.shape[1:]), np.nan, np.float32)
             return Columns(nothing[0], nothing[1], np.zeros(samples.shape[1:], np.float32), found(fault))
         steepest = float(np.abs(slope).max())
+        # Faint stripes that are many pixels wide can be read from several pixels together.
+        blurs = np.array([_BLUR * bit.pattern.period / steepest for bit in layout.bits]).clip(0, _MOST_BLUR)
+        blurs[(deviations > _CLEAR) | (blurs < _LEAST_BLUR)] = 0
+        deviations = deviations * np.maximum(math.sqrt(4 * math.pi) * blurs / _TIED, 1)
         carrier = self._finest(deviations, _CARRIER[0], _CARRIER[1] * steepest)
+        if carrier > clear:
+            self._read(frames, bits, carrier, maps, codes)
+        for code, blur in zip(codes, blurs, strict=True):
+            if blur:
+                _smooth(code, blur)
         read = self._carriers(carrier).read(view, codes, maps, slope, pixels)
         words, step = (
             self._words(self._finest(deviations, _READABLE[0], _READABLE[1] * steepest) + 1),
@@ -113,6 +128,12 @@ class GrayReader:
             return read._replace(findings=())
         return read._replace(findings=read.findings + found(Fault.UNREADABLE))
 
+    def _read(self, frames: np.ndarray, bits: Bits, finest: int, maps: np.ndarray, codes: np.ndarray) -> None:
+        """So that the `finest` bit just fills the codes' range."""
+        read_stripes(
+            frames, bits, min(_PEAK * max(float(bits.contrasts[: finest + 1].min()), 0.01), 1), maps, codes
+        )
+
     def _finest(self, deviations: np.ndarray, least: float, shortest: float) -> int:
         """The last bit up to which all stand so far above the noise, and have such a period in columns."""
         pairs = zip(self._layout.bits[:MAX_BITS], deviations, strict=False)
@@ -127,6 +148,11 @@ class GrayReader:
             if self._rising is not None and slope @ self._rising.mean(axis=(0, 1)) < 0
             else None
         )
+
+
+def _smooth(code: np.ndarray, blur: float) -> None:
+    known = code != NO_CODE
+    np.copyto(code, cv2.GaussianBlur(np.where(known, code, np.uint8(HALF_LIT)), (0, 0), blur), where=known)
 
 
 def _usual(rates: np.ndarray) -> float:

@@ -110,6 +110,6 @@ def fill_in(
                     )
                     smooth = (absolute(ahead) < largest_step) & (absolute(behind) < largest_step)
                     bends, pairs = bends + where(smooth, ahead + behind, 0), pairs + where(smooth, 1, 0)
-                mean = where(pairs > 1.5, here + bends / (2 * pairs + 1), math.nan)
+                mean = where(pairs > 0.5, here + bends / (2 * pairs + 1), math.nan)
                 store(sigma, (y, x), where(is_number(column), load(sigma, (y, x)), error))
                 store(columns, (y, x), where(is_number(column), column, mean))

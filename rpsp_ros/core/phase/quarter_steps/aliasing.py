@@ -9,8 +9,8 @@ import math
 import cv2
 import numpy as np
 
-from rpsp_ros.core.alignment.quarter_steps.fast_motion import FAST_SHIFT, SEARCHED_FLOW, speed_of, strays
-from rpsp_ros.core.geometry.cell_maps import grown, moves
+from rpsp_ros.core.alignment.quarter_steps.fast_motion import FAST_SHIFT, SEARCHED_FLOW, strays
+from rpsp_ros.core.geometry.cell_maps import grown, moves, speed_of
 from rpsp_ros.core.geometry.cells import BORDER, CELL
 from rpsp_ros.core.model.fringe_model import MAX_RATE
 from rpsp_ros.core.phase.finish.fit import PHASE, FringeFit

@@ -12,13 +12,13 @@ from rpsp_ros.core.model.cell_fit import SURELY_LIT
 from rpsp_ros.core.model.clipped import NOTABLE_CLIPPING
 from rpsp_ros.core.model.gamma import gamma_of, harmonics
 from rpsp_ros.core.model.layout import Layout
+from rpsp_ros.core.model.sampled_fit import Light, SampledFit, sample_pairs
 from rpsp_ros.core.phase.finish.fit import GAP_GAIN, FringeFit, noise_left, summarised
 from rpsp_ros.core.phase.stripes import measure_bits, read_stripes
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL, View, empty
 
-from .fit import fit_coarse, fit_fine, step_fit, with_harmonics
-from .mending import Light, restore_steps, steady_steps
-from .sampled_fit import SampledFit, sample_pairs
+from .fit import StepFit, fit_coarse, fit_fine, step_fit
+from .mending import restore_steps, steady_steps, straighten_steps
 
 _CLIPPED_AMPLITUDE = 130.0  # grey levels, of a fringe that just saturates
 _LEAST_SPREAD = 0.04  # of the mean per amplitude; gloss and defocus vary it by as much where pixels saturate
@@ -46,8 +46,9 @@ class GroupsFitter:
         self._groups = [layout.groups[0], *layout.coarse_groups]
         self._rates = step_model.tabulated_rates(self._groups[0].group)
         self._fits = [step_fit(steps.group, self._rates) for steps in self._groups]
-        self._waves = [np.ascontiguousarray(fit.table[:, 1]) for fit in self._fits]
-        self._noise_gains = np.square(self._fits[0].table[:, 0, step_model.COSINE :]).sum(axis=(1, 2)) / 2
+        self._noise_gains = (
+            np.square(self._fits[0].table[:, step_model.COSINE : step_model.SINE + 1]).sum(axis=(1, 2)) / 2
+        )
 
     def fit(self, view: View, intensity: np.ndarray) -> GroupsFit:
         """Also writes the mean level into `intensity`."""
@@ -59,9 +60,21 @@ class GroupsFitter:
         groups = [
             self._mended(n, view, rows, (maps[GAP_GAIN], filled)) for n in reversed(range(len(self._groups)))
         ][::-1]
-        gamma = gamma_of(groups[0].sample.harmonic) if self._gamma == 1 else self._gamma or 1.0
-        fit_fine(groups[0].frames, with_harmonics(self._fits[0], harmonics(gamma)), rows, maps)
-        codes = self._codes(groups, frames, rows, harmonics(gamma), maps)
+        # Blur weakens the harmonics of finer fringes more, and three coarse steps do not show their own.
+        shown = [group.sample.harmonic for group in groups if len(group.frames) > 3 or group is groups[0]]
+        gamma = (
+            gamma_of(shown[0] if len(groups[0].frames) == 3 else max(shown, key=abs))
+            if self._gamma == 1
+            else self._gamma or 1.0
+        )
+        if gamma != 1:
+            pairs = zip(groups, self._fits, strict=True)
+            groups = [
+                group._replace(frames=self._straightened(group.frames, fit, rows, gamma))
+                for group, fit in pairs
+            ]
+        fit_fine(groups[0].frames, self._fits[0], rows, maps)
+        codes = self._codes(groups, frames, rows, maps)
         cells = (view.rate * np.float32(math.tau / self._layout.period), self._noise_gains[rows], filled)
         fit = summarised(maps, len(groups[0].frames), cells, view.noise * noise_left(view.shift), intensity)
         return GroupsFit(fit, codes, gamma, max(group.sample.misfit() for group in groups), groups[0].flicker)
@@ -78,6 +91,14 @@ class GroupsFitter:
             (out, nothing, nothing),
         )
         steady_steps(frames, Light(empty(), empty()), out)
+        self._straightened(frames, self._fits[0], rows, 1.0)
+
+    def _straightened(self, frames: np.ndarray, fit: StepFit, rows: np.ndarray, gamma: float) -> np.ndarray:
+        out = self._pool.take("straight steps", frames.shape, np.uint16)
+        straighten_steps(
+            frames, fit.table, rows, harmonics(gamma), np.empty((3, len(frames), CELL, CELL), np.float32), out
+        )
+        return read_only(out)
 
     def _mended(
         self, number: int, view: View, rows: np.ndarray, gaps: tuple[np.ndarray, np.ndarray]
@@ -100,7 +121,7 @@ class GroupsFitter:
                 np.empty((len(frames), CELL, CELL), np.float32),
             )
             out[:] = frames
-            restore_steps(frames, self._waves[number], rows, (usual, weight), cell, (out, *gaps))
+            restore_steps(frames, self._fits[number].table, rows, (usual, weight), cell, (out, *gaps))
             frames = read_only(out)
         if unsteady := sample.unsteady_light():
             (sample, light, flicker), out = unsteady, self._pool.take("steady steps", frames.shape, np.uint16)
@@ -113,7 +134,6 @@ class GroupsFitter:
         groups: list[_Mended],
         frames: np.ndarray,
         rows: np.ndarray,
-        shares: tuple[float, ...],
         maps: np.ndarray,
     ) -> np.ndarray:
         (fine, *coarse), stripes = self._groups, self._layout.bits
@@ -121,7 +141,7 @@ class GroupsFitter:
         nearest = min(coarse, key=lambda steps: abs(steps.time), default=None)
         for steps, group, fit, code in zip(coarse, groups[1:], self._fits[1:], codes, strict=False):
             roles = (_gain(group.frames, groups[0].frames), len(fine.group.places) == 3 and steps is nearest)
-            fit_coarse(group.frames, with_harmonics(fit, shares), rows, maps, roles, code)
+            fit_coarse(group.frames, fit, rows, maps, roles, code)
         if stripes:
             read_stripes(frames, measure_bits(frames, self._layout, maps), 1.0, maps, codes[len(coarse) :])
         return codes

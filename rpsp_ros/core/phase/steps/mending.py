@@ -1,7 +1,6 @@
-"""A group's frames as a steady lamp and an unlimited sensor would have given them."""
+"""A group's frames as a steady, linear projector and an unlimited sensor would have given them."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +11,9 @@ from rpsp_ros.core.kernels.lane_memory import load, store
 from rpsp_ros.core.kernels.simd import LANES, Lanes, is_number, maximum, minimum, spread, sqrt, where
 from rpsp_ros.core.model.cell_fit import load_cell
 from rpsp_ros.core.model.clipped import fit_known, has_gaps
-from rpsp_ros.core.model.step_model import COSINE, SINE
+from rpsp_ros.core.model.gamma import subtract_harmonics
+from rpsp_ros.core.model.sampled_fit import Light
+from rpsp_ros.core.model.step_model import WAVE_COSINE, WAVE_SINE
 from rpsp_ros.core.results import NO_LEVEL
 
 _ROUNDS = 3  # the black level's place follows the last round's phase, and each leaves a fifth of its error
@@ -20,27 +21,23 @@ _MAX_GAIN = 300.0  # times a whole group's variance; the phase is then a tenth o
 _CLIPPED = 225.0  # grey levels; a sample that the usual contrast restores to less did not saturate
 
 
-class Light(NamedTuple):
-    """What to do to each frame: it is multiplied by its `gain`, less its `flicker` times the group's mean."""
-
-    gains: np.ndarray  # (N,) float32
-    flicker: np.ndarray  # (N,) float32
-
-
 @inlined
 def _restore_line(cell: np.ndarray, y: int, waves: np.ndarray, contrast: tuple[float, float]) -> Lanes:
     (mean_per_amplitude, weight), cosine, sine = contrast, spread(0), spread(0)
     for n in range(len(cell)):
         level = minimum(load(cell, (n, y, 0)), 255)
-        cosine, sine = cosine + level * waves[COSINE, n], sine + level * waves[SINE, n]
+        cosine, sine = cosine + level * waves[WAVE_COSINE, n], sine + level * waves[WAVE_SINE, n]
     mean, count, gain = spread(0), spread(0), spread(0)
     for _ in range(_ROUNDS):
         scale = -mean_per_amplitude / (sqrt(cosine * cosine + sine * sine) + 1e-6)
         black = (weight, scale * cosine, scale * sine)
-        mean, cosine, sine, count, gain = fit_known(cell, y, waves[COSINE], waves[SINE], black)
+        mean, cosine, sine, count, gain = fit_known(cell, y, waves[WAVE_COSINE], waves[WAVE_SINE], black)
     mean, least = where((count > 1.5) & (gain < _MAX_GAIN), mean, math.nan), where(count > 2.5, 0, _CLIPPED)
     for n in range(len(cell)):
-        level, fitted = load(cell, (n, y, 0)), mean + cosine * waves[COSINE, n] + sine * waves[SINE, n]
+        level, fitted = (
+            load(cell, (n, y, 0)),
+            mean + cosine * waves[WAVE_COSINE, n] + sine * waves[WAVE_SINE, n],
+        )
         store(cell, (n, y, 0), where(is_number(level), level, where(fitted > least, fitted, math.nan)))
     return where(count < len(cell) - 0.5, maximum(gain, 1), 1)
 
@@ -69,6 +66,23 @@ def restore_steps(
                 gain = _restore_line(cell, y, waves[rows[row, column]], contrast)
                 store(gap_gain, (BORDER + row * CELL + y, BORDER + column * CELL), gain)
             store_cell(cell, row, column, restored)
+
+
+@lean_kernel
+def straighten_steps(
+    frames: np.ndarray,
+    table: np.ndarray,
+    rows: np.ndarray,
+    shares: tuple[float, ...],
+    cells: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Takes out a gamma's harmonics. `cells` (3, N, 8, 8) is scratch."""
+    for row, column in np.ndindex(rows.shape):
+        fit = table[rows[row, column]]
+        load_cell(frames, row, column, cells[0])
+        subtract_harmonics(cells[0], (fit[0], fit[1], fit[2], fit[3], fit[4]), shares, cells[1], cells[2])
+        store_cell(cells[2], row, column, out)
 
 
 @lean_kernel

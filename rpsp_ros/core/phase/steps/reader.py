@@ -5,8 +5,10 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
-from rpsp_ros.core.geometry.cell_maps import grown, moves
+from rpsp_ros.core.geometry.cell_maps import grown, moves, speed_of
+from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.kernels.buffers import BufferPool
+from rpsp_ros.core.model.cell_fit import SURELY_LIT
 from rpsp_ros.core.model.gamma import harmonics
 from rpsp_ros.core.model.layout import Layout
 from rpsp_ros.core.model.step_model import rate_limits
@@ -22,6 +24,7 @@ from rpsp_ros.core.settings import Settings
 
 from .groups import GroupsFit, GroupsFitter
 from .lag import exposure_lag
+from .ripple import load_ripple_kernel, remove_ripple
 
 _MAX_MISFIT = 0.2  # of the amplitude; a frame in the wrong place leaves about 0.35
 _MAX_MISFIT_UNALIGNED = 0.3  # likewise; motion that is left in leaves 0.2 at a sixth of a step per frame
@@ -30,7 +33,8 @@ _FLICKER_LEFT = 0.3  # of the flicker, as radians: the room's light does not fol
 _NOTABLE_FLICKER = 0.06  # of the amplitude; what is left of less is lost in the noise
 _FEW_STEPS = 6  # up to so many, the usual misfit is unsteady light, which reaches the phase; else harmonics
 _UNEXPLAINED = 0.06  # of the amplitude, in most of 5x5 cells; the right motion leaves far less
-_HARMONIC_MISFIT = 0.4  # of the second harmonic; it changes with the focus, and is taken out as one number
+# A motion that leaves such a misfit may be the alias of one beyond the limit, unless it is slower than these.
+_FAST_SHIFT, _FAST_RATE = 2.0, 0.5  # pixels per frame, and share of the rate's limit
 _NEAR_LIMIT = 0.85  # of the rate's limit; faster cells count as fast
 _AT_LIMIT = 0.95  # likewise; the search stops at the limit, so these cells may be faster still
 
@@ -56,33 +60,35 @@ class StepReader:
         check_array("rate", view.rate, view.shift.shape[:2], np.float32)
         pixels = self._finisher.pixels()
         groups = self._fitter.fit(view, pixels.intensity)
+        view = replace(view, gamma=groups.gamma, flicker=groups.flicker)
         fit, harmonic = groups.fit, harmonics(groups.gamma)[0]
         lit, gradient, noise = lit_cells(fit), phase_gradient(fit.maps), fit.scatter
-        falling, moving = backwards(gradient, self._rising, lit), grown(moves(view.shift) | (view.rate != 0))
-        unexplained = (
-            cv2.medianBlur(excess_misfit(fit, noise) * lit, 5)
-            > _UNEXPLAINED**2 + (_HARMONIC_MISFIT * harmonic) ** 2
-        )
-        lost = grown((moving & (unexplained | falling)) | self._beyond(view.rate, _AT_LIMIT))
-        variance = ((view.rate != 0) | (fit.count == 3)) * (_HARMONIC_LEFT * harmonic) ** 2 + (
-            _FLICKER_LEFT * groups.flicker
-        ) ** 2
+        falling, misfit = backwards(gradient, self._rising, lit), excess_misfit(fit, noise) * lit
+        fast = grown((speed_of(view.shift) > _FAST_SHIFT) | self._beyond(view.rate, _FAST_RATE))
+        unexplained = cv2.medianBlur(misfit, 5) > _UNEXPLAINED**2 + (_HARMONIC_LEFT * harmonic) ** 2
+        lost = grown((fast & (unexplained | falling)) | self._beyond(view.rate, _AT_LIMIT))
+        variance = ((view.rate != 0) | (fit.count == 3)) * (_HARMONIC_LEFT * harmonic) ** 2
+        variance += (_FLICKER_LEFT * groups.flicker) ** 2 + unexplained * misfit * fit.noise_gain
         if fit.count <= _FEW_STEPS:
             variance += usual_misfit(fit, noise, lit) * fit.noise_gain
+        slope = usual_slope(gradient, lit)
+        if self._corrects:
+            remove_ripple(fit, self._fine.steps, slope)
         self._finisher.correct(fit, gradient, Doubts(lit, noise, lost, variance=variance), view, pixels)
-        phase = self._finisher.without_edges(pixels, fit.maps[MODULATION], usual_slope(gradient, lit))
+        phase = self._finisher.without_edges(pixels, fit.maps[MODULATION], slope)
         findings = self._findings(groups, view) + mirrored(falling, lit)
         return replace(
             self._finisher.phase_map(pixels, phase, fit.rate, view),
             codes=groups.codes,
-            fast_share=lit_share(lost | self._beyond(view.rate, _NEAR_LIMIT), lit),
-            flicker=groups.flicker,
-            gamma=groups.gamma,
+            fast_share=lit_share(
+                lost | self._beyond(view.rate, _NEAR_LIMIT), fit.power > (CELL * SURELY_LIT) ** 2
+            ),
             findings=findings + (beyond_limit(lost, lit) if self._settings.drops(Reason.TOO_FAST) else ()),
         )
 
     def load_rare_kernels(self, view: View) -> None:
         self._fitter.load_rare_kernels(view)
+        load_ripple_kernel()
 
     def _beyond(self, rate: np.ndarray, share_of_limit: float) -> np.ndarray:
         low, high = rate_limits(self._fine)

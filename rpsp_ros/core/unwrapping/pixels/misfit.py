@@ -27,6 +27,7 @@ from rpsp_ros.core.matching.views import (
 from rpsp_ros.core.patches.labelling import SAMPLES
 
 _SPECKLE_TOLERANCE = 0.35  # amplitudes; a third of a pixel's error in the motion gives this at a grain's edge
+_TOLERANCE_PER_CONTRAST = 0.7  # times the speckle's deviation; unrelated speckle then has a misfit of 2 to 4
 _PHASE_TOLERANCE = 0.25  # radians; blur bends the secondary's phase this much near a rim
 _GAIN_TOLERANCE = 0.4  # of (a - b) / (a + b), for the two modulations: a ratio of 2.3, as gloss can give
 MAX_MISFIT = 4.0  # caps the say of one pixel in its neighbourhood
@@ -39,11 +40,47 @@ class Witness(NamedTuple):
     now: Views
     fringes: SecondaryFringes
     gain: float  # of the second view's levels over the primary camera's
+    # The primary camera's speckle is the offset plus the contrast times the second view's, to within a
+    # tolerance.
+    offset: float = 0.0
+    contrast: float = 1.0
+    tolerance: float = _SPECKLE_TOLERANCE
 
 
 def witness(views: Views, intensity: np.ndarray, fringes: SecondaryFringes, gain: float) -> Witness:
     later = views._replace(mean=read_only(intensity[None]))
     return Witness(later, later.at_stamp(), fringes, gain)
+
+
+@lean_kernel
+def _speckle_pairs(
+    views: Views, samples: np.ndarray, orders: np.ndarray, scratch: np.ndarray, out: np.ndarray
+) -> None:
+    for patch in range(len(samples)):
+        prepare_speckle(views, samples[patch], scratch)
+        for start in range(0, SAMPLES, LANES):
+            x, y, _ = locate(views, scratch, orders[patch], start)
+            store(out, (0, patch, start), load(scratch, (VALUE, start)) * (1 / WHITE_AMPLITUDE) - 1)
+            store(out, (1, patch, start), bilinear(views.second, 0, x, y) * (1 / WHITE_AMPLITUDE) - 1)
+
+
+def as_shown(witness: Witness, samples: np.ndarray, orders: np.ndarray) -> Witness:
+    """A projector's speckle as the camera sees it on patches whose `orders` are known.
+
+    Real optics weaken its contrast, and its image need not span the same levels as the fringes.
+    """
+    pairs = np.empty((2, len(samples), SAMPLES), np.float32)
+    _speckle_pairs(
+        witness.later, np.ascontiguousarray(samples), orders.astype(np.float32), new_scratch(), pairs
+    )
+    ours, theirs = pairs[:, np.isfinite(pairs).all(axis=0)]
+    if len(ours) < SAMPLES or not theirs.std():
+        return witness
+    contrast = float(np.mean((ours - ours.mean()) * (theirs - theirs.mean())) / theirs.var())
+    offset = float(ours.mean() - contrast * theirs.mean())
+    return witness._replace(
+        offset=offset, contrast=contrast, tolerance=max(_TOLERANCE_PER_CONTRAST * float(ours.std()), 0.05)
+    )
 
 
 @inlined
@@ -58,7 +95,9 @@ def _misfit(witness: Witness, samples: np.ndarray, scratch: np.ndarray, order: f
     ours = load(scratch[0], (VALUE, start)) * (1 / WHITE_AMPLITUDE) - 1
     level = bilinear(witness.later.second, 0, later_x, later_y)
     if not witness.fringes.frames.shape[1]:
-        return _square(ours - (level * (1 / WHITE_AMPLITUDE) - 1), _SPECKLE_TOLERANCE)
+        return _square(
+            ours - witness.offset - witness.contrast * (level * (1 / WHITE_AMPLITUDE) - 1), witness.tolerance
+        )
     x, y, _ = locate(witness.now, scratch[1], order, start)
     now, later = (x, y, load(samples, (2, start))), (later_x, later_y, load(scratch[0], (PERIODS, start)))
     real, imaginary, mean = compare_phase(witness.fringes, now, later)

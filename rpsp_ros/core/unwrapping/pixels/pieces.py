@@ -34,8 +34,12 @@ def _drop_small(
     limits: tuple[float, float],
     work: tuple[np.ndarray, np.ndarray],
     claims: np.ndarray,
+    sure: np.ndarray,
 ) -> None:
-    """Floods each piece in turn. Each of its contacts with a surface that is already known counts as area."""
+    """Floods each piece in turn.
+
+    Its area is that of its sure claims, and its contacts with a known surface.
+    """
     (chosen, rank), (period, min_area), (queue, visited) = index, limits, work
     height, width = columns.shape
     for seed in range(len(claims)):
@@ -50,8 +54,8 @@ def _drop_small(
                     queue[count], visited[other], count = other, True, count + 1
                 elif other < 0 and 0 <= row < height and 0 <= column < width:
                     contacts += abs(columns[row, column] / period - own) < _MAX_STEP
-            done += 1
-        for member in range(count if count + contacts < min_area else 0):
+            contacts, done = contacts + sure[queue[done]], done + 1
+        for member in range(count if contacts < min_area else 0):
             claims[queue[member]] = math.nan
 
 
@@ -59,6 +63,7 @@ def drop_small_pieces(
     patches: Patches,
     chosen: np.ndarray,
     claims: np.ndarray,
+    sure: np.ndarray,
     min_area: int,
     period: float,
     columns: np.ndarray,
@@ -67,7 +72,15 @@ def drop_small_pieces(
     rank = np.full(len(patches.sizes) + 1, -1)  # the last is for the label -1
     rank[chosen] = np.arange(len(chosen))
     work = np.empty(claims.size, np.int64), np.zeros(claims.size, bool)
-    _drop_small(patches, (chosen, rank), columns, (period, float(min_area)), work, claims.reshape(-1))
+    _drop_small(
+        patches,
+        (chosen, rank),
+        columns,
+        (period, float(min_area)),
+        work,
+        claims.reshape(-1),
+        sure.reshape(-1),
+    )
 
 
 @lean_kernel

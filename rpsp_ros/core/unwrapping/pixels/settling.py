@@ -12,11 +12,11 @@ from .misfit import MAX_MISFIT, Witness, misfits
 from .pieces import drop_small_pieces, mark_edges, write_claims
 
 _MIN_PIXELS = 8  # in a patch; a smaller one cannot fill a window
-_MAX_PATCHES = 160  # bounds the time for a map that is in doubt all over
+_MAX_PATCHES = 400  # bounds the time for a map that is in doubt all over
 _MIN_WRONG = 2  # samples of a patch; rims and noise spoil one
 # A window's radius and a piece's least area, in pixels. The area holds some eight grains of speckle with the
 # secondary's phase, which rules out most orders by itself, and twenty with a projector's speckle alone.
-_WITH_FRINGES, _SPECKLE_ALONE = (1, 30), (2, 80)
+_WITH_FRINGES, _SPECKLE_ALONE = (1, 24), (2, 50)
 
 
 def _partly_wrong(witness: Witness, patches: Patches, orders: np.ndarray, suspect: np.ndarray) -> np.ndarray:
@@ -49,16 +49,20 @@ def settle_pixels(
     patches: Patches,
     candidates: Candidates,
     orders: np.ndarray,
+    expected: np.ndarray,
     ratings: np.ndarray,
     columns: np.ndarray,
 ) -> None:
-    """Mend the `columns` that the patches' `orders` (P,) gave. `ratings` (P,) are their matches there."""
+    """Mend the `columns` that the patches' `orders` (P,) gave.
+
+    `ratings` (P,) are their matches at the `expected` ones.
+    """
     radius, min_area = _WITH_FRINGES if witness.fringes.frames.size else _SPECKLE_ALONE
     chosen, period = _choose_patches(witness, patches, orders, ratings, min_area), witness.now.period
-    claims = find_claims(witness, patches, candidates, chosen, radius)
-    drop_small_pieces(patches, chosen, claims, min_area, period, columns)
+    claims, sure = find_claims(witness, patches, candidates, chosen, expected[chosen], radius)
+    drop_small_pieces(patches, chosen, claims, sure, min_area, period, columns)
     edges = np.zeros(len(orders), bool)
-    mark_edges(patches, chosen, claims, orders, edges)
+    mark_edges(patches, chosen, np.where(sure, claims, np.float32(np.nan)), orders, edges)
     # Away from such edges, a patch that fits only in part is noisy or partly hidden, and keeps its order.
     replaced = (np.isnan(orders) | with_neighbours(edges, patches.links))[chosen]
     write_claims(patches, chosen[replaced], claims[replaced], period, columns)

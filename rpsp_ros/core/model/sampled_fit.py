@@ -6,14 +6,13 @@ from frame to frame makes it swing once.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from rpsp_ros.core.geometry.cells import CELL, scattered
 from rpsp_ros.core.model.cell_fit import SURELY_LIT
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
-
-from .mending import Light
 
 _FEWEST = 50  # samples; fewer tell nothing of the whole image
 _MOST = 600  # pairs of samples; they give a harmonic to 0.01 where the contrast varies by a quarter
@@ -24,8 +23,15 @@ _CAUCHY_SCALE = 3.5  # median misfits: the usual width, which keeps 95% of the e
 _CLEARLY_BETTER = 0.9  # of the misfit that a changing gain leaves; flicker must do better than that
 
 
+class Light(NamedTuple):
+    """What to do to each frame: it is multiplied by its `gain`, less its `flicker` times the group's mean."""
+
+    gains: np.ndarray  # (N,) float32
+    flicker: np.ndarray  # (N,) float32
+
+
 def sample_pairs(frames: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Grey levels (2 S, N) of S lit pixels and then of their neighbours, and their rows in the fit's table."""
+    """Grey levels (2 S, N) of S lit pixels and then of their neighbours, and their cells' `rows`."""
     height, width = frames.shape[1:]
     y, x = scattered(4 * _MOST, height - CELL, width - CELL).T
     step = 3 + np.arange(len(y)) % 4  # pixels; the phase differs, and the surface is mostly the same
@@ -39,11 +45,11 @@ def sample_pairs(frames: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 class SampledFit:
-    """`table` is the fit's for each sample. Residuals are in units of the amplitude."""
+    """`table` holds each sample's row of the `fit_table`. Residuals are in units of the amplitude."""
 
     def __init__(self, samples: np.ndarray, table: np.ndarray) -> None:
         self._samples, self._table, self._enough = samples, table, len(samples) >= 2 * _FEWEST
-        filters, waves = table.swapaxes(0, 1)
+        filters, waves = table[:, :3], np.concatenate([np.ones_like(table[:, :1]), table[:, 3:]], axis=1)
         fitted = np.einsum("skn,sn->sk", filters, samples)
         self._mean, self._amplitude = np.maximum(fitted[:, 0], 1), np.hypot(fitted[:, 1], fitted[:, 2]) + 1e-3
         self._turn = (fitted[:, 1] + 1j * fitted[:, 2]) / self._amplitude
@@ -107,7 +113,7 @@ class SampledFit:
         if not self._enough:
             return None
         centre = self._swings[:2] * (np.hypot(*self._swings[:2]) > _SIGNIFICANT * np.hypot(*self._errors[:2]))
-        shares = centre @ self._table[:, 1, 1:].mean(axis=0) + np.median(self._residual, axis=0)
+        shares = centre @ self._table[:, 3:].mean(axis=0) + np.median(self._residual, axis=0)
         if (strength := math.sqrt(2) * float(shares.std())) < _LEAST_UNSTEADY:
             return None
         wave = (shares / self.contrast()[0]).clip(-0.6, 0.6).astype(np.float32)

@@ -1,0 +1,55 @@
+"""The ripple that harmonics leave in the phase of N steps: N waves in each period, and twice as many.
+
+Over many periods the true phase takes all values equally often, so their histogram shows the ripple whatever
+caused it: a gamma, a camera's response, or stripes that stay square.
+"""
+
+import math
+
+import numpy as np
+
+from rpsp_ros.core.geometry.cells import BORDER, scattered
+from rpsp_ros.core.kernels.compiled import lean_kernel
+from rpsp_ros.core.kernels.lane_math import sine, wrapped
+from rpsp_ros.core.kernels.lane_memory import load, store
+from rpsp_ros.core.kernels.simd import LANES
+from rpsp_ros.core.model.cell_fit import SURELY_LIT
+from rpsp_ros.core.phase.finish.fit import INSIDE, MODULATION, PHASE, FringeFit
+
+_SAMPLES = 8000  # pixels; they give the ripple of three steps to 0.005 radians
+_SIGNIFICANT = 4.0  # standard errors
+_FEWEST_PERIODS = 6  # across the lit pixels; a part of one is no ripple
+_MOST_UNSEEN = 0.02  # share of the lit pixels that saturate; which of them do depends on their phase
+
+
+@lean_kernel
+def _subtract(phase: np.ndarray, steps: int, terms: np.ndarray) -> None:
+    for y in range(BORDER, len(phase) - BORDER):
+        for x in range(BORDER, phase.shape[1] - BORDER, LANES):
+            measured = true = load(phase, (y, x))
+            for multiple in range(len(terms)):
+                true += terms[multiple, 0] * sine(measured * (steps * (multiple + 1)) - terms[multiple, 1])
+            store(phase, (y, x), wrapped(true))
+
+
+def remove_ripple(fit: FringeFit, steps: int, slope: float) -> None:
+    """From the fit's phase, whose usual `slope` is in radians per pixel."""
+    y, x = BORDER + scattered(_SAMPLES, *fit.maps[PHASE][INSIDE].shape).T
+    amplitude = fit.maps[MODULATION, y, x]
+    phases = fit.maps[PHASE, y, x][amplitude > SURELY_LIT]
+    periods = slope * math.sqrt(len(phases) / _SAMPLES * fit.maps[PHASE].size) / math.tau
+    if periods < _FEWEST_PERIODS or np.isnan(amplitude).sum() > _MOST_UNSEEN * len(phases):
+        return
+    waves = steps * np.array([1, 2], np.float32)
+    angles = waves[:, None] * phases
+    crowding = np.cos(angles).mean(axis=1) + 1j * np.sin(angles).mean(axis=1)
+    if abs(crowding[0]) > _SIGNIFICANT / math.sqrt(2 * len(phases)):
+        _subtract(
+            fit.maps[PHASE],
+            steps,
+            np.column_stack([2 * np.abs(crowding) / waves, np.angle(crowding)]).astype(np.float32),
+        )
+
+
+def load_ripple_kernel() -> None:
+    _subtract(np.empty((0, 0), np.float32), 1, np.empty((0, 2), np.float32))
