@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from rpsp_ros.core.geometry.cells import BORDER
 from rpsp_ros.core.kernels.buffers import read_only
-from rpsp_ros.core.phase.quarter_steps.tuned_fit import BORDER
 from rpsp_ros.core.results import LEVELS_PER_GREY
 
 Y, X = np.indices((32, 48))

@@ -64,7 +64,7 @@ def with_known_speckle(
 
 def pattern_image(pattern: Pattern, size: tuple[int, int]) -> np.ndarray:
     """What the virtual projector shows for a pattern of the cycle, from 0 to 1, before its brightness."""
-    if pattern.image is not None:
+    if pattern.image is not None and len(pattern.image) > 1:
         return pattern.image / np.float32(255)
     if pattern.kind == SPECKLE:
         return default_speckle(size)

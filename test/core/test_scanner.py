@@ -163,8 +163,10 @@ def test_a_stage_refuses_arrays_that_are_not_its_rigs():
     with pytest.raises(InputError, match="11 consecutive frames"):
         scanner.scan(FrameSet(frame_set.frames[1:]))
     aligned = scanner.align(frame_set)
-    with pytest.raises(InputError, match="fringes"):
-        scanner.phase(replace(aligned, fringes=aligned.fringes[:, 8:]))
+    with pytest.raises(InputError, match="frames"):
+        scanner.phase(
+            replace(aligned, primary=replace(aligned.primary, frames=aligned.primary.frames[:, 8:]))
+        )
     with pytest.raises(InputError, match="rate"):
         scanner.triangulate(replace(scanner.phase(aligned), rate=np.zeros((2, 2), np.float32)))
 

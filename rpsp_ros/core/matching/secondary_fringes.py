@@ -1,4 +1,4 @@
-"""The phase that the secondary camera saw at chosen points, from one period of fringes as they were recorded."""
+"""The phase that the secondary camera saw at chosen points, from one period of recorded fringes."""
 
 import math
 from typing import NamedTuple

@@ -95,3 +95,18 @@ def continuing_into(marked: np.ndarray, links: np.ndarray, chosen: np.ndarray) -
     out = np.zeros(len(chosen), bool)
     _mark_continuing(marked, links, chosen, out)
     return out
+
+
+def offered(links: np.ndarray, slots: np.ndarray, count: int) -> np.ndarray:
+    """(P, count) bool: for each UNDECIDED patch, the slots that continue a decided surface up to two links
+    away.
+    """
+    offers, open_patch = np.zeros((len(slots), count), bool), slots == UNDECIDED
+    offers[~open_patch, slots[~open_patch]] = True
+    a, b, steps = np.concatenate([links, turned_round(links)]).T
+    a, b, steps = (values[open_patch[b]] for values in (a, b, steps))
+    for _ in range(2):
+        link, slot = np.nonzero(offers[a])
+        inside = (slot + steps[link] >= 0) & (slot + steps[link] < count)
+        offers[b[link[inside]], (slot + steps[link])[inside]] = True
+    return offers & open_patch[:, None]

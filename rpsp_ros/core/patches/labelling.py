@@ -216,6 +216,11 @@ def find_patches(phase: np.ndarray, pool: BufferPool) -> Patches:
     return patches._replace(sizes=patches.sizes[:count], samples=patches.samples[:count], links=links)
 
 
+@inlined
+def tile_corner(patches: Patches, patch: int) -> tuple[int, int]:
+    return int(patches.samples[patch, 0, 0]) // TILE * TILE, int(patches.samples[patch, 1, 0]) // TILE * TILE
+
+
 def spread_out(members: np.ndarray, count: int) -> np.ndarray:
     """The numbers of up to `count` of the patches that are `members` (P,), from all over the map."""
     numbers = np.flatnonzero(members)

@@ -89,7 +89,7 @@ def _as_group(patterns: list[Pattern], profiles: list[np.ndarray]) -> list[Patte
 
 
 def _one_bit(shifts: list[float]) -> bool:
-    """Whether stripes of one period are a code's: a frame and its inverse, or a Gray code's first two bits."""
+    """Whether stripes of one period are a code's: a frame and its inverse, or its first two bits."""
     return (
         all(abs(math.remainder(shift - shifts[0], math.pi / 2)) < _STEP_TOLERANCE for shift in shifts)
         or len(shifts) <= 4

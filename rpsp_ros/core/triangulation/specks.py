@@ -14,7 +14,8 @@ _LEAST_SHARE = 4e-5  # of the image, for sensors whose blur and compression span
 # Among noisy pixels, those that pass max_sigma do so by luck, in larger islands. So they count for less.
 _DOUBTFUL, _DOUBTFUL_AREA = 0.6, 1 / 40  # share of max_sigma, and of a pixel
 _RAGGED = 4.0  # pixels more that an island needs for each noisy one beside it; a part ends in an edge
-_NOISY = int(Reason.NOISY)
+_LARGEST = 150  # times the least area; a larger island is a surface, however ragged
+_NOISY, _IN_DOUBT = int(Reason.NOISY), (int(Reason.AMBIGUOUS), int(Reason.HIDDEN))
 _MAX_STEP = 12.0  # pixel widths in depth between neighbours on one surface, which is a slope of 85 degrees
 _SEEN, _LARGE, _SPECK = (
     254,
@@ -32,10 +33,12 @@ def _flood(
     queue[0, 0], queue[0, 1], reason[y, x], count, done = y, x, _SEEN, 1, 0
     while done < count:
         y, x = queue[done, 0], queue[done, 1]
-        area -= 1.0 if sigma[y, x] < doubtful else _DOUBTFUL_AREA
+        weak = sigma[y, x] > doubtful
+        area -= _DOUBTFUL_AREA if weak else 1.0
         for row, column in ((y + 1, x), (y, x + 1), (y, x - 1), (y - 1, x)):
             inside = 0 <= row < len(reason) and 0 <= column < reason.shape[1]
-            area += _RAGGED if inside and reason[row, column] == _NOISY else 0.0
+            if inside and (reason[row, column] == _NOISY or (weak and reason[row, column] in _IN_DOUBT)):
+                area += _RAGGED
             if inside and reason[row, column] != _SEEN and abs(xyz[row, column, 2] - xyz[y, x, 2]) < step:
                 if reason[row, column] == _LARGE or area <= 0 or count == len(queue):
                     return count, True
@@ -78,5 +81,5 @@ def drop_specks(
 ) -> None:
     """In place. It leaves marks in the reasons of points, so `record` must follow."""
     area = max(float(_LEAST_AREA), _LEAST_SHARE * sigma.size)
-    queue = np.empty((round(area / _DOUBTFUL_AREA), 2), np.int64)
+    queue = np.empty((round(area * _LARGEST), 2), np.int64)
     _drop(1 / focal_length, area, _DOUBTFUL * max_sigma, queue, (xyz, sigma, reason))

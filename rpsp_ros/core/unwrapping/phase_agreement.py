@@ -1,5 +1,7 @@
 """Fringe orders from the wrapped phase that the secondary camera sees, for cycles without speckle."""
 
+import math
+
 import numpy as np
 
 from rpsp_ros.core.checks.agreement import check_fringes, check_trend
@@ -9,17 +11,20 @@ from rpsp_ros.core.geometry.tables import Geometry
 from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.matching.ratings import FringeRating
 from rpsp_ros.core.matching.scores import match
-from rpsp_ros.core.matching.views import make_views
+from rpsp_ros.core.matching.secondary_fringes import NO_FRINGES
+from rpsp_ros.core.matching.views import Views, make_views
 from rpsp_ros.core.patches.candidates import Candidates, check_span, list_candidates
 from rpsp_ros.core.patches.columns import to_columns
-from rpsp_ros.core.patches.decision import LARGE_PATCH, decide
+from rpsp_ros.core.patches.decision import LARGE_PATCH, Decision, decide
 from rpsp_ros.core.patches.evidence import weigh
-from rpsp_ros.core.patches.graph import hypotheses
+from rpsp_ros.core.patches.graph import hypotheses, offered
 from rpsp_ros.core.patches.labelling import SAMPLES, Patches, find_patches
 from rpsp_ros.core.reasons import Fault, found
 from rpsp_ros.core.results import FringeView, PhaseMap, check_array, second_view
 from rpsp_ros.core.rig import Device
 
+from .pixels.misfit import witness
+from .pixels.settling import claim_pixels
 from .source import OrderSource, Unwrapped
 
 # Phase agreement repeats every few orders, so a surface outside the depth range has a double inside it.
@@ -67,4 +72,27 @@ class PhaseAgreement(OrderSource):
         fault = fault or check_fringes(views, patches, decision, rating)
         rig = self._monitor.examine_fringes(views, patches, decision, matches)
         columns = to_columns(patches, decision.orders, geometry.period, self._pool)
+        if not fault:
+            self._settle(views, phase_map, rating, (patches, candidates, decision), columns)
         return Unwrapped(columns, found(fault) + rig.findings, rig.health)
+
+    def _settle(
+        self,
+        views: Views,
+        phase_map: PhaseMap,
+        rating: FringeRating,
+        chosen: tuple[Patches, Candidates, Decision],
+        columns: np.ndarray,
+    ) -> None:
+        """The pixels of undecided patches.
+
+        Their phase fits several orders, so only their neighbours' are tried.
+        """
+        patches, candidates, decision = chosen
+        offers = offered(candidates.links, decision.slots, candidates.orders.shape[1])
+        doubtful = np.flatnonzero(offers.any(axis=1))
+        second = witness(views, phase_map.intensity, NO_FRINGES, math.exp(rating.gain))._replace(
+            phase_offset=rating.phase_offset
+        )
+        nearby = candidates._replace(orders=np.where(offers, candidates.orders, np.float32(np.nan)))
+        claim_pixels(second, patches, nearby, doubtful, decision.orders, columns)

@@ -18,4 +18,5 @@ def test_the_cloud_matches_the_reference_and_nothing_is_taken_to_move(shared_dat
     differences = differences[np.isfinite(differences)]
     assert len(differences) > 0.9 * np.isfinite(reference).sum()
     assert np.median(differences) < median and np.mean(differences > 0.01) < 0.002
-    assert not aligned.motion.any() and not aligned.secondary_motion.any()
+    for view in filter(None, (aligned.primary, aligned.secondary)):
+        assert not view.shift.any() and not view.rate.any()

@@ -7,6 +7,7 @@ from rpsp_ros.core.patterns.description import parse_description
 from rpsp_ros.core.patterns.recognition import recognise
 from rpsp_ros.core.sequence import PAPER_CYCLE
 from rpsp_ros.devices.patterns import Grid, scan_images
+from rpsp_ros.simulation.defaults import pattern_image
 
 SIZE = (912, 200)
 X = np.arange(SIZE[0])
@@ -91,19 +92,31 @@ def test_square_waves_in_equal_steps_are_fringes_to_defocus():
 
 
 @pytest.mark.parametrize(
+    "images",
+    [
+        fringes(32, (0, 90, 180)) + columns(X // 64 % 2, X // 128 % 2),
+        fringes(32, (0, 180, 90, 270)),
+        fringes(32, (0, 110, 240)) + columns(X / 912),
+        [0.5 + 0.5 * np.cos((X + np.arange(200)[:, None]) / 5 + n) for n in range(4)],
+        [(X // 20 + np.arange(200)[:, None] // (5 * n)) % 2 for n in range(1, 5)],
+    ],
+)
+def test_any_other_set_is_kept_as_it_was_shown(images):
+    sequence = recognised(images)
+    assert sequence.correlated and "still" in str(sequence)
+    for pattern, image in zip(sequence.patterns, images, strict=True):
+        assert np.abs(pattern_image(pattern, SIZE) - image).max() < 0.01
+
+
+@pytest.mark.parametrize(
     ("images", "cause"),
     [
-        (fringes(32, (0, 90, 180)), "0.png to 2.png.*0, 90, 180 degrees"),
-        (fringes(32, (0, 180, 90, 270)), "equal steps"),
-        (fringes(32, (0, 110, 240)), "equal steps"),
-        (columns(X / 912), "0.png"),
-        ([0.5 + 0.5 * np.cos((X + np.arange(200)[:, None]) / 5)], "0.png: shows none"),
-        ([cv2.circle(np.zeros(SIZE[::-1]), (300, 100), 80, 1, -1)], "0.png: shows none"),
-        ([(X // 20 + np.arange(200)[:, None] // 20) % 2], "0.png: shows none"),
+        (fringes(32, (0, 90, 180)), "cannot fix a position"),
+        ([cv2.circle(np.zeros(SIZE[::-1]), (300, 100), 80, 1, -1)], "cannot fix a position"),
         (columns(X * 0 + 1, X * 0), "four fringes"),
     ],
 )
-def test_other_sets_are_refused_with_the_reason(images, cause):
+def test_too_few_patterns_are_refused_with_the_reason(images, cause):
     with pytest.raises(InputError, match=cause):
         recognised(images)
 

@@ -9,9 +9,8 @@ from ideal_fringes import INSIDE, PHASE, fringes
 
 from rpsp_ros.core import FrameSet, Scanner, Settings
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
-from rpsp_ros.core.model.fringe_model import harmonics
+from rpsp_ros.core.model.repeat import find_repeat
 from rpsp_ros.core.patterns.description import parse_description
-from rpsp_ros.core.phase.quarter_steps.repeat import find_repeat
 from rpsp_ros.core.phase.quarter_steps.tuned_fit import FringeFitter
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 from rpsp_ros.core.sequence import FRINGES, PAPER_CYCLE
@@ -58,7 +57,7 @@ def scan(frame_set, cycle=PAPER_CYCLE, **settings):
 def test_clipped_samples_are_left_out_as_least_squares_would(rate):
     levels = fringes(8, rate, noise=0.5).copy()
     levels[levels > 150 * LEVELS_PER_GREY] = NO_LEVEL
-    fitter = FringeFitter(8, 1, harmonics(1), BufferPool())
+    fitter = FringeFitter(8, 1, BufferPool())
     found = fitter.fit(read_only(levels), 0, np.empty(PHASE.shape, np.uint8), clipped=True).maps[0][INSIDE]
     angles = np.arange(8) * np.pi / 2 - rate * (np.arange(8) - 3.5)
     design = np.stack([np.ones(8), np.cos(angles), np.sin(angles)], axis=1)

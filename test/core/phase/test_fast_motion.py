@@ -5,7 +5,7 @@ import pytest
 from ideal_fringes import INSIDE, PHASE, X, Y, fringes
 
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
-from rpsp_ros.core.model.fringe_model import harmonics
+from rpsp_ros.core.model.gamma import harmonics
 from rpsp_ros.core.phase.quarter_steps.aliasing import unmirror
 from rpsp_ros.core.phase.quarter_steps.slow_fringes import refit_slow_cells
 from rpsp_ros.core.phase.quarter_steps.tuned_fit import FringeFitter
@@ -16,7 +16,7 @@ EVERY_CELL = np.ones((4, 6), bool)
 
 
 def fit(levels, first=0, direction=1):
-    fitter = FringeFitter(len(levels), direction, harmonics(1), BufferPool())
+    fitter = FringeFitter(len(levels), direction, BufferPool())
     return fitter.fit(levels, first, np.empty(PHASE.shape, np.uint8))
 
 

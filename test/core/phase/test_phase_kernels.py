@@ -5,12 +5,14 @@ import pytest
 from ideal_fringes import INSIDE, PHASE, X, Y, fringes
 from scipy import ndimage, special
 
+from rpsp_ros.core import Settings
+from rpsp_ros.core.geometry.cells import BORDER
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
 from rpsp_ros.core.model import bsc, fringe_model
 from rpsp_ros.core.phase.finish import texture_edges
+from rpsp_ros.core.phase.finish.correction import Doubts, Pixels, correct_phase
 from rpsp_ros.core.phase.finish.depth_edges import drop_flying_pixels
-from rpsp_ros.core.phase.finish.predicted_error import CellErrors, correct_phase
-from rpsp_ros.core.phase.quarter_steps.tuned_fit import BORDER, FringeFitter
+from rpsp_ros.core.phase.quarter_steps.tuned_fit import FringeFitter
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 from rpsp_ros.evaluation import methods
 from rpsp_ros.evaluation.methods import wrapped
@@ -24,7 +26,7 @@ def run_ibsc(levels, first=0, direction=1):
 
 
 def fit(levels, first=0, direction=1):
-    fitter = FringeFitter(len(levels), direction, fringe_model.harmonics(1), BufferPool())
+    fitter = FringeFitter(len(levels), direction, BufferPool())
     return fitter.fit(levels, first, np.empty(PHASE.shape, np.uint8))
 
 
@@ -104,12 +106,10 @@ def test_the_texture_correction():
     blur = texture_edges.estimate_blur(tuned.maps, lever, gradient, noise, still)
     assert np.allclose(blur, 1.5, atol=0.05)
 
-    out = np.empty_like(lever), *np.empty((2, 32, 48), np.float32)
-    errors, intensity = (
-        CellErrors(noise, blur, 0 * noise, 0 * noise, ~still),
-        np.full((32, 48), 100, np.uint8),
-    )
-    correct_phase(replace(tuned, misfit=noise, scatter=noise), lever, errors, 5.0, (*out, intensity))
+    flags = np.empty((32, 48), np.uint8), np.full((32, 48), 100, np.uint8)
+    out = Pixels(np.empty_like(lever), *np.empty((2, 32, 48), np.float32), *flags)
+    tuned = replace(tuned, misfit=noise, scatter=noise)
+    correct_phase(tuned, (lever, blur), Doubts(~still, noise, still), still, Settings(), out)
     assert np.abs(wrapped(out[0][INSIDE] - PHASE)).max() < 0.01
     sigma = np.hypot(np.sqrt(0.01 * 116 * tuned.noise_gain.mean()) / amplitude, 0.12 * 1.5 * lever[INSIDE])
     assert np.allclose(out[1], sigma, rtol=0.04)

@@ -1,10 +1,10 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from rpsp_ros.core import Settings
 from rpsp_ros.core.kernels.buffers import BufferPool
+from rpsp_ros.core.model.route import Route
+from rpsp_ros.core.model.upright import upright
 from rpsp_ros.core.results import PhaseMap
 from rpsp_ros.core.triangulation.triangulator import Triangulator
 from rpsp_ros.core.unwrapping.source import Unwrapped
@@ -26,9 +26,10 @@ def cloud_of(depth, modulation=3.0, **fields):
             return Unwrapped(columns)
 
     ones, still = np.ones_like(columns), np.zeros((*np.floor_divide(columns.shape, 8), 2), np.float32)
-    maps = 0 * ones, SIGMA * ones, modulation * ones, ones.astype(np.uint8), still[..., 0], still, still
-    phase_map = replace(PhaseMap(0.0, *maps, np.empty(0), 0.0, np.empty(0), 0.0, 0.0, ""), **fields)
-    triangulator = Triangulator(RIG, SEQUENCE, Settings(), BufferPool(), lambda _: Known())
+    maps = 0 * ones, SIGMA * ones, modulation * ones, ones.astype(np.uint8), (0 * ones).astype(np.uint8)
+    phase_map = PhaseMap(*maps, still[..., 0], still, still, **fields)
+    triangulator = Triangulator(upright(RIG, SEQUENCE), Settings(keep="speck"), Route.SPECKLE, BufferPool())
+    triangulator.source = Known()
     return triangulator.triangulate(phase_map, velocity=True)
 
 

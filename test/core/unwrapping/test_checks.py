@@ -16,6 +16,7 @@ from rpsp_ros.core.matching.scores import PHASE_DIFFERENCE, match
 from rpsp_ros.core.matching.views import make_views
 from rpsp_ros.core.patches.decision import Decision
 from rpsp_ros.core.patches.labelling import find_patches
+from rpsp_ros.core.reasons import Fault
 from rpsp_ros.core.sequence import FRINGES, PAPER_CYCLE
 
 
@@ -27,8 +28,10 @@ def true_orders(cycle):
     patches = find_patches(phase_map.phase, BufferPool())
     x, y, periods = patches.samples[..., 0].T
     points = simulator.truth(phase_map.stamp).xyz[y.astype(int), x.astype(int)]
-    second = phase_map.secondary if cycle == FRINGES else phase_map.secondary[:1]
-    views = make_views(Geometry(RIG, RIG.primary, simulator.sequence), phase_map, pack(RIG.secondary), second)
+    second = phase_map.second.vector if cycle == FRINGES else phase_map.second.frames[:1]
+    views = make_views(
+        Geometry(RIG, RIG.primary, simulator.sequence), phase_map, pack(RIG.secondary), second, 5.5
+    )
     return views, patches, np.rint(RIG.projector.project(points)[:, 0] / 32 - periods)
 
 
@@ -45,23 +48,23 @@ def speckle_verdict(error, **options):
 
 
 def test_speckle_passes_at_the_true_orders_even_before_a_background_that_contradicts():
-    assert speckle_verdict(0) == speckle_verdict(0, contradicted=2.0) == ""
-    assert speckle_verdict(0, found=False) == checks.NO_AGREEMENT
+    assert speckle_verdict(0) == speckle_verdict(0, contradicted=2.0) is None
+    assert speckle_verdict(0, found=False) == Fault.NO_AGREEMENT
 
 
 @pytest.mark.parametrize("error", [0.25, -0.25, 0.5])
 def test_speckle_shows_a_lost_step(error):
-    assert speckle_verdict(error) == checks.STEP_OFF
+    assert speckle_verdict(error) == Fault.STEP_OFF
 
 
 def test_speckle_whose_peak_slides_across_the_surface_is_strips():
     patches = true_orders(PAPER_CYCLE)[1]
     error = np.interp(patches.samples[:, 0, 0], [0, RIG.primary.size[0]], [-0.12, 0.12])
-    assert speckle_verdict(error, contradicted=0.3) == checks.STRIPS
+    assert speckle_verdict(error, contradicted=0.3) == Fault.STRIPS
 
 
 @pytest.mark.parametrize(
-    ("error", "contradicted", "verdict"), [(0, 0.1, ""), (0, 0.6, checks.STRIPS), (1.75, 0, checks.STEP_OFF)]
+    ("error", "contradicted", "verdict"), [(0, 0.1, None), (0, 0.6, Fault.STRIPS), (1.75, 0, Fault.STEP_OFF)]
 )
 def test_fringes(error, contradicted, verdict):
     views, patches, orders = true_orders(FRINGES)
@@ -72,9 +75,9 @@ def test_fringes(error, contradicted, verdict):
 @pytest.mark.parametrize(
     ("differences", "verdict"),
     [
-        (np.linspace(0, 0.3, 30), ""),
-        (np.linspace(0, 0.8, 30), checks.DRIFT),
-        (np.repeat([0, 0, 0.8], 10), ""),
+        (np.linspace(0, 0.3, 30), None),
+        (np.linspace(0, 0.8, 30), Fault.DRIFT),
+        (np.repeat([0, 0, 0.8], 10), None),
     ],
 )
 def test_only_a_steady_and_large_trend_is_a_wrong_period(differences, verdict):

@@ -130,7 +130,7 @@ def _correct(maps: np.ndarray, lever: np.ndarray, cells: np.ndarray, limits: _Li
 
 
 def _unlit_below(fit: FringeFit, lit: np.ndarray) -> np.ndarray:
-    """(h, w) grey levels of amplitude under which a pixel without a phase counts as unlit, and not as noisy."""
+    """(h, w) grey levels of amplitude under which a dropped pixel counts as unlit, and not as noisy."""
     power, of_noise = fit.power / CELL**2, noise_power(fit)
     floor = np.minimum(_SIGNIFICANT * np.sqrt(of_noise), SURELY_LIT)
     beside_light = np.maximum(_STRAY_LIGHT * np.sqrt(power), floor)
@@ -164,7 +164,10 @@ def correct_phase(
     usual = usual_misfit(fit, noise, lit)
     expected = noise + usual * fit.power / (CELL**2 * (fit.level + 1))
     cells[_OUTLIER] = ratio * np.clip(fit.misfit, _MISFIT_RANGE[0] * noise, _MISFIT_RANGE[1] * expected)
-    cells[_GAIN], cells[_BLUR], cells[_FILLED], cells[_LOST] = fit.noise_gain, texture[1], fit.filled, lost
+    cells[_GAIN], cells[_BLUR], cells[_FILLED] = fit.noise_gain, texture[1], fit.filled
+    cells[_LOST] = lost & (
+        fit.power > (CELL * SURELY_LIT) ** 2 / 2
+    )  # in a dimmer cell, noise can pass for speed
     cells[_BIAS] = np.where(lost & settings.drops(Reason.TOO_FAST), np.nan, bias)
     cells[_VARIANCE], cells[_FLICKER] = (nearness * bias) ** 2 + variance, _FLICKER_LEFT * flicker
     cells[_MAX_SIGMA] = _MAX_PHASE_SIGMA[1] + np.ptp(_MAX_PHASE_SIGMA) * (1 - np.minimum(nearness, 1)) ** 2

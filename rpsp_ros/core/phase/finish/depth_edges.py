@@ -96,23 +96,28 @@ def _between_bends(bent: np.ndarray, phase: np.ndarray, y: int, x: int, dy: int,
 
 
 @inlined
-def _is_halo(modulation: np.ndarray, y: int, x: int) -> Lanes:
-    """Beside something much brighter, and dim or fading out: its light is mostly the neighbour's."""
+def _is_flying(phase: np.ndarray, modulation: np.ndarray, bent: np.ndarray, y: int, x: int) -> Lanes:
+    """Beside something much brighter, a pixel that is dim, fades out or ends its surface has mostly that
+    light.
+    """
     here = brightest = darkest = load(modulation, (y, x))
     for dy, dx in ((0, 2), (0, -2), (2, 0), (-2, 0)):
         neighbour = load(modulation, (y + dy, x + dx))
         brightest, darkest = maximum(neighbour, brightest), minimum(neighbour, darkest)
-    fading = (darkest < _FADING * here) & (brightest > _BRIGHTER * here)
-    return fading | ((here < _DIM) & (brightest > _FAR_BRIGHTER * here))
-
-
-@inlined
-def _is_flying(phase: np.ndarray, modulation: np.ndarray, bent: np.ndarray, y: int, x: int) -> Lanes:
-    flying = (load(bent, (y, x)) > 0) | _is_halo(modulation, y, x)
-    if total(
-        load(bent, (y, x - 1)) + load(bent, (y, x + 1)) + load(bent, (y - 1, x)) + load(bent, (y + 1, x))
-    ):
-        return flying | _between_bends(bent, phase, y, x, 0, 1) | _between_bends(bent, phase, y, x, 1, 0)
+    outshone = brightest > _BRIGHTER * here
+    flying = (
+        (load(bent, (y, x)) > 0)
+        | (outshone & (darkest < _FADING * here))
+        | ((here < _DIM) & (brightest > _FAR_BRIGHTER * here))
+    )
+    beside = load(bent, (y, x - 1)) + load(bent, (y, x + 1)) + load(bent, (y - 1, x)) + load(bent, (y + 1, x))
+    if total(beside):
+        return (
+            flying
+            | (outshone & (beside > 0))
+            | _between_bends(bent, phase, y, x, 0, 1)
+            | _between_bends(bent, phase, y, x, 1, 0)
+        )
     return flying
 
 

@@ -18,6 +18,7 @@ from rpsp_ros.core.settings import Settings
 from .correction import Doubts, Pixels, correct_phase
 from .depth_edges import drop_flying_pixels
 from .fit import INSIDE, FringeFit, wrap
+from .noise_filter import filter_noise
 from .texture_edges import estimate_blur, measure_lever
 
 _TYPICAL_LEVEL = 80  # grey levels; the mean of a well exposed fringe, with the read noise's offset
@@ -70,7 +71,10 @@ class Finisher:
         return moves(shift) & (outside[..., 0] | outside[..., 1])
 
     def without_edges(self, pixels: Pixels, modulation: np.ndarray, slope: float) -> np.ndarray:
-        """The phase without flying pixels. `modulation` has a border, and `slope` is in radians per pixel."""
+        """The phase without flying pixels, and with less noise.
+
+        `modulation` has a border, and `slope` is in radians per pixel.
+        """
         phase = self._pool.take("phase", self._shape)
         if self._settings.drops(Reason.EDGE):
             bent = self._pool.take("bent", pixels.phase.shape, np.uint8, border=0)
@@ -80,6 +84,8 @@ class Finisher:
         else:
             phase[:] = pixels.phase[INSIDE]
         record(pixels.reason, phase, Reason.EDGE)
+        if self._settings.method == "rpsp":
+            filter_noise(pixels.phase, slope, phase, pixels.sigma)
         return phase
 
     def phase_map(self, pixels: Pixels, phase: np.ndarray, rate: np.ndarray, view: View) -> PhaseMap:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rpsp_ros.core.geometry.cell_maps import grown, moves
 from rpsp_ros.core.geometry.cells import CELL_CENTRES
 from rpsp_ros.core.geometry.reason_map import record
 from rpsp_ros.core.kernels.buffers import BufferPool
@@ -55,10 +56,12 @@ class Carrier:
             pixels._replace(sigma=sigma), maps[MODULATION], float(np.hypot(*slope) / per_radian)
         )
         rate = np.zeros_like(measured)
-        if self._corrects and (view.shift.any() or is_notable(measured, self._layout)):
+        moving = grown(moves(view.shift)) | is_notable(measured, self._layout)
+        if self._corrects and moving.any():
             rate, rate_sigma = along_own_motion(
                 measured, view.shift, codes[0][CELL_CENTRES] != NO_CODE, slope
             )
+            rate[~moving], rate_sigma[~moving] = 0, 0
             lag = self._bit.time / per_radian
             move_to_stamp(rate * lag, rate_sigma * lag, phase, sigma)
         unwrapped = self._source.decode(phase, sigma, codes, np.nan_to_num(rate))

@@ -19,6 +19,7 @@ _NEIGHBOURHOOD = (7, 7)  # cells; holds several edges of each, whose errors alte
 _MIN_EDGES = 4  # in it
 _COHERENT = 0.8  # length of the edges' mean vector; less shows two bodies with different rates
 _NOTABLE_SHIFT = 0.05  # periods of the carrier, between its time and the stamp; still real edges fake less
+_EDGE_OFFSET = 0.75  # columns; a projector that scales its images puts one frame's edges off by less
 _RATE_SIGMA = 0.02  # of the rate, plus as many columns per frame
 _SCATTER_LEAK = 0.5  # of what the flow's scatter does to the rate: edges sample it unevenly
 _MOVING_SHARE = 0.1  # of the cells with a rate
@@ -49,8 +50,12 @@ def measure_rate(layout: Layout, codes: np.ndarray, phase: np.ndarray) -> np.nda
 
 def is_notable(rate: np.ndarray, layout: Layout) -> bool:
     """Whether the rates are more than a still scene's edges fake."""
-    shifts = np.abs(rate[np.isfinite(rate)]) * max(abs(layout.bits[-1].time), 1)
-    return bool(np.sum(shifts > _NOTABLE_SHIFT * layout.period) > _MOVING_SHARE * len(shifts))
+    rates, (*others, carrier) = np.abs(rate[np.isfinite(rate)]), layout.bits
+    lag = max((abs(bit.time - carrier.time) for bit in others[-_FRAMES:]), default=0.0)
+    notable = (rates * max(abs(carrier.time), 1) > _NOTABLE_SHIFT * layout.period) & (
+        rates * lag > _EDGE_OFFSET
+    )
+    return bool(notable.sum() > _MOVING_SHARE * len(rates))
 
 
 def along_own_motion(

@@ -84,7 +84,7 @@ class GroupsFitter:
         out, rows = frames.copy(), np.empty((0, 0), np.int32)
         restore_steps(
             frames,
-            self._waves[0],
+            self._fits[0].table,
             rows,
             (1.0, 1.0),
             np.empty((3, CELL, CELL), np.float32),

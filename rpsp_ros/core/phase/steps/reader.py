@@ -68,7 +68,9 @@ class StepReader:
         unexplained = cv2.medianBlur(misfit, 5) > _UNEXPLAINED**2 + (_HARMONIC_LEFT * harmonic) ** 2
         lost = grown((fast & (unexplained | falling)) | self._beyond(view.rate, _AT_LIMIT))
         variance = ((view.rate != 0) | (fit.count == 3)) * (_HARMONIC_LEFT * harmonic) ** 2
-        variance += (_FLICKER_LEFT * groups.flicker) ** 2 + unexplained * misfit * fit.noise_gain
+        variance += (_FLICKER_LEFT * groups.flicker) ** 2 + (
+            unexplained & (view.rate != 0)
+        ) * misfit * fit.noise_gain
         if fit.count <= _FEW_STEPS:
             variance += usual_misfit(fit, noise, lit) * fit.noise_gain
         slope = usual_slope(gradient, lit)

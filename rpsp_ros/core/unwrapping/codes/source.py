@@ -14,14 +14,14 @@ from rpsp_ros.core.kernels.simd import LANES
 from rpsp_ros.core.model.code_book import make_code_book, unique_span
 from rpsp_ros.core.model.layout import Layout
 from rpsp_ros.core.patches.columns import to_columns
-from rpsp_ros.core.patches.graph import UNDECIDED
+from rpsp_ros.core.patches.graph import UNDECIDED, offered
 from rpsp_ros.core.patches.labelling import Patches, find_patches
 from rpsp_ros.core.reasons import Fault, found
 from rpsp_ros.core.results import PhaseMap, check_array
 from rpsp_ros.core.unwrapping.source import OrderSource, Unwrapped
 
 from .choice import choose_places
-from .costs import check_pixels
+from .costs import check_pixels, settle_by_codes
 from .patch_costs import FIRST_CODE, SAMPLES, rate_orders
 
 _SPARE_ORDERS = 5  # each side of the projector's; a patch counts its periods from its own first pixel
@@ -62,7 +62,24 @@ class TemporalCodes(OrderSource):
         orders = np.where(places == UNDECIDED, np.nan, places - _SPARE_ORDERS)
         columns = to_columns(patches, orders, book.period, self._pool)
         lost = 1 - check_pixels(book, maps, columns) / max(patches.sizes.sum(), 1) if len(costs) else 0.0
+        if lost < _MAX_CONTRADICTED and len(costs):
+            self._settle(patches, places, maps, columns)
         return Unwrapped(columns, found(Fault.CONTRADICTED) if lost > _MAX_CONTRADICTED else self._findings)
+
+    def _settle(
+        self, patches: Patches, places: np.ndarray, maps: tuple[np.ndarray, ...], columns: np.ndarray
+    ) -> None:
+        """A pixel of an undecided patch takes the order of a surface beside it, if its own codes name that
+        one.
+        """
+        offers = offered(patches.links, places, self._places)
+        if len(chosen := np.flatnonzero(offers.any(axis=1))):
+            ends = np.array([offers.argmax(axis=1), self._places - 1 - offers[:, ::-1].argmax(axis=1)])[
+                :, chosen
+            ]
+            settle_by_codes(
+                self._book, maps, patches, chosen, (ends - _SPARE_ORDERS).astype(np.float32), columns
+            )
 
     def _beyond_range(self, bounds: np.ndarray, patches: Patches) -> np.ndarray:
         x, y, periods = patches.samples[:, :, SAMPLES // 4].T

@@ -8,7 +8,7 @@ from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_memory import load, store
 from rpsp_ros.core.kernels.simd import LANES, Lanes, is_number, maximum, minimum, spread, where
 from rpsp_ros.core.patches.candidates import Candidates
-from rpsp_ros.core.patches.labelling import SAMPLES, TILE, Patches
+from rpsp_ros.core.patches.labelling import SAMPLES, TILE, Patches, tile_corner
 
 from .misfit import MAX_MISFIT, Witness, misfits
 
@@ -20,11 +20,6 @@ _WEAK_MISFIT, _WEAK_LEAD = 1.7, 0.1
 _EXPECTED = 0.7  # of the misfit at the order that the whole patch was given, which most of its pixels have
 _GROUPS = TILE * TILE // SAMPLES
 _MARGIN = 2  # pixels of NaN around a tile: the radius of the largest window
-
-
-@inlined
-def tile_corner(patches: Patches, patch: int) -> tuple[int, int]:
-    return int(patches.samples[patch, 0, 0]) // TILE * TILE, int(patches.samples[patch, 1, 0]) // TILE * TILE
 
 
 @lean_kernel
@@ -73,7 +68,7 @@ def _choose(
     claims: np.ndarray,
     sure: np.ndarray,
 ) -> None:
-    """Add its best order to each pixel of `claims` (K, TILE, TILE), or NaN if none fits; and mark the `sure`."""
+    """Add its best order to each pixel of `claims` (K, TILE, TILE), or NaN, and mark the `sure`."""
     for patch in range(len(orders)):
         for trial in range(orders.shape[1]):
             for pixel in range(0, TILE * TILE, LANES):

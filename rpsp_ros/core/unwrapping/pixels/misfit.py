@@ -11,7 +11,7 @@ import numpy as np
 
 from rpsp_ros.core.kernels.buffers import read_only
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
-from rpsp_ros.core.kernels.lane_math import bilinear
+from rpsp_ros.core.kernels.lane_math import TURN, bilinear, sine
 from rpsp_ros.core.kernels.lane_memory import gather, load, store
 from rpsp_ros.core.kernels.simd import LANES, Lanes, is_number, minimum, sqrt, total, where
 from rpsp_ros.core.matching.secondary_fringes import SecondaryFringes, compare_phase
@@ -34,7 +34,10 @@ MAX_MISFIT = 4.0  # caps the say of one pixel in its neighbourhood
 
 
 class Witness(NamedTuple):
-    """The second view and its fringes. A projector has NO_FRINGES."""
+    """The second view and its fringes.
+
+    A projector has NO_FRINGES, and so has a camera that gives a fringe vector.
+    """
 
     later: Views  # whose `mean` is set, so that the primary's speckle comes without texture
     now: Views
@@ -45,6 +48,7 @@ class Witness(NamedTuple):
     offset: float = 0.0
     contrast: float = 1.0
     tolerance: float = _SPECKLE_TOLERANCE
+    phase_offset: float = 0.0  # radians by which the second view's fringe vector usually leads, if it has one
 
 
 def witness(views: Views, intensity: np.ndarray, fringes: SecondaryFringes, gain: float) -> Witness:
@@ -89,9 +93,25 @@ def _square(difference: Lanes, tolerance: float) -> Lanes:
 
 
 @inlined
+def _fringe_misfit(witness: Witness, samples: np.ndarray, real: Lanes, theirs: Lanes, start: int) -> Lanes:
+    """From the second view's amplitude, and its part that is in phase with the pixel."""
+    own = gather(witness.now.modulation, (0, 0, 0), load(samples, (1, start)), load(samples, (0, start)))
+    gain = (theirs - witness.gain * own) / (theirs + witness.gain * own)
+    return (1 - real / theirs) * (2 / _PHASE_TOLERANCE**2) + _square(gain, _GAIN_TOLERANCE)
+
+
+@inlined
 def _misfit(witness: Witness, samples: np.ndarray, scratch: np.ndarray, order: float, start: int) -> Lanes:
     """`scratch` is prepared for the speckle frame, and then for the stamp."""
     later_x, later_y, _ = locate(witness.later, scratch[0], order, start)
+    if len(witness.later.second) == 2:
+        cosine, sinus = (
+            bilinear(witness.later.second, 0, later_x, later_y),
+            bilinear(witness.later.second, 1, later_x, later_y),
+        )
+        angle = TURN * load(samples, (2, start)) + witness.phase_offset
+        real = cosine * sine(angle + math.pi / 2) + sinus * sine(angle)
+        return _fringe_misfit(witness, samples, real, sqrt(cosine * cosine + sinus * sinus), start)
     ours = load(scratch[0], (VALUE, start)) * (1 / WHITE_AMPLITUDE) - 1
     level = bilinear(witness.later.second, 0, later_x, later_y)
     if not witness.fringes.frames.shape[1]:
@@ -102,11 +122,8 @@ def _misfit(witness: Witness, samples: np.ndarray, scratch: np.ndarray, order: f
     now, later = (x, y, load(samples, (2, start))), (later_x, later_y, load(scratch[0], (PERIODS, start)))
     real, imaginary, mean = compare_phase(witness.fringes, now, later)
     theirs = sqrt(real * real + imaginary * imaginary)
-    own = gather(witness.now.modulation, (0, 0, 0), load(samples, (1, start)), load(samples, (0, start)))
-    return (
-        _square(ours - (level - mean) / theirs, _SPECKLE_TOLERANCE)
-        + (1 - real / theirs) * (2 / _PHASE_TOLERANCE**2)
-        + _square((theirs - witness.gain * own) / (theirs + witness.gain * own), _GAIN_TOLERANCE)
+    return _square(ours - (level - mean) / theirs, _SPECKLE_TOLERANCE) + _fringe_misfit(
+        witness, samples, real, theirs, start
     )
 
 

@@ -5,9 +5,7 @@ import math
 import numpy as np
 
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
-from rpsp_ros.core.patches.labelling import TILE, Patches
-
-from .claims import tile_corner
+from rpsp_ros.core.patches.labelling import TILE, Patches, tile_corner
 
 _MAX_STEP = 0.4  # periods between neighbours on one surface: over what the phase allows, and under a half
 

@@ -44,6 +44,21 @@ def _choose_patches(
     return np.concatenate([largest, np.flatnonzero(mixed)])[:_MAX_PATCHES]
 
 
+def claim_pixels(
+    witness: Witness,
+    patches: Patches,
+    candidates: Candidates,
+    chosen: np.ndarray,
+    expected: np.ndarray,
+    columns: np.ndarray,
+) -> None:
+    """Replace the `columns` of the patches `chosen` by what their pixels say of the candidates."""
+    (radius, min_area), chosen, period = _WITH_FRINGES, chosen[:_MAX_PATCHES], witness.now.period
+    claims, sure = find_claims(witness, patches, candidates, chosen, expected[chosen], radius)
+    drop_small_pieces(patches, chosen, claims, sure, min_area, period, columns)
+    write_claims(patches, chosen, claims, period, columns)
+
+
 def settle_pixels(
     witness: Witness,
     patches: Patches,

@@ -28,7 +28,8 @@ def _sliding_print(sequence, shape, motion):
 def test_the_motion_is_found(description, motion):
     rig, sequence = default_rig(4), Family("", description).sequence()
     frames = tuple(_sliding_print(sequence, rig.primary.size[::-1], motion))
-    found = Scanner(Rig(rig.primary, rig.projector), sequence).align(FrameSet(frames)).motion[4:-4, 4:-4]
+    view = Scanner(Rig(rig.primary, rig.projector), sequence).align(FrameSet(frames)).primary
+    found = np.dstack([view.shift, view.rate])[4:-4, 4:-4]
     assert np.percentile(np.abs(found - motion), 90, axis=(0, 1)) == pytest.approx([0, 0, 0], abs=0.12)
 
 
@@ -38,4 +39,5 @@ def test_gamma_and_unsteady_light_are_not_taken_for_motion(description):
     gains = 1 + 0.02 * np.random.default_rng(0).standard_normal(len(found.frame_set.frames))
     pairs = zip(found.frame_set.frames, gains, strict=True)
     frames = tuple(replace(f, primary=np.rint(f.primary * gain).astype(np.uint8)) for f, gain in pairs)
-    assert not Scanner(found.rig, found.sequence).align(FrameSet(frames)).motion.any()
+    view = Scanner(found.rig, found.sequence).align(FrameSet(frames)).primary
+    assert not view.shift.any() and not view.rate.any()

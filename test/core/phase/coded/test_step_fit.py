@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from coded_scans import THREE_AND_THREE, scan
 
-from rpsp_ros.core.kernels.buffers import BufferPool, read_only
+from rpsp_ros.core.geometry.cells import BORDER
+from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.model.layout import Layout
-from rpsp_ros.core.phase.quarter_steps.tuned_fit import BORDER, PHASE
+from rpsp_ros.core.phase.finish.fit import PHASE
 from rpsp_ros.core.phase.steps.groups import GroupsFitter
-from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
+from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL, View
 from rpsp_ros.evaluation.families import Family
 
 _COLUMNS = np.random.default_rng(0).uniform(0, 1000, (64, 128))
@@ -23,8 +24,10 @@ def _fit(options, rate, gamma=1.0, known_gamma=1.0):
     ]
     frames = np.rint((30 + 150 * np.array(light)) * LEVELS_PER_GREY).astype(np.uint16)
     frames[1, 0, 0] = NO_LEVEL
-    fit = GroupsFitter(layout, known_gamma, BufferPool()).fit(read_only(frames), np.full((8, 16), rate))
-    error = fit.maps[PHASE, BORDER:-BORDER, BORDER:-BORDER] - _COLUMNS * 2 * np.pi / 37.5
+    rest = np.zeros((8, 16, 2), np.float32)
+    view = View(frames, rest, rest, rate=np.full((8, 16), rate, np.float32), noise=0.01)
+    fit = GroupsFitter(layout, known_gamma, BufferPool()).fit(view, np.empty(_COLUMNS.shape, np.uint8))
+    error = fit.fit.maps[PHASE, BORDER:-BORDER, BORDER:-BORDER] - _COLUMNS * 2 * np.pi / 37.5
     return np.abs(np.angle(np.exp(1j * error))), fit
 
 
@@ -43,8 +46,8 @@ def test_gamma_is_taken_out_of_three_steps_whether_it_is_known_or_not(known_gamm
 
 
 def test_the_second_harmonic_of_a_moving_surface_is_measured():
-    assert _fit("steps=6", 1.5, 2.2)[1].harmonic == pytest.approx(1.2 / 4.2, abs=0.03)
-    assert _fit("steps=6", 1.5)[1].harmonic == pytest.approx(0, abs=0.005)
+    assert _fit("steps=6", 1.5, 2.2)[1].gamma == pytest.approx(2.2, abs=0.15)
+    assert _fit("steps=6", 1.5)[1].gamma == 1
 
 
 def test_an_unknown_gamma_under_three_steps_is_warned_of():

@@ -5,10 +5,10 @@ import math
 import numpy as np
 import pytest
 
-from rpsp_ros.core.coded.results import CODE_LEVELS, HALF_LIT
 from rpsp_ros.core.kernels.buffers import BufferPool
+from rpsp_ros.core.model.code_book import coverage, unique_span
 from rpsp_ros.core.model.layout import Layout
-from rpsp_ros.core.unwrapping.codes.code_book import coverage, unique_span
+from rpsp_ros.core.results import CODE_LEVELS, HALF_LIT
 from rpsp_ros.core.unwrapping.codes.source import TemporalCodes
 from rpsp_ros.evaluation.families import Family
 

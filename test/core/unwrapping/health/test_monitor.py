@@ -72,7 +72,10 @@ def test_real_captures_warn_only_when_their_first_two_frames_are_missing(shared_
     scanner = Scanner(capture.rig, capture.sequence)
     phase_map = scanner.phase(scanner.align(next(capture.frame_sets())))
     assert "calibrate" not in scanner.triangulate(phase_map).warning
-    for values in (phase_map.secondary, phase_map.phase):  # two steps on, both cameras are half a period off
+    for values in (
+        phase_map.second.vector,
+        phase_map.phase,
+    ):  # two steps on, both cameras are half a period off
         values[:] = -values if values.ndim == 3 else values - np.copysign(np.pi, values)
     cloud = scanner.triangulate(phase_map)
     assert "calibrate" in cloud.warning + cloud.problem
