@@ -15,7 +15,7 @@ from rpsp_ros.calibration.projector.scans import LitPoints, depth_axis, lit_poin
 from rpsp_ros.core import InputError, Rig
 from rpsp_ros.io import write_rig
 from rpsp_ros.io.atomic import check_new
-from rpsp_ros.io.reading import find_entry, naming
+from rpsp_ros.io.reading import checked_path, find_entry, naming
 from rpsp_ros.io.rigs.foreign.placement import whereabouts
 from rpsp_ros.io.text.yaml_files import read_yaml
 
@@ -71,7 +71,7 @@ def run(args: argparse.Namespace) -> int:
 def _stated_size(args: argparse.Namespace, rig: Rig) -> tuple[int, int]:
     if rig.projector:
         return rig.projector.size
-    folder = Path(args.capture).expanduser()
+    folder = checked_path(args.capture)
     file = (
         Path(args.sequence)
         if args.sequence

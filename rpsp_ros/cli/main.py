@@ -4,7 +4,17 @@ import argparse
 import importlib
 import os
 import re
+import signal
 import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rpsp_ros.core import InputError
+from rpsp_ros.io.reading import checked_path
+from rpsp_ros.io.values import number, whole_number
 
 # Only the chosen command's module is imported, so that --help is quick and extras stay optional.
 COMMANDS = {
@@ -31,9 +41,41 @@ COMMANDS = {
 
 
 class _Parser(argparse.ArgumentParser):
+    """An option of the type float, int or Path is read as such a value is in a file."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.register("type", float, _option_type(lambda text: number(text, "it")))
+        self.register("type", int, _option_type(lambda text: whole_number(text, "it")))
+        self.register("type", Path, _option_type(checked_path))
+
     def _parse_optional(self, arg_string: str):  # type: ignore[no-untyped-def]  # noqa: ANN202
         # argparse takes a list that begins with a minus sign, such as -0.1,0,0.5, for an option.
         return None if re.match(r"-\.?\d", arg_string) else super()._parse_optional(arg_string)
+
+
+def _option_type(read: Callable[[str], Any]) -> Callable[[str], Any]:
+    def checked(text: str) -> Any:
+        try:
+            return read(text)
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return checked
+
+
+@contextmanager
+def _ended_in_order() -> Iterator[None]:
+    """`kill` and a closed terminal act as Ctrl-C does, so that no half-written result is left behind."""
+    ours = threading.current_thread() is threading.main_thread()
+    numbers = [n for n in (signal.SIGTERM, signal.SIGHUP) if ours and signal.getsignal(n) == signal.SIG_DFL]
+    for each in numbers:
+        signal.signal(each, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for each in numbers:
+            signal.signal(each, signal.SIG_DFL)
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -54,15 +96,12 @@ def main(argv: list[str] | None = None) -> int:
                 command.description = module.__doc__
                 module.add_arguments(command)
         args = parser.parse_args(argv or ["--help"])
-        return module.run(args)
+        with _ended_in_order():
+            return module.run(args)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # else Python complains at exit
         return 141
-    except (ValueError, OSError) as error:
-        from rpsp_ros.core import InputError  # here, since the core takes a second to import
-
-        if not isinstance(error, InputError | OSError):
-            raise
+    except (InputError, OSError) as error:
         return _fail(str(error))
     except MemoryError:
         return _fail("out of memory")

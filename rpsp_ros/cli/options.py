@@ -1,16 +1,16 @@
 """Options that several commands share."""
 
 import argparse
+import re
 from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
-from rpsp_ros.core import Sequence, Settings
-from rpsp_ros.core.patterns.description import parse_description
+from rpsp_ros.core import InputError, Sequence, Settings
 from rpsp_ros.io import Capture, open_capture, read_rig
 from rpsp_ros.io.captures.capture_file import read_capture_file
-from rpsp_ros.io.captures.pattern_folder import projector_size, read_pattern
-from rpsp_ros.io.values import parse_number
+from rpsp_ros.io.captures.pattern_folder import projector_size, typed_cycle
+from rpsp_ros.io.values import parse_number, split_numbers
 
 
 def add_force(parser: argparse.ArgumentParser) -> None:
@@ -22,7 +22,10 @@ def number_list(count: int, kind: type = float) -> Callable[[str], tuple[Any, ..
     """An argparse type for `count` numbers between commas, or a size such as 1280x800."""
 
     def parse(text: str) -> tuple[Any, ...]:
-        values = [parse_number(part) for part in text.lower().replace("x", " ").replace(",", " ").split()]
+        try:
+            values = [parse_number(part) for part in split_numbers(re.sub(r"[xX\xd7\[\]()]", " ", text))]
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
         if len(values) != count or any(v is None or abs(v) > 1e15 or kind(v) != v for v in values):
             noun = "whole numbers" if kind is int else "numbers"
             raise argparse.ArgumentTypeError(f"{text!r} must be {count} {noun} with commas between them")
@@ -98,7 +101,7 @@ def add_cycle(group: argparse._ActionsContainer, default: str | None = None) -> 
 
 def cycle_from(text: str, period: float, size: tuple[int, int]) -> tuple[tuple[str, ...], float]:
     """The cycle and the period of a typed description, for a projector of that size."""
-    return parse_description([text], period, lambda name: read_pattern(name, size))
+    return typed_cycle([text], period, ".", size)
 
 
 def capture_from(args: argparse.Namespace) -> Capture:

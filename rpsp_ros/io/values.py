@@ -1,17 +1,22 @@
-"""Numbers and keys as people write them."""
+"""Numbers, names and keys as people write them. Files, options and parameters are all read here."""
 
 import difflib
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
 from rpsp_ros.core import InputError
 
+from .reading import naming
+
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_THOUSANDS_BY_POINT = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
+_HALF_A_NUMBER = re.compile(r"(?<![\d.eE+-])-0,\d+(?![\d.])|\d,0\d")  # as in -0,1 and 0,08
+_FRAME = re.compile(r"[^\s\x00-\x1f]*")
 
 
 def parse_number(text: str, decimal_comma: bool = False) -> float | None:
@@ -23,14 +28,15 @@ def parse_number(text: str, decimal_comma: bool = False) -> float | None:
 
 
 def number(value: Any, name: str, decimal_comma: bool = False) -> float:
-    """A finite number, from a number or its text."""
+    """A finite number, from a number or its text. Where commas are decimal, 1.250 is as unclear as 1,250."""
     if isinstance(value, str):
-        if (parsed := parse_number(value, decimal_comma)) is None and _THOUSANDS.fullmatch(value.strip()):
+        text = value.strip()
+        if (_THOUSANDS_BY_POINT if decimal_comma else _THOUSANDS).fullmatch(text):
+            decimal = text.replace(".", ",") if decimal_comma else text.replace(",", ".")
             raise InputError(
-                f"{name} is {value!r}, which is ambiguous; "
-                f"write {value.replace(',', '.')} or {value.replace(',', '')}"
+                f"{name} is {text!r}, which is ambiguous; write {decimal} or {re.sub('[.,]', '', text)}"
             )
-        value = value if parsed is None else parsed
+        value = value if (parsed := parse_number(text, decimal_comma)) is None else parsed
     if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise InputError(f"{name} must be a number, not {'empty' if value is None else repr(value)[:40]}")
     if not math.isfinite(value):
@@ -38,17 +44,82 @@ def number(value: Any, name: str, decimal_comma: bool = False) -> float:
     return float(value)
 
 
+def whole_number(value: Any, name: str) -> int:
+    """From a number or its text. Digits are taken exactly, however many they are."""
+    result = number(value, name)
+    if result != int(result) or abs(result) >= 2**63:
+        raise InputError(f"{name} holds {result:g}, and must be whole")
+    return int(value) if re.fullmatch(r"\s*[+-]?\d+\s*", str(value)) else int(result)
+
+
+def commas_are_decimal(cells: Iterable[str], semicolons: bool = False) -> bool:
+    """Whether numbers that belong together show it. `semicolons` part them, as they do where commas are."""
+    cells = list(cells)
+    with_comma = [cell for cell in cells if "," in cell]
+    if any(parse_number(cell) is not None for cell in with_comma):
+        return True
+    # All look like 1,250. Thousands would not have a comma in every one of many numbers.
+    telling = len(with_comma) > 1 if semicolons else len(with_comma) == len(cells) > 5
+    return telling and not any("." in cell for cell in cells)
+
+
+def split_numbers(text: str) -> list[str]:
+    """The items of a typed list, with decimal points.
+
+    Semicolons, spaces and commas before a space always part items. Any other comma does so if the list
+    shows that, and is a decimal one if it shows that. A list that shows both, or could mean both, is refused.
+    """
+    groups = [group for group in re.split(r"\s*;\s*|,\s+|,$|\s+,?", text.strip()) if group]
+    with_comma = [group for group in groups if "," in group]
+    if not with_comma:
+        return groups
+    if len(groups) == 1 or any(parse_number(group, True) is None for group in with_comma):
+        rows = {len(row.replace(",", " ").split()) for row in text.split(";") if row.strip()}
+        if len(rows) == 1 and not _HALF_A_NUMBER.search(text):
+            return [item for group in groups for item in group.split(",")]
+    elif not ("." in text and re.search(r",\s", text)):
+        decimal = commas_are_decimal(groups, ";" in text)
+        for group in groups:
+            if parse_number(group, True):
+                number(group, "an item", decimal)  # refuses one that may hold thousands
+        return [group.replace(",", ".") for group in groups]
+    raise InputError(
+        f"the commas in {' '.join(text.split())[:80]!r} are ambiguous; "
+        "write decimal points, and a comma and a space between the numbers"
+    )
+
+
 def numbers(value: Any, name: str) -> list[float]:
-    """A flat list, from a flat or nested list, or from a matrix as ROS and OpenCV write one."""
+    """A flat list, from a flat or nested list, its text, or a matrix as ROS and OpenCV write one."""
     if isinstance(value, Mapping) and "data" in value:
         value = value["data"]
     if isinstance(value, np.ndarray):
         value = value.tolist()
-    if isinstance(value, str) and len(parts := re.split(r";\s*|,?\s+", value.strip())) > 1:
-        value = parts
+    if (
+        isinstance(value, str)
+        and parse_number(value, True) is None
+        and re.search(r"\d.*[\s;,]", value.strip())
+    ):
+        with naming(name):
+            return [number(item, name) for item in split_numbers(value)]
     if isinstance(value, list | tuple):
         return [item for part in value for item in numbers(part, name)]
     return [number(value, name)]
+
+
+def typed_name(value: Any, name: str) -> str:
+    """The name of a file, a frame or a device. It is never taken for a number, so 1.10 and 0089 stay."""
+    if not isinstance(value, str) or not value.strip():
+        hint = "; put a name with brackets or a colon in quotes" if isinstance(value, list | Mapping) else ""
+        raise InputError(f"{name} must be a name{hint}")
+    return value.strip()
+
+
+def frame_name(text: str, name: str) -> str:
+    """A TF frame or its prefix, without the slash in front that tf2 refuses and namespaces have."""
+    if not _FRAME.fullmatch(frame := text.strip().lstrip("/")):
+        raise InputError(f"{name} is {text[:60]!r}, and a frame's name can hold no spaces")
+    return frame
 
 
 def plain_key(key: object) -> str:

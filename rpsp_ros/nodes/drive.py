@@ -20,8 +20,8 @@ from .plumbing.process import run
 from .plumbing.qos import NAMESPACE
 
 _OPTIONS = (
-    Option("odom_frame", "odom", "the frame in which the scene stands still", fixed=True),
-    Option("base_frame", "base_link", "the frame that drives", fixed=True),
+    Option("odom_frame", "odom", "the frame in which the scene stands still", fixed=True, frame=True),
+    Option("base_frame", "base_link", "the frame that drives", fixed=True, frame=True),
 )
 _RATE = 200  # transforms a second: between them, the vibration is a straight line to within 0.01 mm
 _MAX_BACKLOG = 2 * _RATE

@@ -2,7 +2,6 @@
 
 import time
 from concurrent.futures import Future
-from pathlib import Path
 
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -12,6 +11,7 @@ from std_srvs.srv import Trigger
 from rpsp_ros.calibration.hand_eye.solve import EYE_IN_HAND, MOUNTINGS, solve_hand_eye
 from rpsp_ros.calibration.hand_eye.transform_file import write_hand_eye
 from rpsp_ros.core import InputError
+from rpsp_ros.io.reading import checked_path
 
 from .messages.basics import seconds_of
 from .messages.poses import pose_of
@@ -25,8 +25,8 @@ from .plumbing.services import serve
 
 _OPTIONS = (
     Option("mounting", EYE_IN_HAND, "the sensor is on the arm, or beside it", choices=MOUNTINGS),
-    Option("base_frame", "base_link", "the robot's base in TF", fixed=True),
-    Option("flange_frame", "tool0", "the link that carries the sensor or the part", fixed=True),
+    Option("base_frame", "base_link", "the robot's base in TF", fixed=True, frame=True),
+    Option("flange_frame", "tool0", "the link that carries the sensor or the part", fixed=True, frame=True),
     Option("output", "hand_eye.yaml", "the file that the solve service writes"),
     Option("overwrite", False, "let the solve service replace that file"),
     Option("timeout", 10.0, "seconds that the sample service waits for a pose", (0.1, 600.0)),
@@ -85,7 +85,7 @@ class HandEyeNode(Node):
         return flange, pose_of(seen.pose.position, seen.pose.orientation)
 
     def _solve(self) -> str:
-        mounting, path = self.parameters["mounting"], Path(self.parameters["output"]).expanduser().absolute()
+        mounting, path = self.parameters["mounting"], checked_path(self.parameters["output"]).absolute()
         if path.exists() and not self.parameters["overwrite"]:
             raise InputError(f"{path}: exists already; set the parameter output or overwrite, and call again")
         samples = np.reshape(self._samples, (-1, 2, 4, 4))

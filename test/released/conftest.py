@@ -1,11 +1,11 @@
-"""A release's folder holds its surface, a capture and a bag that it wrote, and the depth that it found."""
+"""A release's folder holds its surface, captures and a bag that it wrote, and the depth that it found."""
 
 import json
 from pathlib import Path
 
 import pytest
 
-RELEASES = ["c8a6f09"]
+RELEASES = ["c8a6f09", "794a567"]
 
 
 @pytest.fixture(params=[(name, where) for name in RELEASES for where in ("own", "shared")], ids="-".join)

@@ -13,7 +13,8 @@ import surface
 from rclpy.serialization import serialize_message
 from rosbags import rosbag2
 
-from rpsp_ros.core import Scanner, Settings
+from rpsp_ros.core import Scanner, Sequence, Settings
+from rpsp_ros.core.patterns.description import parse_description
 from rpsp_ros.io import CaptureWriter
 from rpsp_ros.io.bags.reader import FRAME_SET, typestore
 from rpsp_ros.nodes.messages.calibration import Calibration
@@ -27,6 +28,7 @@ MANUAL = "".join(
 )
 # The middle of each camera, which keeps the files small. Binning would blur the speckle into chance matches.
 PRIMARY, SECONDARY = (360, 276, 96, 72), (336, 268, 144, 88)
+CODED = "fringes steps=4 period=48, fringes steps=4 period=320, fringes steps=4 period=2000"
 
 
 def is_documented(line):
@@ -46,19 +48,25 @@ def record_surface(folder):
     (folder / "surface.json").write_text(json.dumps(sorted(lines), indent=0) + "\n")
 
 
-def record_scan(folder):
+def record_capture(folder, sequence=None):
     rig = default_rig()
     rig = replace(
         rig, primary=rig.primary.windowed(PRIMARY, 1), secondary=rig.secondary.windowed(SECONDARY, 1)
     )
-    simulator = Simulator("board", rig, seed=7)
+    simulator = Simulator("board", rig, sequence, seed=7)
     frame_set = next(simulator.frame_sets(1))
     writer = CaptureWriter(folder / "capture", rig, simulator.sequence)
     for frame in frame_set.frames:
         writer.add(frame)
     cloud = Scanner(rig, simulator.sequence).scan(frame_set)
     np.savez_compressed(folder / "depth.npz", depth=cloud.xyz[..., 2])
-    calibration = Calibration(rig, simulator.sequence, Settings())
+    return rig, simulator.sequence, frame_set, cloud
+
+
+def record_scan(folder):
+    record_capture(folder / "coded", Sequence(*parse_description([CODED]), 454.0, (0.38, 0.66)))
+    rig, sequence, frame_set, cloud = record_capture(folder)
+    calibration = Calibration(rig, sequence, Settings())
     job = Job(calibration, "rpsp_primary_optical_frame", cloud.stamp, frame_set.frames[-1].stamp, frame_set)
     with rosbag2.Writer(folder / "bag", version=8, storage_plugin=rosbag2.StoragePlugin.MCAP) as bag:
         connection = bag.add_connection("/rpsp/frame_sets", FRAME_SET, typestore=typestore())

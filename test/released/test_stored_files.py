@@ -7,15 +7,17 @@ from rpsp_ros.core import Scanner
 from rpsp_ros.io import open_capture
 
 
-@pytest.mark.parametrize("stored", ["capture", "bag"])
+@pytest.mark.parametrize("stored", ["capture", "bag", "coded/capture"])
 def test_the_cloud_is_the_same_surface(release, stored):
     if stored == "bag":
         pytest.importorskip("rosbags")
+    if not (release / stored).exists():
+        pytest.skip("this release read one cycle only")
     capture, skipped = open_capture(release / stored), []
     (frame_set,) = capture.frame_sets(on_skip=skipped.append)
-    assert (len(frame_set.frames), skipped) == (11, [])
+    assert (len(frame_set.frames), skipped) == (len(capture.sequence.cycle), [])
     depth = Scanner(capture.rig, capture.sequence).scan(frame_set).xyz[..., 2]
-    then = np.load(release / "depth.npz")["depth"]
+    then = np.load((release / stored).with_name("depth.npz"))["depth"]
     difference = np.abs(depth - then)[np.isfinite(depth + then)]
     # The method may get better, but not by more than its noise, nor by dropping points.
     assert difference.size >= 0.95 * np.isfinite(then).sum()

@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 from released import surface
 
-OWN = json.loads(Path(__file__).with_name("c8a6f09").joinpath("surface.json").read_text())
+SURFACES = [set(json.loads(path.read_text())) for path in Path(__file__).parent.glob("*/surface.json")]
+OWN = set().union(*SURFACES)
 IMPORTED = sorted({line.split()[1] for line in OWN if line.startswith("imported ")})
 
 
@@ -23,10 +24,10 @@ def test_every_name_flag_file_and_message_field_is_still_there(promised, offered
 
 
 def test_no_released_function_has_gained_an_argument_that_must_be_given(offered):
-    released = set(OWN)
-    new = [re.fullmatch(r"(.*)\((\w+) at any\)", line) for line in offered - released]
-    gained = [match.groups() for match in new if match and match[1] in released]
-    assert [pair for pair in gained if "{}({} optional)".format(*pair) not in offered] == []
+    for released in SURFACES:
+        new = [re.fullmatch(r"(.*)\((\w+) at any\)", line) for line in offered - released]
+        gained = [match.groups() for match in new if match and match[1] in released]
+        assert [pair for pair in gained if "{}({} optional)".format(*pair) not in offered] == []
 
 
 @pytest.mark.parametrize("name", IMPORTED)

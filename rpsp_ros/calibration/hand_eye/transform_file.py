@@ -7,7 +7,7 @@ from rpsp_ros.core.poses import pose_from_values, pose_values
 from rpsp_ros.io.atomic import write_text
 from rpsp_ros.io.reading import PathLike, naming
 from rpsp_ros.io.text.yaml_files import read_yaml, yaml_text
-from rpsp_ros.io.values import check_format, checked_keys, numbers
+from rpsp_ros.io.values import check_format, checked_keys, frame_name, numbers, typed_name
 
 from .solve import HandEye
 
@@ -50,11 +50,10 @@ def read_hand_eye(path: PathLike) -> tuple[str, np.ndarray]:
         data = checked_keys(data, required, ("format", "mounting", "child_frame", "quality"))
         if not str(data.get("child_frame", CHILD)).lower().endswith(CHILD):
             raise InputError(f"child_frame is {data['child_frame']!r}, and must be {CHILD}")
-        if not isinstance(data["parent_frame"], str) or not data["parent_frame"].strip():
-            raise InputError("parent_frame must be the name of a frame")
+        parent = frame_name(typed_name(data["parent_frame"], "parent_frame"), "parent_frame")
         translation, rotation = (numbers(data[name], name) for name in required[1:])
         if (len(translation), len(rotation)) != (3, 4):
             raise InputError("translation_m needs 3 numbers, and rotation_quaternion_xyzw 4")
         if (length := np.linalg.norm(translation)) > MAX_REACH:
             raise InputError(f"translation_m is {length:.0f} m long; it must be in metres, not millimetres")
-        return data["parent_frame"].strip(), pose_from_values([*translation, *rotation])
+        return parent, pose_from_values([*translation, *rotation])

@@ -7,7 +7,7 @@ import numpy as np
 
 from rpsp_ros.calibration.board.folder import read_images
 from rpsp_ros.core import InputError
-from rpsp_ros.io.reading import PathLike, find_entry, naming
+from rpsp_ros.io.reading import PathLike, checked_path, find_entry, naming
 from rpsp_ros.io.text.tables import read_csv
 
 from .levels import linear_levels
@@ -47,7 +47,7 @@ class Response:
 
 def fit_response(folder: PathLike) -> Response:
     """The response shown by a folder of images with an exposures.csv (columns image and exposure_us)."""
-    folder = Path(folder).expanduser()
+    folder = checked_path(folder)
     table = folder if folder.is_file() else find_entry(folder, "exposures.csv")
     paths, times = _read_table(table)
     images = read_images(paths)

@@ -12,9 +12,9 @@ from rpsp_ros.io.images.bit_depth import BIT_DEPTHS
 from rpsp_ros.io.images.files import write_image
 from rpsp_ros.io.reading import PathLike, named_in, naming
 from rpsp_ros.io.text.yaml_files import read_yaml, write_yaml
-from rpsp_ros.io.values import check_format, checked_keys, number, numbers, plain_key
+from rpsp_ros.io.values import check_format, checked_keys, number, numbers, plain_key, typed_name
 
-from .pattern_folder import Size, read_pattern, read_patterns
+from .pattern_folder import Size, read_patterns
 
 
 def sequence_from_dict(data: Any, folder: PathLike = ".", projector_size: Size | None = None) -> Sequence:
@@ -32,7 +32,7 @@ def _cycle(data: dict[str, Any], folder: Path, projector_size: Size | None) -> t
     if "patterns" in data:
         if "cycle" in data or "period" in data:
             raise InputError("patterns replaces cycle and period, so give either it or them")
-        return read_patterns(named_in(folder, data["patterns"]), projector_size)
+        return read_patterns(named_in(folder, typed_name(data["patterns"], "patterns")), projector_size)
     if "cycle" not in data:
         raise InputError(
             "cycle is missing; give it, or patterns: the folder of images that the projector showed"

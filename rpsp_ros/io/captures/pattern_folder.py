@@ -1,17 +1,22 @@
 """A folder of the images that the projector showed."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from urllib.parse import quote, unquote
 
 import numpy as np
 
 from rpsp_ros.core import InputError, Rig
-from rpsp_ros.core.patterns.description import MAX_CYCLE
+from rpsp_ros.core.patterns.description import MAX_CYCLE, parse_description
 from rpsp_ros.core.patterns.recognition import recognise
-from rpsp_ros.io.images.files import list_images, read_image
-from rpsp_ros.io.reading import PathLike, naming
+from rpsp_ros.io.images.files import SUFFIXES, list_images, read_image
+from rpsp_ros.io.reading import PathLike, named_in, naming
+from rpsp_ros.io.values import number
 
 Size = tuple[int, int]
+_UP_TO_SUFFIX = r"[^=]{1,4096}?(?:" + "|".join(map(re.escape, SUFFIXES)) + r")(?![^\s,;\]])"
+_IMAGE = re.compile(rf"""(image)\s*=\s*(?:"([^"]*)"|'([^']*)'|({_UP_TO_SUFFIX}))""", re.IGNORECASE)
 
 
 def projector_size(rig: Rig | None) -> Size | None:
@@ -28,6 +33,22 @@ def read_patterns(folder: PathLike, projector_size: Size | None = None) -> tuple
         raise InputError(f"{folder}: holds {len(paths)} images, and a cycle has from 1 to {MAX_CYCLE}")
     with naming(folder):
         return recognise(_images(paths, projector_size))
+
+
+def typed_cycle(
+    entries: Iterable[object], period: float | None, folder: PathLike, projector_size: Size | None
+) -> tuple[tuple[str, ...], float]:
+    """The cycle and the period of a description. Its numbers and names are read as all others are."""
+    texts = [
+        _IMAGE.sub(lambda found: f"image={quote(found[2] or found[3] or found[4] or '')}", str(entry))
+        for entry in entries
+    ]
+    texts = [
+        re.sub(r"(?<==)\s*-?\d+,\d+", lambda found: repr(number(found[0], "cycle")), text) for text in texts
+    ]
+    return parse_description(
+        texts, period, lambda name: read_pattern(named_in(folder, unquote(name)), projector_size)
+    )
 
 
 def read_pattern(path: PathLike, projector_size: Size | None = None) -> np.ndarray:

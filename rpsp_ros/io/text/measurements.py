@@ -52,7 +52,8 @@ def read_measurements(
         if not (
             rows := parse_table([plain if line == lines[start] else line for line in lines], columns, ())
         ):
-            raise InputError("has no poses")
+            commented = any(line.startswith("#") for line in lines[start + 1 :])
+            raise InputError("has no poses" + commented * "; a row that begins with # is a comment")
     return {name: np.array([row[name] for row in rows]) for name in columns}, {
         name: units[name] for name in columns
     }

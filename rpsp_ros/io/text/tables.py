@@ -11,12 +11,13 @@ from typing import Any
 from rpsp_ros.core import InputError
 from rpsp_ros.io.atomic import write_text
 from rpsp_ros.io.reading import PathLike, naming, read_text
-from rpsp_ros.io.values import number, parse_number, plain_key
+from rpsp_ros.io.values import commas_are_decimal, number, parse_number, plain_key
 
 MAX_CSV_BYTES = 2**24
 BYTES_PER_LINE = 64  # of the limit: a row in memory is far larger than its text
 MAX_TITLE_LINES = 50
 DELIMITERS = ",;\t| "
+_LABEL = re.compile(r"# ?\d+")
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #N/A or #DIV/0!
 
 
@@ -31,7 +32,7 @@ def read_csv(
     """One dict per row, with the columns `numbers` as finite floats and the columns `texts` as text.
 
     The header names the columns, in any order and letter case. Other columns are ignored, and so are a
-    title above the header, empty rows and rows that begin with #. In a file that was `growing`, a last row
+    title above the header, empty rows and comments, which begin with #. In a file that was `growing`, a last row
     without a line end may have been cut short, and is dropped if it is not a whole row.
     """
     lines = csv_lines(path, limit)
@@ -53,29 +54,73 @@ def csv_lines(path: PathLike, limit: int = MAX_CSV_BYTES) -> list[str]:
 def parse_table(lines: list[str], numbers: Sequence[str], texts: Sequence[str]) -> list[dict[str, Any]]:
     """`read_csv`, of a file's lines."""
     try:
-        rows = list(_rows(lines, [*numbers, *texts]))
+        start, delimiter, header = _find_header(lines, [*numbers, *texts])
+        rows = list(_rows(lines, start, delimiter, header, numbers, texts))
     except csv.Error as error:
         raise InputError(f"not valid CSV: {error}") from None
-    # One comma that cannot separate thousands shows that the file's commas are decimal.
-    cells = (row[name] for _, row in rows for name in numbers)
-    decimal_comma = any("," in cell and parse_number(cell) is not None for cell in cells)
+    measured = [name for name in numbers if any("," in row[name] for _, row in rows)]
+    decimal_comma = commas_are_decimal((row[name] for _, row in rows for name in measured), delimiter == ";")
     return [
         row | {name: number(row[name], f"line {line}: {name}", decimal_comma) for name in numbers}
         for line, row in rows
     ]
 
 
-def _rows(lines: list[str], columns: list[str]) -> Iterator[tuple[int, dict[str, str]]]:
-    start, delimiter, header = _find_header(lines, columns)
-    places = {name: header.index(plain_key(name)) for name in columns}
-    reader = csv.reader(lines[start + 1 :], delimiter=delimiter, skipinitialspace=True)
-    for raw in reader:
-        cells, line = [cell.strip() for cell in raw], start + 1 + reader.line_num
-        if not any(cells) or _COMMENT.match(cells[0]) or _names(cells) == header:
+def _rows(
+    lines: list[str],
+    start: int,
+    delimiter: str,
+    header: list[str],
+    numbers: Sequence[str],
+    texts: Sequence[str],
+) -> Iterator[tuple[int, dict[str, str]]]:
+    places = {name: header.index(plain_key(name)) for name in (*numbers, *texts)}
+    records = [
+        (line, cells)
+        for line, cells in _records(lines, start + 1, delimiter, max(*places.values(), 1))
+        if any(cells) and _names(cells) != header
+    ]
+    labelled = all(places[name] for name in numbers) and _hashes_are_labels(records, max(places.values()))
+    for line, cells in records:
+        if _COMMENT.match(cells[0]) and not (labelled and _LABEL.fullmatch(cells[0])):
             continue
         if len(cells) <= max(places.values()) or any(cells[len(header) :]):
             raise InputError(f"line {line} has {len(cells)} values, and the header has {len(header)}")
         yield line, {name: cells[place] for name, place in places.items()}
+
+
+def _records(
+    lines: list[str], start: int, delimiter: str, delimiters: int
+) -> Iterator[tuple[int, list[str]]]:
+    """Each row's line number and cells. A quoted cell may span lines, but no two with a row's `delimiters`."""
+    reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
+    first = start
+    for cells in reader:
+        end = start + reader.line_num
+        if end > first + 1 and _swallows_rows(lines[first:end], delimiter, delimiters):
+            raise InputError(f"line {first + 1}: a quote is not closed, and would take in the rows after it")
+        yield end, [cell.strip() for cell in cells]
+        first = end
+
+
+def _swallows_rows(lines: list[str], delimiter: str, delimiters: int) -> bool:
+    rows = [line for line in lines[1:] if line.count(delimiter) >= delimiters]
+    return len(rows) > 1 or bool(
+        rows and (lines[0].count(delimiter) >= delimiters or lines[0].startswith("#"))
+    )
+
+
+def _hashes_are_labels(records: list[tuple[int, list[str]]], last_place: int) -> bool:
+    """Whether #1 and #2 in the first column name rows. Beside rows named 3 and 4 they are commented out."""
+    whole = [(line, cells[0]) for line, cells in records if len(cells) > last_place]
+    numbered = [line for line, label in whole if _LABEL.fullmatch(label)]
+    others = [label for _, label in whole if not label.startswith("#")]
+    if numbered and not all(label.isdecimal() for label in others):
+        raise InputError(
+            f"line {numbered[0]}: a row that begins with # may be a comment or have that name; "
+            "delete the row, or its #"
+        )
+    return not others
 
 
 def _names(cells: list[str]) -> list[str]:

@@ -10,6 +10,7 @@ from rpsp_ros.core.sequence import PAPER_CYCLE
 from rpsp_ros.io import read_rig, read_sequence
 from rpsp_ros.io.captures.capture_file import sequence_from_dict, sequence_to_dict
 from rpsp_ros.io.captures.pattern_folder import Size, projector_size, read_patterns
+from rpsp_ros.io.reading import checked_path
 from rpsp_ros.nodes.messages.calibration import Calibration
 from rpsp_ros.nodes.plumbing.parameters import Option
 
@@ -83,7 +84,7 @@ class CalibrationParameters:
         if name not in changes:
             return
         path = changes[name]
-        content = read(Path(path).expanduser()) if path else self._own[name]
+        content = read(checked_path(path)) if path else self._own[name]
         if (path, content) == (new.values[name], new.files[name]):
             kept = [key for key, value in content.items() if changes.get(key, new.values[key]) != value]
             if path and kept and len(changes) == 1:
@@ -116,7 +117,7 @@ class CalibrationParameters:
 
     def _read_patterns(self, new: Resolution, changes: Values, size: Size | None) -> None:
         if changes.get("patterns"):
-            cycle, period = read_patterns(Path(changes["patterns"]).expanduser(), size)
+            cycle, period = read_patterns(checked_path(changes["patterns"]), size)
             shown = Sequence(cycle, period, new.values["frame_rate"], new.values["depth_range"])
             new.files["patterns"] = {"cycle": shown.cycle, "period": shown.period}
             new.values |= new.files["patterns"]

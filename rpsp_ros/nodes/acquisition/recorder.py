@@ -2,10 +2,10 @@
 
 import queue
 import threading
-from pathlib import Path
 
 from rpsp_ros.core import Frame, InputError
 from rpsp_ros.io import CaptureWriter
+from rpsp_ros.io.reading import checked_path
 from rpsp_ros.nodes.messages.calibration import Calibration
 from rpsp_ros.nodes.plumbing.health import Health
 
@@ -20,7 +20,7 @@ class Recorder:
     def __init__(self, folder: str, limit: int, calibration: Calibration, health: Health) -> None:
         if not folder:
             raise InputError("folder is empty: say where to record")
-        self.folder = Path(folder).expanduser().absolute()
+        self.folder = checked_path(folder).absolute()
         self._writer = CaptureWriter(self.folder, calibration.rig, calibration.sequence, image_format="pgm")
         self._limit, self._health = limit, health
         self._frames: queue.SimpleQueue[Frame | None] = queue.SimpleQueue()

@@ -15,6 +15,8 @@ from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.utilities import make_namespace_absolute, prefix_namespace
 
 from rpsp_ros.core import InputError
+from rpsp_ros.io.reading import checked_path
+from rpsp_ros.io.values import frame_name
 from rpsp_ros.nodes.plumbing.parameters.unused import full_name
 from rpsp_ros.nodes.plumbing.parent import LAUNCH_PID, REFUSED
 
@@ -37,11 +39,12 @@ class Sensor:
         }
         pushed = given.get("ros_namespace")
         self.namespace = make_namespace_absolute(prefix_namespace(pushed, self["namespace"] or None)) or "/"
-        self._file = Path(self["params"]).expanduser().absolute() if self["params"] else None
+        self._file = checked_path(self["params"]).absolute() if self["params"] else None
         from_file = params_assignments(self._file, self.namespace) if self._file else []
         from_parent = parent_assignments(context)
         self._assignments = from_file + from_parent if "params" in defaults else from_parent + from_file
-        self.frame_prefix = self.setting("frame_prefix") or Default(
+        prefix = self.setting("frame_prefix")
+        self.frame_prefix = type(prefix)(frame_name(prefix, "frame_prefix")) or Default(
             (self.namespace.strip("/").replace("/", "_") or "rpsp") + "_"
         )
 

@@ -19,7 +19,7 @@ _TF_PATIENCE = 0.5  # seconds for the transform at a cloud's stamp to arrive: se
 _POLL = 0.005  # seconds
 CROP_OPTIONS = (
     Option("crop_box", _NO_BOX, "the least x, y, z and the greatest x, y, z to keep, in metres; 0s keep all"),
-    Option("crop_frame", "", "the TF frame of crop_box; empty for the cloud's own"),
+    Option("crop_frame", "", "the TF frame of crop_box; empty for the cloud's own", frame=True),
 )
 
 

@@ -12,7 +12,9 @@ from rclpy.node import Node
 
 import rpsp_ros.srv as srv
 from rpsp_ros.core import Cloud, InputError
+from rpsp_ros.io.atomic import check_new
 from rpsp_ros.io.clouds.cloud_files import write_cloud
+from rpsp_ros.io.reading import checked_path
 from rpsp_ros.nodes.plumbing.clocks import every
 from rpsp_ros.nodes.plumbing.services import serve
 
@@ -46,11 +48,11 @@ class CloudSaver:
             threading.Thread(target=_write, args=(request, cloud), name="save_cloud", daemon=True).start()
 
     def _begin(self, request: Any) -> "Future[str]":
-        path = Path(request.path).expanduser().absolute()
-        if path.suffix.lower() not in _SUFFIXES:
+        if Path(request.path).suffix.lower() not in _SUFFIXES:
             raise InputError(f"path is {request.path!r}, and must end in {', '.join(_SUFFIXES)}")
-        if os.path.lexists(path):
+        if os.path.lexists(path := checked_path(request.path).absolute()):
             raise InputError(f"{path}: exists already; choose another name")
+        check_new(path)
         answer: Future[str] = Future()
         self.last_problem, self._request = "", _Request(path, time.monotonic() + _TIMEOUT, answer)
         return answer

@@ -11,6 +11,7 @@ from rpsp_ros.core import InputError
 
 from .clocks import every
 from .services import Callback, intercept
+from .worker import refusal
 
 
 class ManagedNode(LifecycleNode, ABC):
@@ -54,8 +55,8 @@ class ManagedNode(LifecycleNode, ABC):
     def _attempt(self, switch: Callable[[], None]) -> TransitionCallbackReturn:
         try:
             switch()
-        except InputError as error:
-            self._refusal = str(error)
+        except Exception as error:
+            self._refusal = refusal(error)
             if not self._starting:
                 self.get_logger().error(self._refusal)  # the service's response has no room for a reason
             return TransitionCallbackReturn.FAILURE

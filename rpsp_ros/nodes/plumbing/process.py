@@ -24,6 +24,7 @@ from .parameters.arguments import CommandLine
 from .parameters.unused import check_all_used
 from .parent import CRASHED, REFUSED, launcher_pid
 from .watch import Verdict, Watch
+from .worker import refusal
 
 _PATIENCE = 10.0  # seconds from a signal to the end of the process
 _POLL = 0.2  # seconds after which a signal is seen at the latest
@@ -125,8 +126,8 @@ def run(
             verdict = _spin(nodes, Watch(nodes, launcher, restart), signalled)
         if verdict is Verdict.RESTART and not signalled.is_set():
             os.execv(sys.executable, [sys.executable, *sys.argv])
-    except InputError as error:
-        print(f"{name}: {error}", file=sys.stderr, flush=True)
+    except (InputError, OSError) as error:
+        print(f"{name}: {refusal(error)}", file=sys.stderr, flush=True)
         return _leave(REFUSED)
     except Exception:
         traceback.print_exc()

@@ -9,7 +9,7 @@ from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.node import Node
 from rclpy.task import Future
 
-from rpsp_ros.core import InputError
+from .worker import refusal
 
 Callback = Callable[[Any, Any], Any]  # a service's: it takes the request and the response, and returns that
 
@@ -28,7 +28,7 @@ def serve(
     begin: Callable[[Any], "concurrent.futures.Future[Any]"],
     finish: Callable[[Any], str] = str,
 ) -> None:
-    """The response's `message` is the future's result, or its InputError, and `success` says which.
+    """The response's `message` is the future's result, or the reason of its error, and `success` says which.
 
     `finish` makes the message of the result, on the node's own thread, and may raise InputError too.
     """
@@ -40,8 +40,8 @@ def serve(
             work.add_done_callback(lambda _: finished.set_result(True))
             await finished
             response.message, response.success = finish(work.result()), True
-        except InputError as error:
-            response.message = str(error)
+        except Exception as error:
+            response.message = refusal(error)
         return response
 
     node.create_service(service_type, name, respond, callback_group=MutuallyExclusiveCallbackGroup())

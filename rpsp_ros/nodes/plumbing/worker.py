@@ -20,6 +20,16 @@ def report(error: Exception, fail: Callable[[str], None], report_bug: Callable[[
         report_bug(f"a bug in rpsp_ros; please report it:\n{''.join(traceback.format_exception(error))}")
 
 
+def refusal(error: Exception) -> str:
+    """The answer to a request that raised. It ends no node, even where a bug is to blame."""
+    if isinstance(error, InputError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    report(error, _log_bug, _log_bug)
+    return f"a bug in rpsp_ros, which the node's log shows: {error!r}"
+
+
 class Worker:
     """Repeats `step`, which should wait only briefly. It goes on whatever that raises.
 

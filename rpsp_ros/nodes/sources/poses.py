@@ -9,6 +9,7 @@ import rpsp_ros.srv as srv
 from rpsp_ros.calibration.board.folder import plan_path, pose_folders
 from rpsp_ros.calibration.board.plan import Plan, read_plan
 from rpsp_ros.core import InputError
+from rpsp_ros.io.reading import checked_path
 from rpsp_ros.nodes.plumbing.services import serve
 
 from .host import SourceHost
@@ -19,7 +20,7 @@ _SIMULATED_POSES = 12  # that go once round; the next round is another
 def requested_folder(request: Any) -> Path:
     if not request.folder:
         raise InputError("folder is empty")
-    return Path(request.folder).expanduser().absolute()
+    return checked_path(request.folder).absolute()
 
 
 def serve_poses(node: SourceHost, capture: Callable[[Any, Path, Plan], Path]) -> None:

@@ -49,17 +49,51 @@ def test_a_kernel_is_cached_outside_its_folder_until_what_it_uses_changes(tmp_pa
     assert sorted(path.name for path in package.iterdir()) == ["helper.py", "kernels.py"]
 
 
-@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
-def test_a_cache_file_that_was_cut_short_is_made_anew(tmp_path, suffix):
+@pytest.fixture
+def add_one(tmp_path):
+    """add_one(first) runs a kernel in a new process. It gives the sum, the cache's hits and the warnings."""
     (tmp_path / "adding.py").write_text(KERNEL.format(imports="", offset=1))
     program = "from adding import add; print(add(1), sum(add.stats.cache_hits.values()))"
-    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": os.pathsep.join(sys.path)}
+    paths = os.pathsep.join(sys.path)
 
-    def run():
-        command = [sys.executable, "-B", "-c", program]
-        return subprocess.check_output(command, env=environment, cwd=tmp_path, text=True).split()
+    def run(first="pass"):
+        done = subprocess.run(
+            [sys.executable, "-B", "-c", f"{first}; {program}"],
+            env={**os.environ, "NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": paths},
+            cwd=tmp_path,
+            capture_output=True,
+            text=True,
+        )
+        return [*done.stdout.split(), *done.stderr.splitlines()]
 
-    run()
+    return run
+
+
+def cut_short(data):
+    return data[:50]
+
+
+def zeros_in_the_machine_code(data):
+    start = data.index(b"\x7fELF") + 64
+    return data[:start] + bytes(256) + data[start + 256 :]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "damage"), [("nbi", cut_short), ("nbc", cut_short), ("nbc", zeros_in_the_machine_code)]
+)
+def test_a_damaged_cache_file_is_made_anew(tmp_path, add_one, suffix, damage):
+    add_one()
     [file] = tmp_path.rglob(f"*.{suffix}")
-    file.write_bytes(file.read_bytes()[:50])
-    assert [run(), run()] == [["2", "0"], ["2", "1"]]
+    file.write_bytes(damage(file.read_bytes()))
+    assert [add_one(), add_one()] == [["2", "0"], ["2", "1"]]
+
+
+def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path, add_one):
+    (tmp_path / "rpsp_ros").write_text("a file in the folder's place")
+    *result, warning = add_one()
+    assert result == ["2", "0"] and "NUMBA_CACHE_DIR" in warning
+    (tmp_path / "rpsp_ros").unlink()
+    full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))"
+    *result, warning = add_one(full_disk)
+    assert result == ["2", "0"] and "File too large" in warning
+    assert [add_one(), add_one(full_disk)] == [["2", "0"], ["2", "1"]]

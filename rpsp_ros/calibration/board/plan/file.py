@@ -12,7 +12,7 @@ from rpsp_ros.io.captures.pattern_folder import read_patterns
 from rpsp_ros.io.images.files import list_images, read_image, write_image
 from rpsp_ros.io.reading import PathLike, named_in, naming
 from rpsp_ros.io.text.yaml_files import read_yaml, write_yaml
-from rpsp_ros.io.values import check_format, checked_keys, number, numbers, plain_key
+from rpsp_ros.io.values import check_format, checked_keys, number, numbers, plain_key, typed_name
 
 from .shown import Group, Plan
 
@@ -38,7 +38,7 @@ def read_plan(path: PathLike) -> Plan:
         if ("patterns" in data) == ("groups" in data):
             raise InputError("needs either groups, or patterns with the folder of the projector's images")
         if "patterns" in data:
-            size, cycle = _recognised(Path(path).parent, str(data["patterns"]), size)
+            size, cycle = _recognised(Path(path).parent, typed_name(data["patterns"], "patterns"), size)
             return Plan(size, board, cycle=cycle)
         if size is None:
             raise InputError("projector_size is missing")

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rpsp_ros.core import InputError
+from rpsp_ros.io.reading import checked_path
 
 from .assignments import EVERY_NODE, Assignment, file_assignments, rule_assignment
 from .option import Option
@@ -49,7 +50,7 @@ class CommandLine:
         if flag in ("-p", "--param"):
             self.assignments.append(rule_assignment(value))
         elif flag == "--params-file":
-            self.assignments += file_assignments(Path(value).expanduser())
+            self.assignments += file_assignments(checked_path(value))
         elif flag in ("-r", "--remap") and value.startswith(_RENAMES) and self._names:
             self._new_name = self._new_name or value.partition(":=")[2]
         else:

@@ -13,6 +13,7 @@ import yaml
 
 from rpsp_ros.core import InputError
 from rpsp_ros.io.reading import PathLike, naming, read_text
+from rpsp_ros.io.text.yaml_files import compose, flat_items, number_list_text
 
 EVERY_NODE = "/**"
 _MAX_FILE = 8 << 20  # bytes; a dump whose cycle holds a speckle image has over a million
@@ -33,7 +34,7 @@ class Assignment(NamedTuple):
 
 def file_assignments(path: PathLike) -> list[Assignment]:
     """A later one overrides an earlier one. Sections with wildcards come first."""
-    content = read_text(path, _MAX_FILE).expandtabs(2)
+    content = read_text(path, _MAX_FILE)
     with naming(path):
         if (root := _composed(content)) is None:
             raise InputError("holds no parameters")
@@ -60,25 +61,20 @@ def rule_assignment(rule: str) -> Assignment:
     return Assignment(f"{EVERY_NODE}/{node}" if node else EVERY_NODE, name, text)
 
 
-def list_items(text: str) -> list[str]:
+def list_items(text: str, of_numbers: bool = True) -> list[str]:
     """The items of a flat or nested list in brackets. Any other text is one item."""
     stripped = text.strip()
     if stripped.startswith("("):  # as launch_ros's SetParameter writes a list
         stripped = f"[{stripped[1:].removesuffix(')')}]"
-    return _leaves(_composed(stripped)) if stripped.startswith("[") else [text]
+    return _leaves(_composed(stripped), of_numbers) if stripped.startswith("[") else [text]
 
 
 def _composed(text: str) -> yaml.Node | None:
-    try:
-        if any(isinstance(token, yaml.AliasToken) for token in yaml.scan(text)):
-            raise InputError("ROS parameters cannot hold YAML aliases")
-        root: yaml.Node | None = yaml.compose(text, yaml.BaseLoader)
-    except yaml.MarkedYAMLError as error:
-        line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        raise InputError(f"{line}not valid YAML: {error.problem}") from None
-    except (yaml.YAMLError, RecursionError):
-        raise InputError("not valid YAML") from None
-    return root
+    if len(documents := compose(text, aliases=False)) > 1:
+        documents = [document for document in documents if document.value]
+    if len(documents) > 1:
+        raise InputError("must be one YAML document")
+    return documents[0] if documents else None
 
 
 def _entries(mapping: yaml.MappingNode) -> list[tuple[str, yaml.Node]]:
@@ -109,14 +105,27 @@ def _parameters(mapping: yaml.MappingNode, prefix: str) -> Iterator[tuple[str, s
 
 
 def _text(node: yaml.Node | None) -> str:
+    """A list of numbers stays as it was typed: only its Option knows whether they are numbers or names."""
     if isinstance(node, yaml.ScalarNode):
         return str(node.value)
-    return json.dumps(_leaves(node), ensure_ascii=False)
+    if node is not None and (typed := number_list_text(node)) is not None:
+        return f"[{' '.join(typed.split())}]"
+    return f"[{', '.join(_list_item(item) for item in _items(node))}]"
 
 
-def _leaves(node: yaml.Node | None) -> list[str]:
+def _list_item(node: yaml.Node) -> str:
+    return json.dumps(node.value, ensure_ascii=False) if isinstance(node, yaml.ScalarNode) else _text(node)
+
+
+def _leaves(node: yaml.Node | None, of_numbers: bool) -> list[str]:
     if isinstance(node, yaml.ScalarNode):
         return [node.value]
+    if of_numbers and node is not None and (items := flat_items(node)) is not None:
+        return items
+    return [leaf for item in _items(node) for leaf in _leaves(item, of_numbers)]
+
+
+def _items(node: yaml.Node | None) -> list[yaml.Node]:
     if not isinstance(node, yaml.SequenceNode):
         raise InputError("a list can hold only numbers, words and lists; put an item with a colon in quotes")
-    return [leaf for item in node.value for leaf in _leaves(item)]
+    return list(node.value)

@@ -8,18 +8,12 @@ from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescri
 
 from rpsp_ros.core import InputError
 from rpsp_ros.io.reading import naming
-from rpsp_ros.io.values import number, numbers
+from rpsp_ros.io.values import frame_name, number, numbers, whole_number
 
 from .assignments import list_items
 
 # The words that ROS's own parser takes.
 _SWITCH = dict.fromkeys(("true", "yes", "y", "on"), True) | dict.fromkeys(("false", "no", "n", "off"), False)
-
-
-def _whole(value: float, name: str) -> int:
-    if value != int(value) or abs(value) >= 2**63:
-        raise InputError(f"{name} holds {value:g}, and must be whole")
-    return int(value)
 
 
 @dataclass(frozen=True)
@@ -33,6 +27,7 @@ class Option:
     choices: tuple[str, ...] = ()
     fixed: bool = False  # it can be set at the start only
     group: str = ""  # values of one group that come in one request are taken or refused together
+    frame: bool = False  # it names a TF frame, or goes before such names
 
     def checked(self, value: Any) -> Any:
         """The value, or its text, in the type of the default."""
@@ -51,11 +46,13 @@ class Option:
             raise InputError(f"{name} needs a value")
         if isinstance(default, bool):
             return self._switch(value)
+        if self.frame:
+            return frame_name(str(value), name)
         if isinstance(default, str):
             return str(value).strip().lower() if self.choices else str(value)
         if isinstance(default, tuple):
             return self._list(value)
-        return _whole(number(value, name), name) if isinstance(default, int) else number(value, name)
+        return whole_number(value, name) if isinstance(default, int) else number(value, name)
 
     def _switch(self, value: Any) -> bool:
         if (switch := _SWITCH.get(str(value).strip().lower())) is None:
@@ -65,13 +62,15 @@ class Option:
     def _list(self, value: Any) -> tuple[Any, ...]:
         if isinstance(value, str):
             with naming(self.name):
-                items = list_items(value)
+                items = list_items(value, not isinstance(self.default[0], str))
         else:
             items = list(value) if isinstance(value, Iterable) else [value]
         if isinstance(self.default[0], str):
             return tuple(map(str, items)) or ("",)  # ROS cannot tell an empty list's type
         floats = numbers(items, self.name)
-        return tuple(_whole(item, self.name) if isinstance(self.default[0], int) else item for item in floats)
+        return tuple(
+            whole_number(item, self.name) if isinstance(self.default[0], int) else item for item in floats
+        )
 
     def descriptor(self) -> ParameterDescriptor:
         descriptor = ParameterDescriptor(

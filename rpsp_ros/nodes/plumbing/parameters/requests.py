@@ -17,6 +17,7 @@ from rclpy.parameter import Parameter
 
 from rpsp_ros.core import InputError
 from rpsp_ros.nodes.plumbing.services import Callback, intercept
+from rpsp_ros.nodes.plumbing.worker import refusal
 
 from .option import Option
 
@@ -75,8 +76,8 @@ class Requests:
             differs = any(value != self._values[name] for name, value in changes.items())
             if differs or (changes and reread and len(sent) == 1):
                 self._apply(changes)
-        except InputError as error:
-            return str(error)
+        except Exception as error:
+            return refusal(error)
         return ""
 
     def _read(self, option: Option, sent: Any) -> Any:

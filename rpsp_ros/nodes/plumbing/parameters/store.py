@@ -8,7 +8,7 @@ from rcl_interfaces.msg import SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from rpsp_ros.core import InputError
+from rpsp_ros.nodes.plumbing.worker import refusal
 
 from .option import Option
 from .requests import Requests
@@ -91,8 +91,8 @@ class Parameters(Mapping[str, Any]):
         if ours and not self._own_change:
             try:
                 self.set(ours)
-            except InputError as error:
-                return SetParametersResult(successful=False, reason=str(error))
+            except Exception as error:
+                return SetParametersResult(successful=False, reason=refusal(error))
         return SetParametersResult(successful=True)
 
 
