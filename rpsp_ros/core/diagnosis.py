@@ -7,6 +7,7 @@ from .reasons import Fault, Finding, Findings, Reason, Witnessed
 FEW_POINTS = 64  # fewer are more likely chance matches than a surface
 _NOTABLE = 0.05  # share of the pixels; highlights and the rims of fast things stay under it
 _MUCH_DROPPED = 0.2  # share of the lit pixels; depth edges and occlusions take less from an ordinary scene
+_NEARLY_ALL = 0.85  # share of the lit pixels
 _LEAST_LIT = 0.002  # share of the pixels; fewer are hot pixels and glints
 _STRONG_FLICKER = 0.5  # share of the fringes' amplitude; beyond it, the removal begins to fail
 
@@ -182,6 +183,11 @@ def _lit_share(shares: np.ndarray) -> float:
     return float(1 - shares[Reason.UNLIT] - shares[Reason.LEFT_VIEW])
 
 
+def _too_dark(shares: np.ndarray) -> bool:
+    """The few pixels that are left then fail every later check, which says nothing of the rig."""
+    return bool(shares[Reason.NOISY] > _NEARLY_ALL * max(_lit_share(shares), _LEAST_LIT))
+
+
 def _main_loss(shares: np.ndarray, told: list[Reason]) -> tuple[Reason, float]:
     """The commonest reason among the lit pixels, and the share of all that was lost, both beside those
     `told`.
@@ -200,7 +206,7 @@ def warning(findings: Findings, shares: np.ndarray, fast_share: float, flicker: 
     }
     reason, lost = _main_loss(shares, [reason for reason, words in notable.items() if words])
     loss = ""
-    if shares[Reason.POINT] and lost > _MUCH_DROPPED * _lit_share(shares):
+    if (shares[Reason.POINT] or _too_dark(shares)) and lost > _MUCH_DROPPED * _lit_share(shares):
         cause = explain(reason)
         if flicker > _STRONG_FLICKER and reason in (Reason.NOISY, Reason.MISFIT):
             cause = "the room's light flickers too strongly; shade the scene, or brighten the projector"
@@ -216,7 +222,7 @@ def problem(
         return "the images are saturated; shorten the exposure or dim the projector"
     if _lit_share(shares) < _LEAST_LIT:
         return "the images are dark or show no fringes; check that the projector is on, and expose longer"
-    if fatal := first_problem(findings):
+    if (fatal := first_problem(findings)) and not _too_dark(shares):
         return fatal
     reason = _main_loss(shares, [])[0]
     if reason is Reason.TOO_FAST or fast_share > 0.5:

@@ -30,7 +30,7 @@ def four_faults(cycle):
         "saturated": (0.0, -0.06, 0.54),
         "out-of-range": (0.06, 0.04, 0.41),
     }
-    albedos = {"noisy": 0.003, "saturated": 1.0, "out-of-range": 0.1}
+    albedos = {"noisy": 0.006, "saturated": 1.0, "out-of-range": 0.1}
     plates = [Body(Board((0.06, 0.05)), Motion(places[name]), plain(albedos[name])) for name in places]
     bodies = [
         *plates,

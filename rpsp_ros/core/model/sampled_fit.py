@@ -57,7 +57,10 @@ class SampledFit:
         residual = (samples - fitted[:, :1]) / self._amplitude[:, None] - wave
         second = 2 * wave**2 - 1
         second -= np.einsum("sk,skn->sn", np.einsum("skn,sn->sk", filters, second), waves)
-        self._swings, self._errors = self._contrast_swings() if self._enough else (np.zeros(6), np.ones(6))
+        self._swings: np.ndarray = np.zeros(6)
+        self._errors: np.ndarray = np.ones(6)
+        if self._enough:
+            self._swings, self._errors = self._contrast_swings()
         self.harmonic = self._second_harmonic(residual, second) if self._enough else 0.0
         self._residual = residual - self.harmonic * second
 

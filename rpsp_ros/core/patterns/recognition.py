@@ -25,7 +25,8 @@ _ROUND_SHIFT = math.radians(7.5)  # starts are multiples of this, or lie half a 
 
 def recognise(images: Iterable[tuple[str, np.ndarray]]) -> tuple[tuple[str, ...], float]:
     """The codes and the finest period of named (height, width) images with values from 0 to 1."""
-    patterns, profiles, speckles = [], [], {}
+    patterns: list[Pattern] = []
+    profiles, speckles = [], {}
     for _, image in images:
         pattern, profile = classify(image)
         if pattern.kind == SPECKLE:

@@ -12,6 +12,7 @@ from rpsp_ros.core.kernels.simd import WIDE_LANES, Lanes, absolute, is_number, s
 from rpsp_ros.core.reasons import Reason
 
 _NOISY, _OUT_OF_RANGE, _AMBIGUOUS = map(int, (Reason.NOISY, Reason.OUT_OF_RANGE, Reason.AMBIGUOUS))
+_TOO_NOISY_TO_ORDER = 0.1  # radians; a noisier pixel lacks its order for want of light, and not of a code
 
 
 class Limits(NamedTuple):
@@ -54,7 +55,8 @@ def intersect_columns(
                 load_wide(columns, (y, x)),
             )
             depth, per_column = intersect(projector, rotated(projector, ray_x, ray_y), column, True)
-            error = absolute(per_column) * load_wide(phase_sigma, (y, x)) * columns_per_radian
+            radians = load_wide(phase_sigma, (y, x))
+            error = absolute(per_column) * radians * columns_per_radian
             within = (depth > near) & (depth < far)
             good, earlier = within & (error < max_sigma), load_wide(reason, (y, x))
             error = with_calibration_error(error, per_column, limits)
@@ -64,7 +66,7 @@ def intersect_columns(
             why = where(
                 is_number(column),
                 where(within, _NOISY, _OUT_OF_RANGE),
-                where(earlier > 0, earlier, _AMBIGUOUS),
+                where(earlier > 0, earlier, where(radians > _TOO_NOISY_TO_ORDER, _NOISY, _AMBIGUOUS)),
             )
             store(reason, (y, x), where(good, 0, why))
             noisy += where(good, 0, where(within, 1, 0))

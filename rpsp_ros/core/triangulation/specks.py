@@ -17,11 +17,8 @@ _RAGGED = 4.0  # pixels more that an island needs for each noisy one beside it; 
 _LARGEST = 150  # times the least area; a larger island is a surface, however ragged
 _NOISY, _IN_DOUBT = int(Reason.NOISY), (int(Reason.AMBIGUOUS), int(Reason.HIDDEN))
 _MAX_STEP = 12.0  # pixel widths in depth between neighbours on one surface, which is a slope of 85 degrees
-_SEEN, _LARGE, _SPECK = (
-    254,
-    255,
-    int(Reason.SPECK),
-)  # the first two are marks in the reasons, for the time being
+_SPECK = int(Reason.SPECK)
+_SEEN, _LARGE = 254, 255  # marks in the reasons, for the time being
 
 
 @inlined
@@ -71,7 +68,9 @@ def _drop(
                 count, large = _flood(out, y, x, (step, area, doubtful), queue)
                 for index in range(count):
                     row, column = queue[index, 0], queue[index, 1]
-                    reason[row, column] = _LARGE if large else _SPECK
+                    reason[row, column] = (
+                        _LARGE if large else _NOISY if sigma[row, column] > doubtful else _SPECK
+                    )
                     if not large:
                         xyz[row, column], sigma[row, column] = math.nan, math.nan
 

@@ -18,8 +18,7 @@ class Unwrapped(NamedTuple):
     health: RigHealth = RigHealth()
     phase_sigma: np.ndarray | None = None  # in place of the map's `sigma`, where a second view knows better
     rate: Callable[[], np.ndarray] | None = None  # likewise for its `rate`, which only velocity needs
-    # (H, W) uint8 in place of the map's `reason`, where a source has more to say than that an order is in
-    # doubt
+    # (H, W) uint8 in place of the map's `reason`, where a source knows why an order is in doubt
     reason: np.ndarray | None = None
 
 
@@ -36,3 +35,4 @@ class OrderSource(Protocol):
 
     def load_rare_kernels(self, phase_map: PhaseMap) -> None:
         """Those that made-up frames do not reach."""
+        return

@@ -8,6 +8,7 @@ from rpsp_ros.core import InputError, Sequence
 from rpsp_ros.core.patterns.description import parse_description
 from rpsp_ros.core.patterns.pattern import SPECKLE, UNIFORM
 from rpsp_ros.core.sequence import FRINGES
+from rpsp_ros.io.captures.pattern_folder import read_pattern
 from rpsp_ros.io.images.bit_depth import BIT_DEPTHS
 from rpsp_ros.io.images.files import write_image
 from rpsp_ros.io.reading import PathLike, named_in, naming

@@ -32,7 +32,8 @@ def read_csv(
     """One dict per row, with the columns `numbers` as finite floats and the columns `texts` as text.
 
     The header names the columns, in any order and letter case. Other columns are ignored, and so are a
-    title above the header, empty rows and comments, which begin with #. In a file that was `growing`, a last row
+    title above the header, empty rows and comments, which begin with #. In a file that was `growing`, a last
+    row
     without a line end may have been cut short, and is dropped if it is not a whole row.
     """
     lines = csv_lines(path, limit)
@@ -92,7 +93,8 @@ def _rows(
 def _records(
     lines: list[str], start: int, delimiter: str, delimiters: int
 ) -> Iterator[tuple[int, list[str]]]:
-    """Each row's line number and cells. A quoted cell may span lines, but no two with a row's `delimiters`."""
+    """Each row's line number and cells. A quoted cell may span lines, but no two with a row's
+    `delimiters`."""
     reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
     first = start
     for cells in reader:

@@ -81,7 +81,7 @@ def number_list_text(node: yaml.Node) -> str | None:
         return None
     if not all(isinstance(item, yaml.ScalarNode) and "#" not in item.value for item in node.value):
         return None
-    source = node.start_mark.buffer[node.start_mark.pointer : node.end_mark.pointer]
+    source = (node.start_mark.buffer or "")[node.start_mark.pointer : node.end_mark.pointer]
     text = re.sub(r"#.*", "", source.partition("[")[2][:-1])
     return text if re.fullmatch(r"[-+\d.,;eE\s\"']*", text) and re.search(r"\d", text) else None
 

@@ -34,7 +34,7 @@ SETS = {
     "square waves": [*(wave(72, n / 9) > 0.5 for n in range(9)), *gray(72, 5)],
     "plain binary": [1 + 0 * X, 0 * X, *(X >> bit & 1 for bit in range(10, 3, -1))],
     "modulated": [
-        *(wave(64, n / 3) * ((Y // 16 + m) % 2) for n in range(3) for m in range(2)),
+        *(wave(64, n / 3) * (0.5 + 0.5 * np.cos(Y / 8 + m * 2.094)) for n in range(3) for m in range(3)),
         *(wave(1600, n / 3) for n in range(3)),
         wave(300),
         wave(300, 0.25),
@@ -88,7 +88,7 @@ def test_a_gain_that_changes_from_frame_to_frame_is_taken_out(name):
 
 @pytest.mark.parametrize("name", ["six steps", "four steps"])
 def test_saturated_samples_are_restored(name):
-    cloud = scan(name, record=lambda n, image: 2.0 * image)
+    cloud = scan(name, record=lambda n, image: 2.2 * image)
     assert cloud.saturated_share > 0.03
     assert_right(cloud, kept=0.93)
 

@@ -65,13 +65,13 @@ def test_lenses_agree_with_opencv_and_invert(seed, model):
 @given(SEEDS)
 def test_triangulation_inverts_projection(seed):
     rig, geometry, points, columns = random_scene(seed)
-    out = np.empty((32, 48, 3), np.float32), np.empty((32, 48), np.float32)
+    out = np.empty((32, 48, 3), np.float32), np.empty((32, 48), np.float32), np.ones((32, 48), np.uint8)
     sigma, limits = read_only(np.ones((32, 48), np.float32)), Limits(1.0, 0.35, 0.7, 1.0)
-    counts = np.empty((2, 16), np.int64)
+    noisy_lines = np.empty(16, bool)
     intersect_columns(
-        geometry.rays, columns.astype(np.float32), sigma, geometry.projector, limits, out, counts
+        geometry.rays, columns.astype(np.float32), sigma, geometry.projector, limits, out, noisy_lines
     )
-    assert (counts == 96).all()
+    assert not out[2].any() and not noisy_lines.any()
     assert np.abs(out[0] - points).max() < 3e-6
     per_column = 1e-5 * points[..., 2] / np.abs(rig.projector.project(points * (1 + 1e-5))[..., 0] - columns)
     assert np.allclose(out[1], per_column, rtol=0.3)

@@ -18,12 +18,8 @@ _LIT = 4.0  # grey levels between a node's darkest and brightest frame; less sho
 _WORTH_THE_FLOW = 0.15  # share of the lit nodes that no motion explains; outlines alone leave fewer
 _MOSTLY_EXPLAINED = 0.4  # share of a moving region's nodes; its outline holds the others
 _LEAST_NODES = 4  # in a body; fewer may be chance
-_LARGE_BODY = (
-    60  # nodes: several periods across, so that no flaw of the fringes passes for a motion of them all
-)
-_AS_ONE = (
-    0.6  # of a region's usual motion; the nodes of one body stray from it by less, and false ones by more
-)
+_LARGE_BODY = 60  # nodes; over several periods, no flaw of the fringes passes for a motion of them all
+_AS_ONE = 0.6  # of a region's usual motion; one body's nodes stray from it by less, and false ones by more
 _CLEAR_GAIN = 3.0  # of the cost at rest, which is the logarithm of the misfit: twentyfold
 _TRIED_AT_REST = 48  # nodes of a region
 _MEDIAN_CELLS = 5  # each way; the most that OpenCV takes
@@ -39,13 +35,14 @@ def _is_real(problem: Problem, nodes: np.ndarray, places: np.ndarray, motions: n
     explained = np.mean(nodes[:, search.MISFIT] < search.GOOD_ENOUGH) > _MOSTLY_EXPLAINED
     usual = np.median(motions, axis=0)
     as_one = np.median(np.linalg.norm(motions - usual, axis=1)) < _AS_ONE * np.linalg.norm(usual)
-    if explained and as_one and len(nodes) >= _LARGE_BODY:
+    shared = len(nodes) / _LARGE_BODY if explained and as_one else 0.0
+    if shared >= 1:
         return True
     some = np.s_[:: len(nodes) // _TRIED_AT_REST + 1]
     at_rest = [
         try_motion(problem, y, x, 0.0, 0.0, 0.0)[0] for y, x in (places[some] * search.NODE_STEP).tolist()
     ]
-    gains = np.mean(np.nan_to_num(at_rest - nodes[some, search.COST])) > _CLEAR_GAIN
+    gains = np.mean(np.nan_to_num(at_rest - nodes[some, search.COST])) > _CLEAR_GAIN * (1 - shared**2)
     return bool(gains and (explained or problem.residuals.has_fringe_residual))
 
 

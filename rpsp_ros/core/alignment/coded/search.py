@@ -151,6 +151,17 @@ def first_sweep(problem: Problem, nodes: np.ndarray, equations: np.ndarray) -> N
                 _improve(problem, nodes, y, x, 1, True, equations)
 
 
+@inlined
+def _borders_another_body(nodes: np.ndarray, y: int, x: int, back: int) -> bool:
+    """An alias of the true motion can be good enough too, so it must compete where the two meet."""
+    for other_y, other_x in ((y, x - back), (y - back, x)):
+        if 0 <= other_y < nodes.shape[0] and 0 <= other_x < nodes.shape[1]:
+            node, other = nodes[y, x], nodes[other_y, other_x]
+            if in_motion(other) and abs(other[VX] - node[VX]) + abs(other[VY] - node[VY]) > _MAX_STEP:
+                return True
+    return False
+
+
 @lean_kernel
 def sweep(problem: Problem, nodes: np.ndarray, back: int, equations: np.ndarray) -> None:
     """Hand motions on once more, from the top left (`back` is 1) or from the bottom right (-1)."""
@@ -158,7 +169,8 @@ def sweep(problem: Problem, nodes: np.ndarray, back: int, equations: np.ndarray)
     for visit in range(height * width):
         y, x = divmod(visit if back > 0 else height * width - 1 - visit, width)
         node = nodes[y, x]
-        if not math.isnan(node[COST]) and not (node[MISFIT] < GOOD_ENOUGH and in_motion(node)):
+        settled = node[MISFIT] < GOOD_ENOUGH and in_motion(node)
+        if not math.isnan(node[COST]) and (not settled or _borders_another_body(nodes, y, x, back)):
             _improve(problem, nodes, y, x, back, False, equations)
 
 

@@ -25,18 +25,18 @@ _CURVATURE = np.outer([1, -2, 1], [1, -2, 1]).ravel().astype(np.float32) / 6
 _CENTRE = 4
 _HARMONIC_LEFT = 0.1  # of the second, once each cell has had its own taken out
 _NEARLY_CLIPPED = 245.0  # grey levels; the top of the range cuts the noise off
-_SPACING = 3  # pixels within a block; compression and demosaicing tie the noise of nearer ones together
+_WIDE = 3  # pixels between a block's samples; compression ties the noise of nearer ones together
 
 
 @lru_cache(maxsize=4)
-def _blocks(height: int, width: int) -> np.ndarray:
+def _blocks(height: int, width: int, spacing: int) -> np.ndarray:
     """(9, samples) flat indices into a working image, evenly spread but on no lattice of the fringes."""
     y, x = MARGIN + scattered(_SAMPLES, height - 2 * MARGIN, width - 2 * MARGIN).T
-    return _SPACING * (np.arange(-1, 2)[:, None] * width + np.arange(-1, 2)).reshape(9, 1) + y * width + x
+    return spacing * (np.arange(-1, 2)[:, None] * width + np.arange(-1, 2)).reshape(9, 1) + y * width + x
 
 
-def _sampled(levels: np.ndarray, which: int | slice = slice(None)) -> np.ndarray:
-    return levels.reshape(len(levels), -1).take(_blocks(*levels.shape[1:])[which], axis=1)
+def _sampled(levels: np.ndarray, which: int | slice = slice(None), spacing: int = _WIDE) -> np.ndarray:
+    return levels.reshape(len(levels), -1).take(_blocks(*levels.shape[1:], spacing)[which], axis=1)
 
 
 @lru_cache(maxsize=32)
@@ -72,11 +72,21 @@ def _noise_beside_texture(blocks: np.ndarray) -> float:
 
 
 def measure_noise(levels: np.ndarray, layout: Layout) -> float:
-    """Variance per grey level in working images. The phase holds no texture, so its roughness is noise."""
+    """Variance per grey level in working images.
+
+    Neighbours that are smoother than any camera's were compressed, and pixels further apart then tell the
+    noise. Elsewhere those would take the ghosts of a moving print for noise.
+    """
+    near = _roughness(levels, layout, 1)
+    return near if near >= _USUAL_NOISE else min(max(_roughness(levels, layout, _WIDE), near), _USUAL_NOISE)
+
+
+def _roughness(levels: np.ndarray, layout: Layout, spacing: int) -> float:
+    """The phase holds no texture, so its roughness is noise."""
     if not layout.groups:
-        return _noise_beside_texture(_sampled(levels))
+        return _noise_beside_texture(_sampled(levels, spacing=spacing))
     fine = layout.groups[0]
-    mean, fringe = _fit(_sampled(levels[fine.frames]), fine)
+    mean, fringe = _fit(_sampled(levels[fine.frames], spacing=spacing), fine)
     lit = np.abs(fringe).min(axis=0) > _LIT
     fringe = fringe[:, lit]
     roughness = _CURVATURE @ np.angle(fringe * fringe[_CENTRE].conj()) * np.abs(fringe[_CENTRE])

@@ -39,7 +39,7 @@ def cell_probes(columns: np.ndarray, period: float) -> np.ndarray:
     pixels = np.argwhere(np.indices((CELL, CELL)).sum(axis=0) % 2)[np.arange(SAMPLES) * 5 % SAMPLES]
     y, x = np.moveaxis(corners[:, None] + pixels, -1, 0)
     samples = np.stack([x, y, columns[y, x] / period], axis=1).astype(np.float32)
-    return samples[spread_out(np.isfinite(samples).all(axis=(1, 2)), _PROBES)]
+    return samples[spread_out(np.asarray(np.isfinite(samples).all(axis=(1, 2))), _PROBES)]
 
 
 @lean_kernel

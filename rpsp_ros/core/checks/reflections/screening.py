@@ -99,7 +99,7 @@ def _shows_reflections(excess: np.ndarray, same: np.ndarray, phase_map: PhaseMap
     share = cv2.blur(
         cv2.resize(differs.astype(np.float32), moving.shape[::-1], interpolation=cv2.INTER_AREA), (3, 3)
     )
-    return np.count_nonzero(share > _EVIDENCE) >= _LEAST_CELLS
+    return bool(np.count_nonzero(share > _EVIDENCE) >= _LEAST_CELLS)
 
 
 def _fading_rim(columns: np.ndarray, modulation: np.ndarray) -> np.ndarray:

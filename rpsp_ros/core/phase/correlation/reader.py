@@ -39,7 +39,7 @@ class CorrelationReader:
         width = projector.size[0] if projector else round(coverage(layout))
         self._period, self._pool, self._finisher = layout.period, pool, Finisher(camera, settings, 0.0, pool)
         self._lines, rows = np.zeros(grid_shape(camera), np.int32), None
-        self._bounds = np.zeros((2, 1, 1), np.float32) + np.float32([-1, width])[:, None, None]
+        self._bounds = np.array([-1, width], np.float32).reshape(2, 1, 1)
         if projector is not None:
             self._bounds = np.nan_to_num(
                 order_bounds(turned.rig, camera, turned.sequence) * np.float32(layout.period)

@@ -25,7 +25,7 @@ _GAMMAS = (
 )  # the last two are for a camera's own, which brightens the middle
 _BLURS = (1.0, 0.5, 1.5, 2.2, 3.3, 5.0, 8.0)  # projector pixels
 _ACROSS = (np.inf, 1.0, 2.5)  # likewise
-_NEIGHBOURS_ALIKE = 0.96  # correlation of neighbouring places; a parabola then finds the peak to a thousandth
+_NEIGHBOURS_ALIKE = 0.99  # correlation of neighbouring places; a parabola then finds the peak to a thousandth
 _LONGEST_STEP = 8  # columns between places
 _ROUNDS = 3  # of the frames' gains; each leaves a third of their error
 _LEAST_CONTRAST = 0.02  # of a frame's own; keeps one that shows nothing from turning over

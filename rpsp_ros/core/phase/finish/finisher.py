@@ -26,12 +26,8 @@ _FILLED_GAIN = 12.0  # times the variance that the worst restored pixels of a ce
 # Second differences of the phase, as pixels of its usual slope, beyond which a surface has a step.
 _MAX_BEND = 0.36  # the usual blur rounds such a bend off by 0.2 mm
 _MAX_BEND_WITH_GHOSTS = 1.2  # unaligned texture leaves this much on a smooth surface
-_ROUGH = (
-    3.0  # times the usual second difference; square waves and compression leave as much on a smooth surface
-)
-_BENT_AND_CLIPPED = (
-    0.4  # radians for each unit of second harmonic, as saturated samples are restored without it
-)
+_ROUGH = 5.0  # times the usual second difference; skin, plaster and compression reach it on a smooth surface
+_BENT_AND_CLIPPED = 0.4  # radians per unit of second harmonic, as saturated samples are restored without it
 _TAPS = 2.0  # pixels beyond its own place that a resampled pixel reads
 
 
@@ -50,8 +46,10 @@ class Finisher:
         """Room for a result."""
         take, shape = self._pool.take, self._shape
         phase = take("rough phase", (shape[0] + 2 * BORDER, shape[1] + 2 * BORDER), border=np.nan)
-        floats = (take(name, shape) for name in ("phase sigma", "modulation"))
-        return Pixels(phase, *floats, take("reason", shape, np.uint8), take("intensity", shape, np.uint8))
+        sigma, modulation = take("phase sigma", shape), take("modulation", shape)
+        return Pixels(
+            phase, sigma, modulation, take("reason", shape, np.uint8), take("intensity", shape, np.uint8)
+        )
 
     def correct(self, fit: FringeFit, gradient: np.ndarray, doubts: Doubts, view: View, out: Pixels) -> None:
         """Takes out what texture and acceleration did to the phase, and predicts the error that is left."""

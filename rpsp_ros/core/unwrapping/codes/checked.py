@@ -38,7 +38,7 @@ class CheckedCodes(OrderSource):
         check_array("secondary", frames, self._shape, np.uint8, np.uint16)
         unwrapped = self._codes.unwrap(phase_map)
         views = make_views(self._geometry, phase_map, self._camera, frames[:1], 1.0)
-        scale = np.float32([1, 1, self._geometry.period / self._period])[:, None, None]
+        scale = np.array([1, 1, self._geometry.period / self._period], np.float32)[:, None, None]
         views = views._replace(period=self._period, travel=views.travel * scale)
         samples = cell_probes(unwrapped.columns, self._period)
         offsets, seen = column_offsets(views, read_only(frames), self._shown, samples)
