@@ -19,11 +19,13 @@ local_costmap:
           min_obstacle_height: 0.02  # above the floor, also when the base pitches by 2 degrees
           max_obstacle_height: 0.6  # its default of 0 drops every point
           obstacle_max_range: 1.0  # a little beyond the far end of depth_range
-        rpsp_clearing:  # the floor is what shows that an obstacle has gone, so this source keeps it
-          topic: /rpsp/points_thinned
+        # The floor is what shows that an obstacle has gone. Nav2 shortens each ray by twice the costmap's
+        # resolution, so this topic's rays are longer by the voxel node's clearing_margin, which suits 0.05 m.
+        rpsp_clearing:
+          topic: /rpsp/points_clearing
           data_type: PointCloud2
           marking: false
           clearing: true
-          min_obstacle_height: -0.1
+          min_obstacle_height: -0.3
           max_obstacle_height: 0.6
-          raytrace_max_range: 1.0
+          raytrace_max_range: 1.1

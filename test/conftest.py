@@ -5,6 +5,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from rpsp_ros.nodes.middleware.segments import reclaim_segments, remove_own_segments
+
 # For the helper modules. The pytest of Ubuntu 22.04 has no pythonpath option.
 sys.path.insert(0, str(Path(__file__).parent))
 
@@ -13,6 +15,11 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
 )
 settings.load_profile("seeded")
+
+
+def pytest_sessionfinish():
+    remove_own_segments()
+    reclaim_segments()
 
 
 @pytest.fixture(scope="session")

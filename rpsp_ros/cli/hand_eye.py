@@ -9,7 +9,7 @@ import numpy as np
 
 from rpsp_ros.calibration.hand_eye.conventions import CONVENTIONS
 from rpsp_ros.calibration.hand_eye.robot_file import Reading, RobotTable, read_robot_table
-from rpsp_ros.calibration.hand_eye.solve import EYE_IN_HAND, MOUNTINGS, fits, solve_hand_eye
+from rpsp_ros.calibration.hand_eye.solve import EYE_IN_HAND, MOUNTINGS, at_seen_point, fits, solve_hand_eye
 from rpsp_ros.calibration.hand_eye.transform_file import MAX_REACH, write_hand_eye
 from rpsp_ros.core import InputError
 from rpsp_ros.core.poses import pose_at_stamp
@@ -17,6 +17,7 @@ from rpsp_ros.io.atomic import check_new
 from rpsp_ros.io.reading import naming
 from rpsp_ros.io.text.measurements import ANGLES, LENGTHS
 from rpsp_ros.io.text.pose_table import by_stamp, read_poses
+from rpsp_ros.io.values import frame_name
 
 from .options import add_force
 
@@ -53,7 +54,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--parent-frame",
         metavar="FRAME",
-        help="TF name of the flange (eye-in-hand; default: tool0) or base (eye-to-hand; default: base_link)",
+        help="TF name of the flange (eye-in-hand; default: tool0) or of the base (eye-to-hand; default: "
+        "base_link for poses from ROS, and for a controller's poses its own frame, base)",
     )
     add_force(parser)
 
@@ -61,8 +63,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     check_new(args.out, args.force)
     table, (stamps, parts) = read_robot_table(args.robot), read_poses(args.part)
-    if (reach := np.abs(parts[:, :3, 3]).max()) > MAX_REACH:
-        raise InputError(f"{args.part}: a position is {reach:.0f} m from the origin; use metres")
+    if (reach := np.abs(at_seen_point(parts)[:, :3, 3]).max()) > MAX_REACH:
+        raise InputError(f"{args.part}: the part would be {reach:.0f} m from the sensor; use metres")
     with naming(args.robot):
         reading = _reading(args, table, stamps, parts)
         flanges, paired = _paired(table, reading, stamps)
@@ -82,7 +84,13 @@ def run(args: argparse.Namespace) -> int:
             ) from None
     for index in result.rejected:
         print(f"left out the pose at {stamps[paired[index]]}, which disagrees with the rest", file=sys.stderr)
-    parent = args.parent_frame or ("tool0" if args.mounting == EYE_IN_HAND else "base_link")
+    for warning in result.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    # On a UR, the controller's frame is base_link turned by half a turn.
+    base = "base_link" if reading.convention == "ros" else "base"
+    parent = frame_name(
+        args.parent_frame or ("tool0" if args.mounting == EYE_IN_HAND else base), "--parent-frame"
+    )
     write_hand_eye(args.out, result, parent, args.force)
     print(f"{result}\nThe optical frame's pose in {parent}: {args.out}")
     return 0

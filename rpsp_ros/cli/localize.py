@@ -18,14 +18,14 @@ from rpsp_ros.io.atomic import check_new
 from rpsp_ros.io.extras import require
 from rpsp_ros.io.reading import naming
 from rpsp_ros.io.text.measurements import LENGTHS
-from rpsp_ros.io.text.pose_table import write_copies, write_poses
+from rpsp_ros.io.text.pose_table import write_poses
 
 from . import options
 
 if TYPE_CHECKING:
-    from rpsp_ros.localization import CopyTracker, Localizer, Model
+    from rpsp_ros.localization import CopyTracker, Localizer, Location, Model
 
-Row = tuple[float, np.ndarray, int, int]  # stamp, pose, id, and the index of the model
+Row = tuple["Location", int, int]  # with its id, and the index of its model
 
 
 def add_units(parser: argparse.ArgumentParser) -> None:
@@ -135,7 +135,7 @@ def _one_copy(localizer: "Localizer", clouds: Iterable[Cloud]) -> Iterator[Row]:
     state = ""
     for location in map(localizer.locate, clouds):
         if location.pose is not None:
-            yield location.stamp, location.pose, 1, 0
+            yield location, 1, 0
         elif location.state != state:
             _tell(f"at {location.stamp:.3f} s the part is {location.state}: {location.reason}")
         state = location.state
@@ -144,7 +144,7 @@ def _one_copy(localizer: "Localizer", clouds: Iterable[Cloud]) -> Iterator[Row]:
 def _every_copy(tracker: "CopyTracker", clouds: Iterable[Cloud]) -> Iterator[Row]:
     for index, cloud in enumerate(clouds):
         copies = tracker.locate(cloud)
-        yield from ((copy.stamp, np.asarray(copy.pose), copy.id, copy.model) for copy in copies)
+        yield from ((copy, copy.id, copy.model) for copy in copies)
         for copy in tracker.lost:
             _tell(f"at {copy.stamp:.3f} s copy {copy.id} is lost: {copy.reason}")
         if not copies and not index:
@@ -176,14 +176,17 @@ def _scale_doubt(args: argparse.Namespace, kind: int, model: "Model", scanner: S
 
 
 def _write(args: argparse.Namespace, rows: list[Row], models: list["Model"], clouds: int) -> None:
-    sizes, seen = ", ".join(f"{model.diameter * 1000:.0f}" for model in models), len({row[0] for row in rows})
+    sizes = ", ".join(f"{model.diameter * 1000:.0f}" for model in models)
+    seen, columns = len({row[0].stamp for row in rows}), ("id", "model")[: args.all + (len(models) > 1)]
+    table = [
+        (place.stamp, place.pose, *(id, Path(args.model[kind]).name)[: len(columns)], f"{place.residual:.7f}")
+        for place, id, kind in rows
+    ]
+    write_poses(args.out, table, args.force, (*columns, "residual"))
     if args.all:
-        named = [(stamp, pose, id, Path(args.model[kind]).name) for stamp, pose, id, kind in rows]
-        write_copies(args.out, named, len(models) > 1, args.force)
-        count = len({row[2] for row in rows})
+        count = len({row[1] for row in rows})
         found = "1 copy" if count == 1 else f"{count} copies"
     else:
-        write_poses(args.out, [row[:2] for row in rows], args.force)
         found = "the part"
     print(f"Located {found} ({sizes} mm across) in {seen} of {clouds} clouds: {args.out}")
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from rpsp_ros.core import InputError
 from rpsp_ros.io.reading import checked_path
-from rpsp_ros.io.values import number, whole_number
+from rpsp_ros.io.values import NOT_FINITE, number, whole_number
 
 # Only the chosen command's module is imported, so that --help is quick and extras stay optional.
 COMMANDS = {
@@ -48,6 +48,11 @@ class _Parser(argparse.ArgumentParser):
         self.register("type", float, _option_type(lambda text: number(text, "it")))
         self.register("type", int, _option_type(lambda text: whole_number(text, "it")))
         self.register("type", Path, _option_type(checked_path))
+
+    def _get_value(self, action: argparse.Action, arg_string: str) -> Any:
+        if action.type is float and NOT_FINITE.fullmatch(arg_string):  # a number, but out of any range
+            raise InputError(f"{action.dest} is {arg_string}, and must be a finite number")
+        return super()._get_value(action, arg_string)
 
     def _parse_optional(self, arg_string: str):  # type: ignore[no-untyped-def]  # noqa: ANN202
         # argparse takes a list that begins with a minus sign, such as -0.1,0,0.5, for an option.

@@ -58,6 +58,11 @@ def run(args: argparse.Namespace) -> int:
                 _tell(f"{path}: left out the cloud at {cloud.stamp:.3f} s: {reason}")
             used, count = used + (not reason), count + 1
     with naming(", ".join(paths)):
+        if 0 < 2 * used < count:
+            raise InputError(
+                f"only {used} of {count} clouds fit together, so a mesh would show little of the part; mend "
+                "what is said above, or take just the first clouds with --clouds"
+            )
         vertices, triangles = builder.mesh()
     write_mesh(args.out, vertices, triangles, args.force)
     size = " x ".join(f"{1000 * side:.0f}" for side in np.ptp(vertices, axis=0))

@@ -13,6 +13,7 @@ from rpsp_ros.core import InputError
 from .reading import naming
 
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+NOT_FINITE = re.compile(r"\s*[+-]?\.?(nan|inf|infinity)\s*", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _THOUSANDS_BY_POINT = re.compile(r"[+-]?[1-9]\d{0,2}\.\d{3}")
 _HALF_A_NUMBER = re.compile(r"(?<![\d.eE+-])-0,\d+(?![\d.])|\d,0\d")  # as in -0,1 and 0,08
@@ -36,7 +37,8 @@ def number(value: Any, name: str, decimal_comma: bool = False) -> float:
             raise InputError(
                 f"{name} is {text!r}, which is ambiguous; write {decimal} or {re.sub('[.,]', '', text)}"
             )
-        value = value if (parsed := parse_number(text, decimal_comma)) is None else parsed
+        parsed = math.nan if NOT_FINITE.fullmatch(text) else parse_number(text, decimal_comma)
+        value = value if parsed is None else parsed
     if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise InputError(f"{name} must be a number, not {'empty' if value is None else repr(value)[:40]}")
     if not math.isfinite(value):

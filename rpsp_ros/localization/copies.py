@@ -2,10 +2,12 @@
 
 import itertools
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from rpsp_ros.core import Cloud, Device, InputError, Rig
+from rpsp_ros.localization.fitting.checks import residual
 
 from .finder import Finder
 from .fitting.checks import exposure
@@ -125,4 +127,5 @@ class CopyTracker:
         location = location_of(
             track.fitter, track.samples[-1], predicted(track.samples, track.samples[-1].stamp)[1]
         )
+        location = replace(location, residual=residual(fit.overlay))
         return Copy(**vars(location), id=id, model=track.kind, visible=visible, covered=covered)

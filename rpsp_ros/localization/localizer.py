@@ -8,7 +8,7 @@ from rpsp_ros.core.poses import make_pose
 from .finder import Finder
 from .fitting.surface import Fit
 from .models.model import Model
-from .tracking.location import Location, location_of
+from .tracking.location import Location
 from .tracking.track import LOYALTY, MEMORY, TRACKING_LENIENCY, Track
 from .view import Sensor
 
@@ -50,7 +50,7 @@ class Localizer:
         result = cloud.problem or self._followed(cloud) or self._found(cloud)
         if isinstance(result, Track):
             self._initial, self._track = None, result
-            return location_of(self._fitter, result.samples[-1], result.velocity())
+            return result.location()
         if self._track is None:
             return Location(cloud.stamp, "absent", result)
         self._track.missing = True

@@ -93,7 +93,8 @@ class HandEyeNode(Node):
         parent = self.parameters["flange_frame" if mounting == EYE_IN_HAND else "base_frame"]
         write_hand_eye(path, result, parent, self.parameters["overwrite"])
         rejected = "".join(f"; left out sample {index + 1}" for index in result.rejected)
-        return f"{result}{rejected}; wrote {path}"
+        warnings = "".join(f"; warning: {warning}" for warning in result.warnings)
+        return f"{result}{rejected}{warnings}; wrote {path}"
 
     def _clear(self) -> str:
         self._samples, self.health.values["samples"] = [], 0

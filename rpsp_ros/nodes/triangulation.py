@@ -48,7 +48,8 @@ class TriangulationNode(Stage):
         except InputError as error:
             self._withhold(str(error))
             return
-        self._outputs.publish(cloud, job, topics)
+        if warning := self._outputs.publish(cloud, job, topics):
+            self.health.warn(warning)
         self._saver.offer(cloud)
         self.health.done(job.last_exposure)
 

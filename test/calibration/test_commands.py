@@ -90,12 +90,12 @@ def test_rectification_brings_the_ripple_back_to_the_linear_case(practice, small
     assert rpsp("response", sweep, "--camera", "both", "--rig", practice / "linear.yaml", "--out", first) == 0
     assert rpsp("gamma", practice / "plane", "--rig", first, "--out", rectified) == 0
     assert read_rig(rectified).projector.gamma == pytest.approx(1.15, abs=0.025)
-    for scene, least_harm in ((simulated.plane_scene(), 1.05), ("translate-z", 1.2)):
+    for scene in (simulated.plane_scene(), "translate-z"):
         nonlinear = Simulator(scene, simulated.nonlinear(small_rig))
         before, after = scan(nonlinear, small_rig), scan(nonlinear, read_rig(rectified))
         linear = scan(Simulator(scene, small_rig), small_rig)
-        assert before.rms > least_harm * linear.rms
-        assert after.rms < min(1.2, least_harm) * linear.rms
+        assert max(before.ripple.values()) > 4 * max(linear.ripple.values())
+        assert after.rms < 1.05 * linear.rms
         assert max(after.ripple.values()) < 0.35 * max(before.ripple.values())
 
 

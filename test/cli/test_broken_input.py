@@ -25,7 +25,7 @@ def assert_refused(rpsp, capture, pattern):
     code, text = rpsp("reconstruct", capture, "--out", capture.parent / "out", "--quiet")
     assert code == 1
     assert re.search(f"{re.escape(str(capture))}.*({pattern})", text), text
-    assert not (capture.parent / "out").exists()
+    assert {path.name for path in capture.parent.glob("out/*")} <= {"reasons.png"}
 
 
 def assert_one_right_cloud(rpsp, capture, simulator, pattern):

@@ -90,7 +90,7 @@ def test_results_are_replaced_only_when_asked_and_only_by_results(rpsp, capture,
     assert (tmp_path / "cloud_000007.npz").read_text() == "earlier"
     assert rpsp("reconstruct", capture, "--out", tmp_path, "--force", "--format", "npz,ply")[0] == 0
     names = [f"cloud_00000{number}.{suffix}" for number in (0, 1) for suffix in ("npz", "ply")]
-    assert sorted(os.listdir(tmp_path)) == [*names, "notes.txt", "preview.png"]
+    assert sorted(os.listdir(tmp_path)) == [*names, "notes.txt", "preview.png", "reasons.png"]
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -1,10 +1,12 @@
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import cv2
 import numpy as np
 import pytest
 import scipy.io
+import yaml
 
 from rpsp_ros.io import read_rig, write_rig
 from rpsp_ros.io.text.yaml_files import read_yaml, write_yaml
@@ -61,7 +63,7 @@ def test_exported_cameras_are_a_rectified_pair(exported):
     for path, camera in zip(exported, (RIG.primary, RIG.secondary), strict=True):
         info = {
             key: np.reshape(value["data"], (value["rows"], -1))
-            for key, value in read_yaml(path).items()
+            for key, value in yaml.safe_load(Path(path).read_text()).items()
             if isinstance(value, dict)
         }
         lens = info["camera_matrix"], info["distortion_coefficients"]

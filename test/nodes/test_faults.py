@@ -153,8 +153,11 @@ def test_a_stalled_subscriber_holds_up_nobody(run_graph, looping, small_simulato
 
     probe.until(lambda: resumed() or cut_off())
     assert not [verdict for verdict in verdicts if verdict.wrong]
-    if not resumed():
-        pytest.xfail("Fast DDS removed the woken reader's port: see nodes/middleware/ports.py")
+    if not resumed():  # Fast DDS has removed the woken reader's port, and the manual says to restart it
+        reader.kill()
+        reader.wait()
+        graph.launch("reader", [sys.executable, "-c", READER, f"{graph.namespace}/points", str(hold)])
+        probe.until(resumed)
 
 
 def test_a_node_whose_port_is_removed_starts_anew(run_graph, looping, small_simulator):

@@ -5,6 +5,7 @@ import time
 import cv2
 import numpy as np
 import pytest
+import yaml
 from rclpy.qos import qos_profile_sensor_data
 from rpsp_ros.msg import PhaseMap
 from rpsp_ros.srv import Record
@@ -15,7 +16,6 @@ from tf2_msgs.msg import TFMessage
 
 from rpsp_ros.core import Scanner, Settings
 from rpsp_ros.io import open_capture
-from rpsp_ros.io.text.yaml_files import read_yaml
 from rpsp_ros.nodes.messages.basics import seconds_of
 from rpsp_ros.nodes.messages.clouds import cloud_fields
 from rpsp_ros.nodes.plumbing.qos import LATCHED
@@ -169,7 +169,9 @@ def test_full_size_clouds_reach_reliable_and_best_effort_readers(run_graph, shar
     probe.until(lambda: len(clouds) >= 8)
     assert len(hasty) >= 4 and (hasty[0].width, hasty[0].height) == (816, 624)
 
-    truth = {name: np.array(value) for name, value in read_yaml(capture / "truth.yaml").items()}
+    truth = {
+        name: np.array(value) for name, value in yaml.safe_load((capture / "truth.yaml").read_text()).items()
+    }
     for xyz, instant in clouds:
         distance = (xyz[np.isfinite(xyz[..., 2])] - truth["point"] - truth["velocity"] * instant) @ truth[
             "normal"

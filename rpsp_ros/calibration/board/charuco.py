@@ -3,6 +3,7 @@
 Its board classes changed their layout in 4.6 and their interface in 4.7, so the layout is worked out here.
 """
 
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import cv2
@@ -62,6 +63,24 @@ def marker_bits(board: Board) -> list[np.ndarray]:
 
 def find_corners(image: np.ndarray, board: Board) -> tuple[np.ndarray, float]:
     """Rough pixels (N, 2) of the corners between two markers, else NaN, and a marker's side in squares."""
+    try:
+        return _find_as_printed(image, board)
+    except InputError:
+        with suppress(InputError):  # light markers on a dark plate
+            return _find_as_printed(cv2.bitwise_not(image), board)
+        for mirrored in (cv2.flip(image, 1), cv2.bitwise_not(cv2.flip(image, 1))):
+            with suppress(InputError):
+                _find_as_printed(mirrored, board)
+                break
+        else:
+            raise
+    raise InputError(
+        "the board appears mirrored; switch off the camera's mirror or flip setting, or print the board "
+        "the right way round"
+    )
+
+
+def _find_as_printed(image: np.ndarray, board: Board) -> tuple[np.ndarray, float]:
     most = 0
     for name in [board.dictionary] if board.dictionary else _LARGEST:
         ids, outlines = _detect(image, name)

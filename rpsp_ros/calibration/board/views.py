@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
+from rpsp_ros.calibration.board.gains import remove_gains
 from rpsp_ros.calibration.photometric.gamma import even_pixels, fit_gamma
 from rpsp_ros.core import InputError
 
@@ -38,6 +39,7 @@ class View:
 
 def measure_view(frames: np.ndarray, clipped: np.ndarray, plan: Plan) -> View:
     """From linear frames (frame_count, H, W) and the mask of saturated pixels; InputError says why not."""
+    remove_gains(frames, clipped, plan)
     board, lighting = plan.board, lighting_of(frames, plan)
     rough = _find_board(lighting.texture, clipped, board)
     pixels = refine(lighting.texture, board, rough)

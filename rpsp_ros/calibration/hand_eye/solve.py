@@ -1,6 +1,7 @@
 """Hand-eye calibration: where the sensor is on the robot, from the poses of a part that it located."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -13,6 +14,11 @@ EYE_IN_HAND, EYE_TO_HAND = MOUNTINGS = ("eye-in-hand", "eye-to-hand")
 MIN_POSES = 5
 MIN_TILT = np.radians(2.0)  # RMS, of the direction that the robot's turns move least
 MAX_SHIFT, MAX_TURN = 0.003, np.radians(1.0)  # RMS residuals of poses that belong together
+MAX_UNCERTAINTY = 0.002  # metres, at the part; the clearance of a usual gripper is a few times that
+_CLEARLY_BETTER = 2.0  # times a smaller residual; chance gives less from five poses or more
+_USUAL_DISTANCE = 0.5  # metres; where the optical axes do not cross, the part is taken to lie so far ahead
+_NEAREST_PART = 0.1  # metres; no rig measures nearer
+_ORBIT = np.radians(10.0)  # RMS; a sensor that turns by more must go round the part to keep it in view
 _ROUGH = 5.0  # times those limits, which the closed form alone stays within
 _FINE = np.repeat([2e-5, 2e-4], 3)  # residuals that no robot or part gets below, in metres and radians
 
@@ -27,6 +33,7 @@ class HandEye:
     rejected: tuple[int, ...]  # indices of the poses that disagree with the rest
     residual: tuple[float, float]  # RMS shift and turn of the part
     uncertainty: tuple[float, float]  # of `pose`: one standard deviation in its worst direction
+    warnings: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         residual, uncertainty = (
@@ -47,17 +54,60 @@ def solve_hand_eye(flanges: np.ndarray, parts: np.ndarray, mounting: str) -> Han
         raise InputError(f"there are {len(flanges)} pairs of poses; take at least {MIN_POSES}, and better 15")
     # Either way, arms @ sensor @ parts is the same for every pose.
     arms = np.asarray(flanges) if mounting == EYE_IN_HAND else np.linalg.inv(flanges)
-    result = _solve(arms, np.asarray(parts), mounting)
-    if _agrees(result):
-        return result
+    seen, other = at_seen_point(parts), MOUNTINGS[mounting == EYE_IN_HAND]
+    result, rival = _solve(arms, seen, mounting), _solve(np.linalg.inv(arms), seen, other)
+    if _agrees(result) and not _fits_better(rival, result):
+        return replace(result, warnings=tuple(_warnings(result, rival, np.asarray(parts))))
     cause = "check their units and stamps, and that the part did not slip and is not symmetric"
-    if _agrees(_solve(np.linalg.inv(arms), np.asarray(parts), mounting)):
-        other = MOUNTINGS[mounting == EYE_IN_HAND]
-        cause = f"they fit {other}: either that is the mounting, or the robot's poses are inverted"
+    if _agrees(rival):
+        cause = (
+            f"they fit {other}: either that is the mounting, or the robot's poses are inverted, or the "
+            "part's "
+            "are (they must give the part in the optical frame)"
+        )
     shift, turn = result.residual
     raise InputError(
         f"the poses disagree by {1000 * shift:.1f} mm and {np.degrees(turn):.2f} degrees; {cause}"
     )
+
+
+def at_seen_point(parts: np.ndarray) -> np.ndarray:
+    """The poses of a place on the part: its mesh's origin, or if that is far off, where the views cross."""
+    sensors = np.linalg.inv(parts)
+    axes, places = sensors[:, :3, 2], sensors[:, :3, 3]
+    across = np.eye(3) - (1 - MIN_TILT**2) * axes[:, :, None] * axes[:, None]
+    point = np.linalg.solve(
+        across.sum(axis=0), np.einsum("nij,nj->i", across, places + _USUAL_DISTANCE * axes)
+    )
+    near_origin = np.linalg.norm(point) < min(np.linalg.norm(places, axis=1).min() / 2, _USUAL_DISTANCE)
+    return np.asarray(parts) @ make_pose(np.eye(3), 0 * point if near_origin else point)
+
+
+def _fits_better(one: HandEye, other: HandEye) -> bool:
+    floor = _FINE[[0, 3]]
+    ratios = np.maximum(other.residual, floor) / np.maximum(one.residual, floor)
+    return _agrees(one) and bool(ratios.prod() > _CLEARLY_BETTER**2 and ratios.min() > 0.8)
+
+
+def _warnings(result: HandEye, rival: HandEye, parts: np.ndarray) -> Iterator[str]:
+    if _agrees(rival) and not _fits_better(result, rival):
+        yield (
+            f"the poses fit {rival.mounting} about as well, so they cannot confirm the mounting; add "
+            "poses in "
+            "which the flange also travels, and turns about the optical axis"
+        )
+    ahead, behind = (float(np.median(at_seen_point(each)[:, 2, 3])) for each in (parts, np.linalg.inv(parts)))
+    if ahead < _NEAREST_PART < behind and np.linalg.norm(parts[:, 2, :3].std(axis=0)) > _ORBIT:
+        yield (
+            "the part would not stay in view at these poses, but would at their inverses; check that "
+            "they give "
+            "the part in the optical frame, and the flange in the base"
+        )
+    if (error := result.uncertainty[0] + result.uncertainty[1] * max(ahead, _NEAREST_PART)) > MAX_UNCERTAINTY:
+        yield (
+            f"a pick may be {1000 * error:.1f} mm off by this calibration's uncertainty alone; add poses, "
+            "and tilt them further"
+        )
 
 
 def fits(flanges: np.ndarray, parts: np.ndarray, mounting: str) -> bool:
@@ -65,6 +115,7 @@ def fits(flanges: np.ndarray, parts: np.ndarray, mounting: str) -> bool:
     if len(flanges) < MIN_POSES:
         return False
     arms = flanges if mounting == EYE_IN_HAND else np.linalg.inv(flanges)
+    parts = at_seen_point(parts)
     try:
         keep = _consistent(arms, parts)
         misses = _lengths(_misses(arms[keep], parts[keep], *_closed_form(arms[keep], parts[keep])))

@@ -4,6 +4,8 @@ import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from rpsp_ros.calibration.solver.model import STRETCH
+
 from .model import FOCAL, POSITION, folds
 from .solve import Calibration
 
@@ -12,6 +14,7 @@ MIN_TILT = 15.0  # degrees between boards, in each of two directions; less leave
 MIN_COVERAGE = 0.25  # of the image; beyond what was covered, the lens model is a guess
 MAX_FOCAL_ERROR = 0.005  # share; it bends a metre-wide scene by about a millimetre
 NOTABLE_GAMMA = 0.04  # departure from 1 whose ripple nears the noise of four steps
+NOTABLE_STRETCH = 0.001  # share; a ruler shows no less over a sheet of paper
 COVERAGE_CELLS = 200  # each way, which gives the share to a percent
 
 
@@ -72,6 +75,13 @@ def warnings(calibration: Calibration) -> list[str]:
         )
     if len(model.poses) < GOOD_POSES:
         found.append(f"only {len(model.poses)} poses were used; take 10 to 15")
+    if abs(stretch := np.expm1(model.board[STRETCH])) > NOTABLE_STRETCH:
+        found.append(
+            f"the print is stretched: its cells are {abs(stretch):.2%} "
+            f"{'taller' if stretch > 0 else 'shorter'} "
+            "than wide, which was allowed for; the rig's scale is right if `spacing` was measured over the "
+            "board's width"
+        )
     for number, name in enumerate(calibration.devices):
         row, error = model.devices[number], calibration.errors.devices[number, FOCAL]
         if not error < MAX_FOCAL_ERROR * row[FOCAL]:

@@ -12,7 +12,8 @@ from rpsp_ros.core import Device, lens
 FOCAL, ASPECT, SKEW, CX, CY, K1, K2, P1, P2, K3 = range(10)
 CENTRE, DISTORTION, ROTATION, POSITION = slice(3, 5), slice(5, 10), slice(10, 13), slice(13, 16)
 DEVICE_TERMS = 16
-# The board's own faults, relative to its half-width: three ways to bow, and a stretch by the printer.
+# The board's own faults, relative to its half-width: three ways to bow, and a stretch of its height by the
+# printer. The spacing is measured over its width, which therefore sets the scale.
 BOW, STRETCH = slice(0, 3), 3
 BOARD_TERMS = 4
 MIN_DEPTH = 1e-6  # metres; a trial step may put a point behind a device, which must not divide by zero
@@ -38,7 +39,7 @@ class Model:
         size = np.abs(flat).max()
         x, y = flat.T / size
         height = size * np.stack([x * x, y * y, x * y], axis=-1) @ self.board[BOW]
-        return np.c_[flat * np.exp(self.board[STRETCH] * np.array([0.5, -0.5])), height]
+        return np.c_[flat * np.exp(self.board[STRETCH] * np.array([0, 1])), height]
 
     def points(self, flat: np.ndarray) -> np.ndarray:
         """(poses, N, 3) the board's points in the primary camera's frame."""

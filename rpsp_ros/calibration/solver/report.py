@@ -7,6 +7,8 @@ from html import escape
 import numpy as np
 from matplotlib.figure import Figure
 
+from rpsp_ros.calibration.solver.model import STRETCH
+
 from . import advice
 from .solve import Calibration
 
@@ -28,6 +30,8 @@ def report_html(calibration: Calibration, title: str) -> str:
         _table(advice.device_table(calibration)),
         f"<p>The board: {board}, {board.spacing * 1e3:g} mm apart, "
         + (f"bowed by {bow * 1e3:.2f} mm. " if bow else "with no measurable bow. ")
+        + f"Its height is stretched by {calibration.model.board[STRETCH]:.2%} +- "
+        + f"{calibration.errors.board[STRETCH]:.2%}. "
         + (f"The projector's gamma in these poses: {calibration.gamma:.2f}." if calibration.gamma else "")
         + "</p>",
         "<h2>Coverage and residuals</h2><p>One colour per pose. The points should fill the part of each "

@@ -94,6 +94,8 @@ def add_supported_terms(
 
 def standard_errors(model: Model, observed: Observations, free: np.ndarray, weights: np.ndarray) -> Model:
     """Of each shared term: the larger of what the noise implies and what leaving out poses shows."""
+    free = free.copy()
+    Model(free, model.poses).board[STRETCH] = True  # one too small to be fitted still scales the rig
     linear, errors = linearise(model, observed, weights, free), np.zeros(len(free))
     errors[free] = np.sqrt(np.abs(np.diag(covariance(linear.normal(free)))))
     jackknife = linear.steps_without_each_pose(free).std(axis=0) * np.sqrt(len(model.poses) - 1)

@@ -22,9 +22,13 @@ _CLEAR = (PLAUSIBLE + UNMISTAKABLE) / 2  # correlation; chance reaches more amon
 _SPARE_ORDERS = 2  # for the parts of a surface that no probe has met
 
 
-def speckle_candidates(geometry: Geometry, views: Views, patches: Patches) -> Candidates:
-    """Those within the depth range, and as many more at either end as some probes call for."""
-    within, probes = list_candidates(geometry, patches), spread_out(patches.sizes >= LARGE_PATCH, _PROBES)
+def speckle_candidates(
+    geometry: Geometry, views: Views, patches: Patches, suspects: np.ndarray | bool = True
+) -> Candidates:
+    """Those within the depth range, and as many more at either end as probes among the `suspects` call
+    for."""
+    within = list_candidates(geometry, patches)
+    probes = spread_out((patches.sizes >= LARGE_PATCH) & suspects, _PROBES)
     best = probe_correlations(views, patches.samples[probes], within.orders[probes]).max(axis=1)
     probes, best = probes[best < UNMISTAKABLE], best[best < UNMISTAKABLE]
     if len(probes) < _MIN_BEYOND:

@@ -31,7 +31,8 @@ def classify(image: np.ndarray) -> tuple[Pattern, np.ndarray]:
     profile = profiles[rows]
     if profile.var() < _ONE_DIMENSIONAL * image.var():
         blurred = cv2.GaussianBlur(image, (0, 0), _DITHER_BLUR)
-        dithered = len(np.unique(image[::7, ::7])) <= 2 and _is_speckle(image - blurred, _DITHER_PEAK)
+        # One bit gives two levels, and a third between the mirrors of a diamond grid.
+        dithered = len(np.unique(image[::7, ::7])) <= 3 and _is_speckle(image - blurred, _DITHER_PEAK)
         if not dithered or blurred.mean(axis=int(rows)).var() < _ONE_DIMENSIONAL * blurred.var():
             return Pattern(SPECKLE) if _is_speckle(image) else image_pattern(eight_bits(image)), np.empty(0)
     if (stripes := _fit_stripes(profile)) is not None:

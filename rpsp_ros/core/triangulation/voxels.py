@@ -40,3 +40,19 @@ def _nearest_to_centres(points: np.ndarray, scale: float, table: np.ndarray) -> 
         if distance < distances[voxel]:
             chosen[voxel], distances[voxel] = index, distance
     return chosen[:count].copy()
+
+
+def clearing_points(grid: np.ndarray, size: float, margin: float) -> np.ndarray:
+    """Ends of the rays that clear a costmap, from an organized cloud (H, W, 3 or more) thinned to `size`.
+
+    Nav2 shortens each ray, so they are lengthened by `margin` metres. Only the middle half of the image
+    clears: at its rim, a ray crosses cells whose obstacles are out of view, and nothing would mark them
+    again.
+    """
+    height, width = grid.shape[:2]
+    points = grid[height // 4 : height - height // 4, width // 4 : width - width // 4].reshape(
+        -1, grid.shape[2]
+    )
+    points = points[thin_to_voxels(points[:, :3], size)]
+    points[:, :3] *= 1 + margin / np.linalg.norm(points[:, :3], axis=1, keepdims=True)
+    return points

@@ -79,6 +79,11 @@ class StereoSpeckle(OrderSource):
         matches = match_patches(views, patches, candidates)
         ratings = rate_speckle(matches)
         decision = decide(ratings, patches, candidates)
+        if patches.sizes[lost := np.isnan(decision.orders)].sum() > _WORTH_ASKING * patches.sizes.sum():
+            wider = speckle_candidates(self._geometry, views, patches, lost)  # a small thing beyond the range
+            if wider.orders.shape[1] > candidates.orders.shape[1]:
+                candidates, matches = wider, match_patches(views, patches, wider)
+                decision = decide(ratings := rate_speckle(matches), patches, candidates)
         gains = chosen_gains(matches, decision)
         glossy = self._screens and has_gloss(patches, decision, ratings, gains)
         if self._projector and len(unseen := _unseen(patches, decision)):

@@ -54,6 +54,14 @@ class ImageBag(Capture):
             with naming(f"{bag.path}: the first image on {topic}"):
                 stored_image(first, size)
         self._levels = Levels(self._samples(), bits)
+        self._unstamped = any(map(self._lacks_stamps, self._topics))
+
+    def _lacks_stamps(self, topic: str) -> bool:
+        """Some drivers leave every stamp at 0. The times of recording then stand in."""
+        first = [
+            stamp_of(item[2]) for item in islice(self._bag.messages(topic), 3) if not isinstance(item, str)
+        ]
+        return len(first) > 1 and len(set(first)) == 1
 
     def _samples(self) -> Iterator[np.ndarray]:
         for item in islice(self._bag.messages(*self._topics), SAMPLED_IMAGES):
@@ -66,6 +74,8 @@ class ImageBag(Capture):
             self.sequence, cameras=len(self._topics), from_first_frame=self._from_first_frame
         )
         placed = False
+        if self._unstamped:
+            yield f"{self._bag.path}: the images' stamps never change, so the times of recording are used"
         for item in self._tracked(tracker):
             placed |= isinstance(item, Frame)
             yield item
@@ -92,7 +102,8 @@ class ImageBag(Capture):
             except InputError as error:
                 yield str(error)
             else:
-                yield from tracker.add(camera, CameraImage(stamp_of(message), arrival, image, stored.colour))
+                stamp = arrival if self._unstamped else stamp_of(message)
+                yield from tracker.add(camera, CameraImage(stamp, arrival, image, stored.colour))
         yield from tracker.flush()
 
 

@@ -58,24 +58,40 @@ def _files(folder: Path) -> list[Path]:
     return sorted(files, key=lambda path: natural_key(path.name))
 
 
+def _parts(path: Path) -> list[Path]:
+    """File by file, so that a damaged one costs only itself. Reindexing can list them in any order."""
+    if not path.is_dir():
+        return [path]
+    files = _files(path)
+    if (metadata := path / "metadata.yaml").exists():  # a recorder that was killed leaves none
+        text = str(read_yaml(metadata))
+        return [file for file in files if file.name.removesuffix(SUFFIX) in text] or files or [path]
+    return files
+
+
 class Bag:
     """A bag's topics and messages. Each pass opens it anew, so that passes do not disturb each other."""
 
     def __init__(self, path: Path) -> None:
         self.path = path.parent if path.name == "metadata.yaml" else path
         self._rosbag2 = require("rosbags.rosbag2", "bags")
-        self._parts = [self.path]
-        if (self.path / "metadata.yaml").exists():
-            read_yaml(self.path / "metadata.yaml")  # holds it to our limits before rosbags reads it
-        elif self.path.is_dir():  # a recorder that was killed leaves no metadata
-            self._parts = _files(self.path)
+        self._parts = _parts(self.path)
         self.types: dict[str, str] = {}  # of the topics that have messages
         self.counts: dict[str, int] = {}
+        failures = []
         for part in self._parts:
-            with self._opened(part) as reader:
-                for connection in (connection for connection in reader.connections if connection.msgcount):
-                    self.types[connection.topic] = connection.msgtype
-                    self.counts[connection.topic] = self.counts.get(connection.topic, 0) + connection.msgcount
+            try:
+                self._count(part)
+            except InputError as error:  # `messages` reports it again, in its place
+                failures.append(error)
+        if failures and not self.types:
+            raise failures[0]
+
+    def _count(self, part: Path) -> None:
+        with self._opened(part) as reader:
+            for connection in (connection for connection in reader.connections if connection.msgcount):
+                self.types[connection.topic] = connection.msgtype
+                self.counts[connection.topic] = self.counts.get(connection.topic, 0) + connection.msgcount
 
     @contextmanager
     def _opened(self, part: Path) -> Iterator[Any]:

@@ -10,6 +10,11 @@ from rpsp_ros.core import InputError
 from rpsp_ros.io.images.files import list_images
 
 Numbered = dict[int, Path]
+_CLOCK = r"([01]\d|2[0-3])(?P<gap>[-_.:h]?)[0-5]\d[-_.:m]?[0-5]\d(?!\d)"
+_DATED_TIME = re.compile(rf"(19|20)\d\d[-_.]?(0\d|1[0-2])[-_.]?[0-3]\d\D{{0,4}}{_CLOCK}")
+_BARE_TIME = re.compile(rf"(?<!\d){_CLOCK}")
+_COUNTER_ENDS = (999, 9999, 2**16 - 1, 99999)  # after which cameras start again
+_NEAR_END = 0.1  # of a counter's range, on both sides of its end
 
 
 def pending_path(path: Path) -> Path:
@@ -26,20 +31,45 @@ def numbered_images(folder: Path, counted: bool = False) -> Numbered:
     if counted and (numbered := {int(path.stem): path for path in paths if path.stem.isdecimal()}):
         return numbered
     paths = [path for path in paths if re.search(r"\d", path.stem)] or paths
+    stems = _without_times([path.stem for path in paths])
     for place in (-1, 0, 1, -2):
-        if numbered := _by_counter(paths, place):
-            return numbered
+        if numbered := _by_counter(paths, stems, place):
+            return _unwrapped(numbered)
     return dict(enumerate(paths))
 
 
-def _by_counter(paths: list[Path], place: int) -> Numbered:
-    """The images by the number at that place in their names, if it counts in ones."""
+def _without_times(stems: list[str]) -> list[str]:
+    """Seconds rise nearly in ones too, but their gaps are no lost frames.
+
+    Six bare digits are a time only if they go from one minute to the next.
+    """
+    if all(map(_DATED_TIME.search, stems)):  # also where there are none
+        return [_DATED_TIME.sub("@", stem) for stem in stems]
+    times = [time for stem in stems if (time := _BARE_TIME.search(stem))]
+    if len(times) == len(stems) and (times[0]["gap"] or times[0][0][:4] != times[-1][0][:4]):
+        return [_BARE_TIME.sub("@", stem) for stem in stems]
+    return stems
+
+
+def _unwrapped(numbered: Numbered) -> Numbered:
+    """A counter that ran to its end and began again, at 0 or at 1, counts on."""
+    end = next((end for end in _COUNTER_ENDS if end >= max(numbered)), 0)
+    later = {count: path for count, path in numbered.items() if count < _NEAR_END * end}
+    earlier = {count: path for count, path in numbered.items() if count > (1 - _NEAR_END) * end}
+    if not (later and earlier) or len(later) + len(earlier) < len(numbered):
+        return numbered
+    period = end + (0 in later or end == 2**16 - 1)
+    return earlier | {count + period: path for count, path in later.items()}
+
+
+def _by_counter(paths: list[Path], stems: list[str], place: int) -> Numbered:
+    """The images by the number at that place in their names' `stems`, if it counts in ones."""
     found = []
-    for path in paths:
-        groups = list(re.finditer(r"\d+", path.stem))
+    for path, stem in zip(paths, stems, strict=True):
+        groups = list(re.finditer(r"\d+", stem))
         if -len(groups) <= place < len(groups):
             group = groups[place]
-            prefix = re.sub(r"\d+", "#", path.stem[: group.start()].lower())
+            prefix = re.sub(r"\d+", "#", stem[: group.start()].lower())
             found.append((prefix, int(group[0]), path))
     if not found:
         return {}

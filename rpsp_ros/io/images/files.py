@@ -2,7 +2,9 @@
 
 import io
 import re
+import struct
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import cv2
@@ -18,6 +20,7 @@ from .colour import StoredImage
 
 SUFFIXES = (".png", ".bmp", ".tif", ".tiff", ".pgm", ".ppm", ".pnm", ".jpg", ".jpeg")
 MAX_IMAGE_BYTES = 2**28
+_ORIENTATION = 274  # the TIFF tag
 _FORMATS = ("PNG", "BMP", "TIFF", "PPM", "JPEG")
 
 # Pillow warns of huge images and odd tags; the first are refused below, and the second are never used.
@@ -63,8 +66,23 @@ def check_size(found: tuple[int, int], size: tuple[int, int] | None) -> None:
         )
 
 
+def _as_the_sensor_read_it(data: bytes) -> bytes:
+    """A tilt sensor's orientation tag would turn a TIFF, while the calibration holds for the stored
+    pixels."""
+    if not (order := {b"II*\0": "<", b"MM\0*": ">"}.get(data[:4])):
+        return data
+    with suppress(struct.error):
+        (directory,) = struct.unpack_from(order + "I", data, 4)
+        (count,) = struct.unpack_from(order + "H", data, directory)
+        for at in range(directory + 2, directory + 2 + 12 * count, 12):
+            if struct.unpack_from(order + "H", data, at)[0] == _ORIENTATION:
+                return data[:at] + struct.pack(order + "HHIHH", _ORIENTATION, 3, 1, 1, 0) + data[at + 12 :]
+    return data
+
+
 def decode_image(data: bytes, size: tuple[int, int] | None = None) -> StoredImage:
     """From a file's bytes."""
+    data = _as_the_sensor_read_it(data)
     try:
         header = Image.open(io.BytesIO(data), formats=_FORMATS)
     except Image.DecompressionBombError:

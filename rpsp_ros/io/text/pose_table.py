@@ -1,6 +1,7 @@
 """Poses over time, as CSV."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -40,22 +41,13 @@ def by_stamp(stamps: np.ndarray, poses: Iterable[np.ndarray]) -> dict[float, np.
     return {stamp: known[stamp] for stamp in sorted(known)}
 
 
-def write_copies(
-    path: PathLike,
-    copies: Iterable[tuple[float, np.ndarray, int, str]],
-    models: bool,
-    overwrite: bool = False,
+def write_poses(
+    path: PathLike, poses: Iterable[Sequence[Any]], overwrite: bool = False, more: Sequence[str] = ()
 ) -> None:
-    """Writes a stamp, a pose (4, 4), an id and, with `models`, the model's name."""
-    header = (*COLUMNS, "id", "model")[: len(COLUMNS) + 1 + models]
-    rows = ([*_cells(stamp, pose), id, model][: len(header)] for stamp, pose, id, model in copies)
-    write_csv(path, header, rows, overwrite)
+    """Writes rows of a stamp, a pose (4, 4), and a value for each of the columns `more`."""
+    rows = ([*_cells(stamp, pose), *rest] for stamp, pose, *rest in poses)
+    write_csv(path, (*COLUMNS, *more), rows, overwrite)
 
 
 def _cells(stamp: float, pose: np.ndarray) -> list[str]:
     return [f"{value:.9f}" for value in (stamp, *pose_values(pose))]
-
-
-def write_poses(path: PathLike, poses: Iterable[tuple[float, np.ndarray]], overwrite: bool = False) -> None:
-    """Writes pairs of a stamp and a pose (4, 4)."""
-    write_csv(path, COLUMNS, (_cells(stamp, pose) for stamp, pose in poses), overwrite)

@@ -3,6 +3,8 @@
 import cv2
 import numpy as np
 
+from rpsp_ros.localization.fitting.overlay import MIN_AGREEMENT
+
 from .continuation import attached, overhang, overrun
 from .overlay import Overlay
 from .shadows import shaded
@@ -10,6 +12,8 @@ from .shadows import shaded
 MIN_STEADY_PIXELS = 100  # a patch of 10 x 10 fits too many things
 MAX_THROUGH = 0.012  # of the matched cells: leaves room for burrs and ghost points
 MAX_ROUGHNESS = 0.3  # RMS, of the tolerance: heights that filled the tolerance evenly would have 0.58
+MAX_RAISED = 0.05  # of the matched cells: leaves room for a label and for burrs
+THINNEST_COVER = 4.0  # tolerances; what follows the mesh more closely is the part's own surface
 MIN_UNCOVERED = 0.45  # of the silhouette's cells that have a point
 MIN_MEASURED = 0.2  # of all the silhouette's cells
 MAX_OVERRUN = 0.06  # of the outline: a neighbour may touch the part here and there
@@ -44,6 +48,8 @@ def doubt(overlay: Overlay, leniency: float = 1.0) -> str:
         return "the sensor sees through where it would be"
     heights = overlay.height[overlay.steady & trusted]
     if heights @ heights >= len(heights) * (MAX_ROUGHNESS * overlay.tolerance) ** 2:
+        return "the surface differs from the mesh"
+    if _raised(overlay, trusted) > MAX_RAISED * matched:
         return "the surface differs from the mesh"
     area, empty = silhouette(overlay), np.count_nonzero(overlay.empty)
     if matched * leniency < max(MIN_UNCOVERED * (area - empty), MIN_MEASURED * area):
@@ -83,6 +89,18 @@ def seen_through(overlay: Overlay, trusted: np.ndarray) -> int:
     """Cells in which the sensor saw past the mesh, but for thin lines: chamfers, burrs and the outline."""
     through = cv2.erode((overlay.through & trusted).astype(np.uint8), _SQUARE[:2, :2])
     return int(np.count_nonzero(through[cv2.erode(overlay.hit.astype(np.uint8), _SQUARE) > 0]))
+
+
+def _raised(overlay: Overlay, trusted: np.ndarray) -> int:
+    """Cells in which the surface runs parallel to the mesh and just above it, as no neighbour does."""
+    parallel = np.einsum("ijk,ijk->ij", overlay.normals, overlay.view.normals) > MIN_AGREEMENT
+    raised = overlay.covered & trusted & parallel & (overlay.height < THINNEST_COVER * overlay.tolerance)
+    return int(np.count_nonzero(cv2.morphologyEx(raised.astype(np.uint8), cv2.MORPH_OPEN, _SQUARE[:2, :2])))
+
+
+def residual(overlay: Overlay) -> float:
+    """The RMS distance in metres from the mesh to the points that lie within the tolerance of it."""
+    return float(np.sqrt(np.mean(np.square(overlay.height[overlay.steady]))))
 
 
 def silhouette(overlay: Overlay) -> float:

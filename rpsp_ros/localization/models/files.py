@@ -8,6 +8,7 @@ from rpsp_ros.core import InputError
 from rpsp_ros.core.geometry.sample_part import sample_triangles
 from rpsp_ros.io.atomic import write_bytes
 from rpsp_ros.io.reading import PathLike, naming
+from rpsp_ros.localization.models.formats import check_triangle_count
 
 from .encoding import ENCODERS
 from .formats import Mesh, read_obj, read_ply, read_step, read_stl
@@ -15,7 +16,6 @@ from .model import Model
 from .units import UNITS, scale_of
 
 SAMPLE = "sample"
-MAX_TRIANGLES = 2_000_000
 WRITABLE = tuple(ENCODERS)
 _READERS = {".stl": read_stl, ".ply": read_ply, ".obj": read_obj, ".step": read_step, ".stp": read_step}
 
@@ -57,11 +57,13 @@ def _read(path: PathLike) -> Mesh:
     except (ValueError, OverflowError) as error:
         raise InputError(f"{path}: is damaged: {str(error)[:100]}") from None
     with naming(path):
-        if not 0 < len(triangles) <= MAX_TRIANGLES:
-            raise InputError(f"has {len(triangles)} triangles, and a mesh needs from 1 to {MAX_TRIANGLES}")
+        check_triangle_count(len(triangles))
         if triangles.min() < 0 or triangles.max() >= len(vertices):
             raise InputError("a face names a vertex that does not exist")
-        used, triangles = np.unique(triangles, return_inverse=True)
-        if not np.isfinite(vertices := vertices[used].astype(np.float64)).all():
+        if not np.isfinite(vertices[np.unique(triangles)]).all():
             raise InputError("a vertex holds NaN or infinity")
-    return vertices, triangles.reshape(-1, 3)
+    # A facet without an area is no surface, but would widen the part if it lay apart from it.
+    a, b, c = (vertices[corner].astype(np.float64) for corner in triangles.T)
+    has_area = np.cross(b - a, c - a).any(axis=1)
+    used, triangles = np.unique(triangles[has_area] if has_area.any() else triangles, return_inverse=True)
+    return vertices[used].astype(np.float64), triangles.reshape(-1, 3)

@@ -9,12 +9,20 @@ import open3d as o3d
 
 from rpsp_ros.core import InputError
 from rpsp_ros.io.extras import require
-from rpsp_ros.io.reading import PathLike, read_bytes, read_text
+from rpsp_ros.io.reading import PathLike, naming, read_bytes, read_text
 
 MAX_BYTES = 2**28
 STEP_SAG, STEP_ANGLE = 0.02, 0.2  # millimetres and radians by which triangles may depart from a curved face
 
+MAX_TRIANGLES = 2_000_000
+
 Mesh = tuple[np.ndarray, np.ndarray]
+
+
+def check_triangle_count(count: int, least: int = 1) -> None:
+    """The readers count the faces before they parse them, which takes thirty times the file's size."""
+    if not least <= count <= MAX_TRIANGLES:
+        raise InputError(f"has {count} triangles, and a mesh needs from 1 to {MAX_TRIANGLES}")
 
 
 def read_stl(path: PathLike) -> Mesh:
@@ -30,6 +38,8 @@ def read_stl(path: PathLike) -> Mesh:
         text = read_text(path, MAX_BYTES).lower().replace(",", ".")
         if text.rfind("endsolid") < text.rfind("endfacet") or "endsolid" not in text:
             raise InputError(f"{path}: is cut short: it does not end with endsolid")
+        with naming(path):
+            check_triangle_count(text.count("endfacet"), 0)
         vertices = np.array(re.findall(r"^[ \t]*vertex\s+(\S+)\s+(\S+)\s+(\S+)", text, re.MULTILINE), float)
         if len(vertices) != 3 * text.count("endfacet"):
             raise InputError(f"{path}: a facet does not have three vertices")
@@ -41,6 +51,10 @@ def read_obj(path: PathLike) -> Mesh:
     vertices: list[list[float]] = []
     faces: list[list[int]] = []
     text = read_text(path, MAX_BYTES).lower().replace("\\\n", " ").replace(",", ".")
+    with naming(path):
+        check_triangle_count(sum(1 for _ in re.finditer(r"^[ \t]*f[ \t]", text, re.MULTILINE)), 0)
+        if sum(1 for _ in re.finditer(r"^[ \t]*v[ \t]", text, re.MULTILINE)) > 3 * MAX_TRIANGLES:
+            raise InputError(f"has more vertices than the limit of {MAX_TRIANGLES} triangles can use")
     for kind, rest in re.findall(r"^[ \t]*([vf])[ \t]([^#\n]*)", text, re.MULTILINE):
         if len(words := rest.split()) < 3:
             raise InputError(f"{path}: the line '{kind} {rest[:40]}' needs at least three values")
@@ -74,6 +88,8 @@ def read_ply(path: PathLike) -> Mesh:
         raise InputError(f"{path}: has no faces: it is a point cloud, and the part needs a mesh")
     if 3 * sum(map(int, counts.values())) > len(data):
         raise InputError(f"{path}: is cut short")
+    with naming(path):
+        check_triangle_count(int(counts[b"face"]))
     return _parse_ply(path, data, int(counts[b"face"]))
 
 

@@ -1,6 +1,6 @@
 """What a user is told of a part."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class Location:
     covariance: np.ndarray | None = None  # (6, 6)
     velocity: np.ndarray | None = None  # (6,), m/s and rad/s; None on the first pose
     velocity_covariance: np.ndarray | None = None
+    residual: float | None = field(default=None, kw_only=True)  # metres RMS from the mesh to its points
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

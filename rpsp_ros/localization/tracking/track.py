@@ -1,10 +1,14 @@
 """One copy's latest poses, and whether a new pose is of the same copy."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rpsp_ros.core.poses import step_between, stepped
+from rpsp_ros.localization.fitting.checks import residual
 from rpsp_ros.localization.fitting.fitter import Fitter
 from rpsp_ros.localization.fitting.surface import Fit
+from rpsp_ros.localization.tracking.location import Location, location_of
 
 from .identity import was_already_there
 from .prediction import Sample, Velocity
@@ -59,6 +63,10 @@ class Track:
         # A difference gives the velocity half a step ago; the acceleration carries it to the stamp.
         change = (rate - self._rates[-2]) * (now - before) / (now - self.samples[-3].stamp)
         return rate + change, 3 * covariance + np.diag(change**2) / 4
+
+    def location(self) -> Location:
+        found = location_of(self.fitter, self.samples[-1], self.velocity())
+        return replace(found, residual=self.fit and residual(self.fit.overlay))
 
     def surprise(self, stamp: float, pose: np.ndarray) -> float:
         """Metres between a pose and the expected one, at the part's rim."""

@@ -87,7 +87,10 @@ def main() -> None:
     if not found:
         print("fault: two nodes here do not find each other | check the firewall and your DDS profile")
     elif arrived < NEEDED:
-        print(f"fault: only {outcome} | copy the transports of {shipped_profile()} into your DDS profile")
+        remedy = f"copy the transports of {shipped_profile()} into your DDS profile"
+        if "fast" not in (middleware := get_rmw_implementation_identifier()):
+            remedy = f"raise the socket buffers of {middleware} and net.core.rmem_max to 16 MB"
+        print(f"fault: only {outcome} | {remedy}")
     else:
         print(f"fact: {get_rmw_implementation_identifier()}: {outcome}")
     rclpy.try_shutdown()

@@ -84,7 +84,8 @@ def large_messages(inner: bool = False) -> Iterator[list[str]]:
     distribution = running_distribution()
     warnings = distribution.ignored_variables(os.environ)
     if "fast" not in (middleware := get_rmw_implementation_identifier()):
-        yield [*warnings, f"the nodes' Fast DDS profile is skipped: tune {middleware} for messages of 8 MB"]
+        unrelated = [warning for warning in warnings if "PROFILES_FILE" not in warning]
+        yield [*unrelated, f"clouds are messages of 8 MB, so tune {middleware} for that size"]
     elif own := users_profile(distribution, os.environ):
         yield [*warnings, _skipped(*own)]
     else:

@@ -1,11 +1,13 @@
 """The topics of one cloud. Each message is made only if someone reads it."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 from rclpy.node import Node
+from rclpy.qos import ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
 from sensor_msgs.msg import CameraInfo, Image, PointCloud2
 
@@ -16,6 +18,7 @@ from rpsp_ros.io.clouds.reason_picture import reason_picture
 from rpsp_ros.nodes.messages.basics import header, image_message
 from rpsp_ros.nodes.messages.clouds import camera_info_message, serialized_cloud
 from rpsp_ros.nodes.messages.stages import Job
+from rpsp_ros.nodes.middleware.segments import own_segment_size
 from rpsp_ros.nodes.middleware.serialized import publish_serialized
 from rpsp_ros.nodes.plumbing.qos import STREAM
 
@@ -90,6 +93,7 @@ class CloudOutputs:
             for topic, kind in OUTPUTS.items()
         }
         self._colours = ColourReceiver(node, self._publishers["points_rgb"])
+        self._node, self._segment = node, own_segment_size() or math.inf
 
     def read(self, job: Job) -> list[str]:
         """The topics that have readers."""
@@ -108,11 +112,27 @@ class CloudOutputs:
             if topic != "points_rgb"
         )
 
-    def publish(self, cloud: Cloud, job: Job, topics: list[str]) -> None:
-        scan = _Scan(cloud, job, self._colours)
+    def publish(self, cloud: Cloud, job: Job, topics: list[str]) -> str:
+        """Gives a warning if readers will lose these messages."""
+        scan, warning = _Scan(cloud, job, self._colours), ""
         for topic in topics:
             publisher, message = self._publishers[topic], _TOPICS[topic][1](scan)
             if isinstance(message, np.ndarray):
                 publish_serialized(publisher, message)
+                warning = warning or self._too_large(publisher, len(message))
             else:
                 publisher.publish(message)
+        return warning
+
+    def _too_large(self, publisher: Any, size: int) -> str:
+        if size < self._segment or not any(
+            reader.qos_profile.reliability == ReliabilityPolicy.BEST_EFFORT
+            for reader in self._node.get_subscriptions_info_by_topic(publisher.topic_name)
+        ):
+            return ""
+        return (
+            f"a best-effort reader of {publisher.topic_name} loses most clouds, as one of {size >> 20} MB "
+            "does not "
+            f"fit into the shared-memory segment of {int(self._segment) >> 20} MB; subscribe reliably, or "
+            "shrink the clouds with binning or roi"
+        )

@@ -18,6 +18,7 @@ from rclpy.signals import SignalHandlerOptions
 
 from rpsp_ros.core import InputError
 from rpsp_ros.nodes.middleware.profile import large_messages
+from rpsp_ros.nodes.middleware.segments import reclaim_segments, remove_own_segments
 
 from .memory import reuse_large_blocks
 from .parameters.arguments import CommandLine
@@ -93,6 +94,8 @@ def _catch_signals() -> threading.Event:
 def _leave(code: int) -> int:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)  # a launch system repeats the terminal's Ctrl-C
+    reclaim_segments()
+    remove_own_segments()
     if threading.active_count() > 1:
         # A stage may be deep in the compiler: not worth waiting for, and not safe to finalise under.
         with suppress(OSError):
@@ -120,6 +123,7 @@ def run(
         return 0
     signalled, launcher = _catch_signals(), launcher_pid()
     reuse_large_blocks()
+    reclaim_segments()
     try:
         command_line = CommandLine(sys.argv, names)
         with _ros(command_line), _nodes(make_nodes, command_line, inner) as nodes:

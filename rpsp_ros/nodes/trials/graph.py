@@ -15,6 +15,7 @@ from typing import Any
 from ament_index_python.packages import get_package_prefix
 
 from rpsp_ros.core import InputError
+from rpsp_ros.nodes.middleware.segments import reclaim_segments
 
 FOUR_NODES = ("trigger_node", "alignment_node", "phase_node", "triangulation_node")
 ONE_PROCESS = ("scanner",)
@@ -31,6 +32,12 @@ def stay_on_this_machine() -> None:
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+
+
+def _as_from_a_terminal() -> None:
+    """A background job ignores SIGINT, and would hand that on."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    _end_with_parent()
 
 
 class Graph:
@@ -58,6 +65,7 @@ class Graph:
     def __exit__(self, *_: object) -> None:
         self.interrupt()
         self._logs.cleanup()
+        reclaim_segments()
 
     def start(self, executable: str) -> None:
         path = Path(get_package_prefix("rpsp_ros"), "lib", "rpsp_ros", executable)
@@ -72,7 +80,7 @@ class Graph:
                 stdout=log,
                 stderr=log,
                 start_new_session=True,
-                preexec_fn=_end_with_parent,
+                preexec_fn=_as_from_a_terminal,
             )
 
     def kill(self, name: str) -> None:

@@ -26,33 +26,37 @@ _MEDIAN_CELLS = 5  # each way; the most that OpenCV takes
 _NEGLIGIBLE_SHIFT = 0.1  # pixels, in the farthest frame; resampling would blur more than it mends
 
 
-def _is_real(problem: Problem, nodes: np.ndarray, places: np.ndarray, motions: np.ndarray) -> bool:
+def _is_real(
+    problem: Problem, nodes: np.ndarray, places: np.ndarray, motions: np.ndarray, still: bool
+) -> bool:
     """Whether the motions of a body's nodes, which are at these `places`, explain it far better than rest.
 
     In a still scene, clipping, shadows and reflections also fit some motion better, but it gains little and
-    points every way. So a slow motion is believed only where a large surface shares it.
+    points every way. So a slow motion is believed only where a large surface shares it, unless the scene is
+    known not to be `still`.
     """
     explained = np.mean(nodes[:, search.MISFIT] < search.GOOD_ENOUGH) > _MOSTLY_EXPLAINED
     usual = np.median(motions, axis=0)
     as_one = np.median(np.linalg.norm(motions - usual, axis=1)) < _AS_ONE * np.linalg.norm(usual)
-    shared = len(nodes) / _LARGE_BODY if explained and as_one else 0.0
-    if shared >= 1:
+    if explained and as_one and (len(nodes) >= _LARGE_BODY or not still):
         return True
     some = np.s_[:: len(nodes) // _TRIED_AT_REST + 1]
     at_rest = [
         try_motion(problem, y, x, 0.0, 0.0, 0.0)[0] for y, x in (places[some] * search.NODE_STEP).tolist()
     ]
-    gains = np.mean(np.nan_to_num(at_rest - nodes[some, search.COST])) > _CLEAR_GAIN * (1 - shared**2)
+    gains = np.mean(np.nan_to_num(at_rest - nodes[some, search.COST])) > _CLEAR_GAIN
     return bool(gains and (explained or problem.residuals.has_fringe_residual))
 
 
 def _keep_real_motions(problem: Problem, nodes: np.ndarray, pooled: np.ndarray) -> bool:
     """Brings the other regions to rest. Returns whether any moves."""
     regions = bodies(pooled, float(problem.residuals.rates[-1]))
-    real = np.bincount(regions.ravel()) >= _LEAST_NODES
-    for label in 1 + np.flatnonzero(real[1:]):
+    sizes = np.bincount(regions.ravel())
+    real, still = sizes >= _LEAST_NODES, True
+    for label in sorted(1 + np.flatnonzero(real[1:]), key=lambda label: -sizes[label]):
         region = regions == label
-        real[label] = _is_real(problem, nodes[region], np.argwhere(region), pooled[region])
+        real[label] = _is_real(problem, nodes[region], np.argwhere(region), pooled[region], still)
+        still &= not (real[label] and sizes[label] >= _LARGE_BODY)
     # A stray node beside a body may be part of it, and is left in doubt.
     moving = real[regions] & (regions > 0)
     pooled[~moving & (regions > 0)] = np.where(grown(moving)[~moving & (regions > 0), None], np.nan, 0)

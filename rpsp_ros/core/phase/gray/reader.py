@@ -7,6 +7,7 @@ from functools import cache
 import cv2
 import numpy as np
 
+from rpsp_ros.core.geometry.cell_maps import moves
 from rpsp_ros.core.geometry.cells import CELL, CELL_CENTRES
 from rpsp_ros.core.geometry.reason_map import record
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
@@ -69,6 +70,7 @@ class GrayReader:
             width or round(coverage(layout)),
             Finisher(camera, settings, float(np.abs(layout.times).max()), pool),
         )
+        self._drops_edges = settings.drops(Reason.EDGE)
         self._words = cache(lambda bits: make_words(layout, bits, columns))
         self._carriers = cache(
             lambda bit: Carrier(layout.down_to(bit), columns, settings, self._finisher, pool)
@@ -83,6 +85,8 @@ class GrayReader:
         shade_rim(frames, self._finisher.leaving(view.shift), pixels)
         found_columns = self._columns(view, measure_bits(frames, layout, maps), maps, pixels)
         record(pixels.reason, found_columns.columns, Reason.AMBIGUOUS)
+        if self._drops_edges and (moving := moves(view.shift)).any():
+            _drop_moving_outline(moving, found_columns.columns, pixels.reason)
         per_column = np.float32(math.tau / layout.period)
         phase, sigma, rate = (np.multiply(values, per_column, out=values) for values in found_columns[:3])
         phase_map = self._finisher.phase_map(pixels._replace(sigma=sigma), phase, np.nan_to_num(rate), view)
@@ -148,6 +152,13 @@ class GrayReader:
             if self._rising is not None and slope @ self._rising.mean(axis=(0, 1)) < 0
             else None
         )
+
+
+def _drop_moving_outline(moving: np.ndarray, columns: np.ndarray, reason: np.ndarray) -> None:
+    """Stripes are aligned to a pixel or so, and nothing within a pixel shows that it left the surface."""
+    beside_dark = cv2.dilate((reason == Reason.UNLIT).view(np.uint8), np.ones((5, 5), np.uint8)) > 0
+    columns[beside_dark & moving.repeat(CELL, axis=0).repeat(CELL, axis=1)] = np.nan
+    record(reason, columns, Reason.EDGE)
 
 
 def _smooth(code: np.ndarray, blur: float) -> None:

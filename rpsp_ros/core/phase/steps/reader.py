@@ -35,6 +35,7 @@ _FEW_STEPS = 6  # up to so many, the usual misfit is unsteady light, which reach
 _UNEXPLAINED = 0.06  # of the amplitude, in most of 5x5 cells; the right motion leaves far less
 # A motion that leaves such a misfit may be the alias of one beyond the limit, unless it is slower than these.
 _FAST_SHIFT, _FAST_RATE = 2.0, 0.5  # pixels per frame, and share of the rate's limit
+_OUTRUN = 0.1  # share of the lit cells that are lost to speed; the rims of slower things stay under it
 _NEAR_LIMIT = 0.85  # of the rate's limit; faster cells count as fast
 _AT_LIMIT = 0.95  # likewise; the search stops at the limit, so these cells may be faster still
 
@@ -67,6 +68,8 @@ class StepReader:
         fast = grown((speed_of(view.shift) > _FAST_SHIFT) | self._beyond(view.rate, _FAST_RATE))
         unexplained = cv2.medianBlur(misfit, 5) > _UNEXPLAINED**2 + (_HARMONIC_LEFT * harmonic) ** 2
         lost = grown((fast & (unexplained | falling)) | self._beyond(view.rate, _AT_LIMIT))
+        if lit_share(lost, lit) > _OUTRUN:  # then the motion that was not found is too fast as well
+            lost |= grown(unexplained | falling)
         variance = ((view.rate != 0) | (fit.count == 3)) * (_HARMONIC_LEFT * harmonic) ** 2
         variance += (_FLICKER_LEFT * groups.flicker) ** 2 + (
             unexplained & (view.rate != 0)

@@ -1,7 +1,7 @@
 """The named numbers in a file, whatever tool wrote it: OpenCV's XML, YAML or JSON, MATLAB, or bare text."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,8 @@ from rpsp_ros.io.values import number, numbers, parse_number
 from .matlab import is_matlab, read_variables
 
 MAX_LISTED = 40  # entries in a message, which must fit on a screen
+_OPENCV_ORDER = ("k1", "k2", "p1", "p2", "k3", "k4", "k5", "k6", "s1", "s2", "s3", "s4", "taux", "tauy")
+
 Entries = dict[str, np.ndarray]
 
 
@@ -91,6 +93,7 @@ def _parse_matrix(text: str) -> np.ndarray:
     decimal_comma = "." not in body and bool(parted) and bool(re.search(r"\d,\d", body))
     separators = r",?[\s;]+|,$" if decimal_comma else r"[\s;,]+"
     rows: list[list[float]] = []
+    title: list[str] = []
     for line_number, line in enumerate(body.splitlines(), start=1):
         words = [word for word in re.split(separators, line) if word]
         values = [parse_number(word, decimal_comma) for word in words]
@@ -100,8 +103,32 @@ def _parse_matrix(text: str) -> np.ndarray:
             rows += [[value for value in values if value is not None]] if values else []
         elif rows or not _is_title(words, values):
             raise InputError(f"line {line_number}: {words[values.index(None)][:40]!r} is not a number")
+        else:
+            title = words
+    if len(rows) > 1 and len(rows[0]) > 2 and rows[0] == list(range(len(rows[0]))):
+        rows = rows[1:]  # the column numbers that pandas writes
     flat = np.array([value for row in rows for value in row])
+    if len(names := _coefficient_names(title, text)) == len(flat):
+        return _in_opencv_order(dict(zip(names, flat, strict=True)))
     return flat.reshape(len(rows) if len(set(map(len, rows))) == 1 else 1, -1)
+
+
+def _coefficient_names(title: list[str], text: str) -> list[str]:
+    """Those of a distortion, if the title or else a comment lists them."""
+    for header in (" ".join(title), *re.findall(r"(?:#|%|//)(.*)", text)):
+        names = [name.replace("_", "") for name in re.findall(r"\b[kps]_?\d\b|\btau_?[xy]\b", header.lower())]
+        if len(names) > 1 and len(set(names)) == len(names) and set(names) <= set(_OPENCV_ORDER):
+            return names
+    return []
+
+
+def _in_opencv_order(coefficients: dict[str, float]) -> np.ndarray:
+    """Those of one kind stay apart: `radial`, `tangential`, or the equidistant model's four."""
+    names: Sequence[str] = sorted(coefficients)
+    if len({name[0] for name in names}) > 1:
+        last = max(map(_OPENCV_ORDER.index, names))
+        names = _OPENCV_ORDER[: next(length for length in (5, 8, 12, 14) if length > last)]
+    return np.array([[coefficients.get(name, 0.0) for name in names]])
 
 
 def _is_title(words: list[str], values: list[float | None]) -> bool:
