@@ -19,6 +19,8 @@ _WORTH_THE_FLOW = 0.15  # share of the lit nodes that no motion explains; outlin
 _MOSTLY_EXPLAINED = 0.4  # share of a moving region's nodes; its outline holds the others
 _LEAST_NODES = 4  # in a body; fewer may be chance
 _LARGE_BODY = 60  # nodes; over several periods, no flaw of the fringes passes for a motion of them all
+_LARGE_SHARE = 0.03  # of the image, for cameras that give a period more pixels
+_MOVING_SCENE = 0.3  # share of the lit nodes
 _AS_ONE = 0.6  # of a region's usual motion; one body's nodes stray from it by less, and false ones by more
 _CLEAR_GAIN = 3.0  # of the cost at rest, which is the logarithm of the misfit: twentyfold
 _TRIED_AT_REST = 48  # nodes of a region
@@ -27,18 +29,17 @@ _NEGLIGIBLE_SHIFT = 0.1  # pixels, in the farthest frame; resampling would blur 
 
 
 def _is_real(
-    problem: Problem, nodes: np.ndarray, places: np.ndarray, motions: np.ndarray, still: bool
+    problem: Problem, nodes: np.ndarray, places: np.ndarray, motions: np.ndarray, large: bool
 ) -> bool:
     """Whether the motions of a body's nodes, which are at these `places`, explain it far better than rest.
 
     In a still scene, clipping, shadows and reflections also fit some motion better, but it gains little and
-    points every way. So a slow motion is believed only where a large surface shares it, unless the scene is
-    known not to be `still`.
+    points every way. So a slow motion is believed only where a `large` surface shares it.
     """
     explained = np.mean(nodes[:, search.MISFIT] < search.GOOD_ENOUGH) > _MOSTLY_EXPLAINED
     usual = np.median(motions, axis=0)
     as_one = np.median(np.linalg.norm(motions - usual, axis=1)) < _AS_ONE * np.linalg.norm(usual)
-    if explained and as_one and (len(nodes) >= _LARGE_BODY or not still):
+    if explained and as_one and large:
         return True
     some = np.s_[:: len(nodes) // _TRIED_AT_REST + 1]
     at_rest = [
@@ -52,11 +53,14 @@ def _keep_real_motions(problem: Problem, nodes: np.ndarray, pooled: np.ndarray) 
     """Brings the other regions to rest. Returns whether any moves."""
     regions = bodies(pooled, float(problem.residuals.rates[-1]))
     sizes = np.bincount(regions.ravel())
-    real, still = sizes >= _LEAST_NODES, True
+    real, large = sizes >= _LEAST_NODES, max(_LARGE_BODY, _LARGE_SHARE * regions.size)
     for label in sorted(1 + np.flatnonzero(real[1:]), key=lambda label: -sizes[label]):
         region = regions == label
-        real[label] = _is_real(problem, nodes[region], np.argwhere(region), pooled[region], still)
-        still &= not (real[label] and sizes[label] >= _LARGE_BODY)
+        real[label] = _is_real(
+            problem, nodes[region], np.argwhere(region), pooled[region], sizes[label] >= large
+        )
+        if real[label] and sizes[label] > _MOVING_SCENE * np.isfinite(nodes[..., search.COST]).sum():
+            large = 0  # the scene is not still, so its smaller bodies need no more proof than this one
     # A stray node beside a body may be part of it, and is left in doubt.
     moving = real[regions] & (regions > 0)
     pooled[~moving & (regions > 0)] = np.where(grown(moving)[~moving & (regions > 0), None], np.nan, 0)

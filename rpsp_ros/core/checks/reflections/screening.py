@@ -29,7 +29,7 @@ _MOTION_DOUBT = 0.15  # radians that four frames of a moving surface can differ 
 _EVIDENCE = 0.05  # share of 3x3 cells' pixels that must differ, away from outlines, to show a reflection
 _MIN_CELLS = 18  # three to each term of the baseline
 _LEAST_CELLS = 24  # with such evidence; outlines and highlights give fewer
-_HARMONIC_DOUBT = 0.2  # radians for each unit of second harmonic, which the two cameras see blurred unequally
+_HARMONIC_DOUBT = 0.3  # radians for each unit of second harmonic, which the two cameras see blurred unequally
 
 
 def _known(values: np.ndarray) -> np.ndarray:
