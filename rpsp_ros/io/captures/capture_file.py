@@ -20,9 +20,11 @@ from .pattern_folder import Size, read_patterns
 
 def sequence_from_dict(data: Any, folder: PathLike = ".", projector_size: Size | None = None) -> Sequence:
     """The sequence in a mapping laid out like capture.yaml. The files that it names are in `folder`."""
-    check_format(data, newest=2)
+    check_format(data, newest=3)
     data = checked_keys(
-        data, ("frame_rate", "depth_range"), ("cycle", "period", "patterns", "format", "bit_depth")
+        data,
+        ("frame_rate", "depth_range"),
+        ("cycle", "period", "patterns", "format", "bit_depth", "triggered"),
     )
     depth_range: Any = numbers(data["depth_range"], "depth_range")
     cycle, period = _cycle(data, Path(folder), projector_size)
@@ -57,10 +59,16 @@ def sequence_to_dict(sequence: Sequence) -> dict[str, Any]:
 
 
 def write_capture_file(
-    path: PathLike, sequence: Sequence, bit_depth: int | None = None, overwrite: bool = False
+    path: PathLike,
+    sequence: Sequence,
+    bit_depth: int | None = None,
+    overwrite: bool = False,
+    triggered: bool = True,
 ) -> None:
     """Writes a capture.yaml, and beside it the image of a known speckle."""
     data = sequence_to_dict(sequence)
+    if not triggered:
+        data.update(format=3, triggered=False)
     if bit_depth:
         data["bit_depth"] = bit_depth
     for place, pattern in enumerate(sequence.patterns):
@@ -82,6 +90,17 @@ def read_bit_depth(path: PathLike) -> int | None:
     data = read_yaml(path)
     with naming(path):
         return _bit_depth(data)
+
+
+def read_triggered(path: PathLike) -> bool | None:
+    """Whether each frame shows one pattern, as opposed to a film; None where the file does not say."""
+    data = read_yaml(path)
+    stated = {plain_key(key): value for key, value in data.items()} if isinstance(data, Mapping) else {}
+    if (value := stated.get("triggered")) is None:
+        return None
+    if (word := str(value).strip().lower()) not in ("true", "yes", "on", "1", "false", "no", "off", "0"):
+        raise InputError(f"{path}: triggered is {str(value)[:40]!r}, and must be true or false")
+    return word in ("true", "yes", "on", "1")
 
 
 def _bit_depth(data: Any) -> int | None:

@@ -23,6 +23,7 @@ _LARGE_SHARE = 0.03  # of the image, for cameras that give a period more pixels
 _MOVING_SCENE = 0.3  # share of the lit nodes
 _AS_ONE = 0.6  # of a region's usual motion; one body's nodes stray from it by less, and false ones by more
 _CLEAR_GAIN = 3.0  # of the cost at rest, which is the logarithm of the misfit: twentyfold
+_BY_CHANCE = 3  # nodes' worth of that gain, which the best of a whole image's false motions has anyway
 _TRIED_AT_REST = 48  # nodes of a region
 _MEDIAN_CELLS = 5  # each way; the most that OpenCV takes
 _NEGLIGIBLE_SHIFT = 0.1  # pixels, in the farthest frame; resampling would blur more than it mends
@@ -45,7 +46,8 @@ def _is_real(
     at_rest = [
         try_motion(problem, y, x, 0.0, 0.0, 0.0)[0] for y, x in (places[some] * search.NODE_STEP).tolist()
     ]
-    gains = np.mean(np.nan_to_num(at_rest - nodes[some, search.COST])) > _CLEAR_GAIN
+    needed = _CLEAR_GAIN * (1 + _BY_CHANCE / len(nodes))
+    gains = np.mean(np.nan_to_num(at_rest - nodes[some, search.COST])) > needed
     return bool(gains and (explained or problem.residuals.has_fringe_residual))
 
 

@@ -10,6 +10,7 @@ from rpsp_ros.core.kernels.compiled import lean_kernel
 from rpsp_ros.core.kernels.lane_memory import load, store
 from rpsp_ros.core.kernels.simd import is_number, minimum, spread, total, where
 from rpsp_ros.core.model.gamma import harmonics
+from rpsp_ros.core.phase.finish.rims import trim_rims
 from rpsp_ros.core.reasons import Reason
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL, PhaseMap, View
 from rpsp_ros.core.rig import Device
@@ -79,6 +80,8 @@ class Finisher:
             limit = slope * (_MAX_BEND if self._settings.method == "rpsp" else _MAX_BEND_WITH_GHOSTS)
             limit = max(limit, _ROUGH * _usual_bend(pixels.phase))
             drop_flying_pixels(pixels.phase, modulation, pixels.sigma, limit, bent, phase)
+            if self._settings.method == "rpsp":
+                trim_rims(slope, self._pool.take("rims", bent.shape, border=np.nan), phase, pixels.sigma)
         else:
             phase[:] = pixels.phase[INSIDE]
         record(pixels.reason, phase, Reason.EDGE)

@@ -30,16 +30,10 @@ _LIT = (
 )
 # A bit is read if it has so many deviations of the noise, and so many pixels in a period.
 _READABLE = (1.0, 3.0)
-_CARRIER = (
-    4.0,
-    6.0,
-)  # the same for the bit whose edges are placed; those of finer stripes blur into each other
+_CARRIER = (4.0, 5.5)  # the same for the bit whose edges are placed; finer stripes blur into each other
 _CLEAR = 10.0  # deviations; a fainter bit is smoothed
-_BLUR, _LEAST_BLUR, _MOST_BLUR = (
-    0.1,
-    0.6,
-    1.5,
-)  # share of its period, which costs a fifth of its contrast; pixels
+_BLUR = 0.1  # share of its period, which costs a fifth of its contrast
+_LEAST_BLUR, _MOST_BLUR = 0.6, 1.5  # pixels
 _TIED = 1.5  # pixels across that share their noise, in an image that was demosaiced or compressed
 _PEAK = 1.5  # times a blurred bit's usual distance from half light
 _LARGEST_STEP = 3.0  # times the usual slope, plus a stripe's width, between neighbours on one surface

@@ -20,6 +20,7 @@ from rpsp_ros.core.phase.direction import backwards, beyond_limit, lit_share, mi
 from rpsp_ros.core.phase.finish.correction import Doubts
 from rpsp_ros.core.phase.finish.finisher import Finisher, usual_slope
 from rpsp_ros.core.phase.finish.fit import INSIDE, MODULATION, PHASE, FringeFit, expected_noise, lit_cells
+from rpsp_ros.core.phase.finish.ripple import load_ripple_kernel, remove_fine_ripple
 from rpsp_ros.core.phase.finish.texture_edges import phase_gradient
 from rpsp_ros.core.reasons import Findings, Reason
 from rpsp_ros.core.results import PhaseMap, View
@@ -90,6 +91,7 @@ class QuarterStepReader:
         """Those for surfaces that keep pace with the fringes."""
         if self._settings.method == "rpsp":
             frames = read_only(view.frames)
+            load_ripple_kernel()
             load_kernels(
                 self._fitter.fit(frames, 0, self._finisher.pixels().intensity), frames, harmonics(1.0)
             )
@@ -104,10 +106,13 @@ class QuarterStepReader:
 
     def _tuned(self, fitter: FringeFitter, view: View, restore: bool) -> Solved:
         """The fit for each cell's own rate, with its corrections."""
-        pixels = self._finisher.pixels()
+        # The three steps that are left of a saturated pixel cannot tell a gamma's harmonics from its phase.
+        pixels, restore = self._finisher.pixels(), restore and view.gamma == 1
         fit = fitter.fit(read_only(view.frames), view.first_step, pixels.intensity, restore, view.gamma)
         rate, tracked = self._follow(fit, view) if view.tracked.any() else (fit.rate, np.False_)
         gradient, lit = phase_gradient(fit.maps), lit_cells(fit)
+        if view.gamma != 1:
+            remove_fine_ripple(fit, 4, usual_slope(gradient, lit))
         falling, noise = backwards(gradient, self._rising, lit), expected_noise(fit, lit, view.shift)
         nearness = (fit.rate / aliasing.rate_limit(tracked)) ** 2
         lost = self._lost(view, fit, noise, (rate, tracked), falling | (nearness > 1), lit)

@@ -16,6 +16,7 @@ from rpsp_ros.core.phase.direction import backwards, beyond_limit, lit_share, mi
 from rpsp_ros.core.phase.finish.correction import Doubts
 from rpsp_ros.core.phase.finish.finisher import Finisher, usual_slope
 from rpsp_ros.core.phase.finish.fit import MODULATION, excess_misfit, lit_cells, usual_misfit
+from rpsp_ros.core.phase.finish.ripple import load_ripple_kernel, remove_fine_ripple, remove_ripple
 from rpsp_ros.core.phase.finish.texture_edges import phase_gradient
 from rpsp_ros.core.reasons import Fault, Findings, Reason, found
 from rpsp_ros.core.results import PhaseMap, View, check_array
@@ -24,7 +25,6 @@ from rpsp_ros.core.settings import Settings
 
 from .groups import GroupsFit, GroupsFitter
 from .lag import exposure_lag
-from .ripple import load_ripple_kernel, remove_ripple
 
 _MAX_MISFIT = 0.2  # of the amplitude; a frame in the wrong place leaves about 0.35
 _MAX_MISFIT_UNALIGNED = 0.3  # likewise; motion that is left in leaves 0.2 at a sixth of a step per frame
@@ -79,6 +79,8 @@ class StepReader:
         slope = usual_slope(gradient, lit)
         if self._corrects:
             remove_ripple(fit, self._fine.steps, slope)
+            if groups.gamma != 1:
+                remove_fine_ripple(fit, self._fine.steps, slope)
         self._finisher.correct(fit, gradient, Doubts(lit, noise, lost, variance=variance), view, pixels)
         phase = self._finisher.without_edges(pixels, fit.maps[MODULATION], slope)
         findings = self._findings(groups, view) + mirrored(falling, lit)
