@@ -30,3 +30,17 @@ def shared_data():
         pytest.skip("needs the real data: set RPSP_TEST_DATA to its folder")
     assert Path(folder, "captures").is_dir(), f"RPSP_TEST_DATA={folder} holds no captures folder"
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def office(tmp_path, monkeypatch):
+    """A stand-in camera that films $DISPLAY, and its rig in tmp_path/rig.yaml."""
+    from office_rig import RIG, office_rig
+
+    from rpsp_ros.io import write_rig
+
+    with office_rig(tmp_path) as (camera, display):
+        monkeypatch.setenv("DISPLAY", display)
+        monkeypatch.delenv("WAYLAND_DISPLAY", raising=False)
+        write_rig(tmp_path / "rig.yaml", RIG)
+        yield camera

@@ -1,5 +1,6 @@
 """Solves one or two cameras and the projector together from a folder of board poses, and writes the rig file
-and a report with residual plots and coverage. Poses that cannot be used are named and left out."""
+and a report with residual plots and coverage. Poses that cannot be used are named and left out.
+With --camera it first takes the poses itself, on an office projector, and tells you how to hold the board."""
 
 import argparse
 import sys
@@ -16,6 +17,7 @@ from rpsp_ros.calibration.solver import advice
 from rpsp_ros.calibration.solver.picture import overview
 from rpsp_ros.calibration.solver.report import report_html
 from rpsp_ros.calibration.solver.solve import Calibration, calibrate
+from rpsp_ros.cli.take_poses import add_pose_options, take_poses
 from rpsp_ros.core import InputError
 from rpsp_ros.core.patterns.summary import summarise
 from rpsp_ros.io import read_rig, write_rig
@@ -52,6 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="store the projector's gamma as the poses show it; for rigs that scan with 8-bit patterns",
     )
     add_force(parser)
+    add_pose_options(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -62,7 +65,11 @@ def run(args: argparse.Namespace) -> int:
     check_new(report, args.force)
     check_picture(args.picture, args.force)
     progress = partial(tqdm, unit="pose", leave=False, disable=None)
-    result = calibrate(args.folder, _responses(args.response), progress)
+    responses = _responses(args.response)
+    if args.camera:
+        measured, args.store_gamma = take_poses(args), True
+        responses = responses or measured
+    result = calibrate(args.folder, responses, progress)
     rig = result.rig
     if args.store_gamma and result.gamma:
         rig = replace(rig, projector=replace(rig.known_projector, gamma=round(result.gamma, 4)))

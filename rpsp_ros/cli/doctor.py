@@ -3,10 +3,12 @@ names the first thing wrong with its remedy, and writes a report to send us. Sto
 the rig at a matt surface: the projector lights up for a few seconds."""
 
 import argparse
+import re
 import shlex
 import sys
 import time
 from collections.abc import Iterator
+from contextlib import closing
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -32,6 +34,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--secondary", metavar="SERIAL", help="the secondary camera")
     parser.add_argument("--rig", metavar="FILE", help="a rig file, with which it also tries a cloud")
     parser.add_argument("--other-projector", action="store_true", help="something else shows the cycle")
+    office = parser.add_argument_group("an office projector and video cameras, in place of a triggered rig")
+    office.add_argument("--camera", action="append", metavar="DEVICE_OR_URL", help="as for rpsp scan")
+    office.add_argument("--screen", type=int, metavar="N", help="the projector's screen")
+    office.add_argument("--depth-range", default="0.3,1.0", metavar="NEAR,FAR", help="metres, for the cloud")
     checks = [*_MACHINE, *_RIG]
     parser.add_argument(
         "--skip", nargs="+", default=[], choices=checks, metavar="CHECK", help=", ".join(checks)
@@ -60,6 +66,11 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _checks(args: argparse.Namespace, findings: list[Finding]) -> Iterator[tuple[str, Check]]:
+    if args.camera:
+        yield "libraries", _MACHINE["libraries"]
+        if findings[0].verdict != "FAILED":
+            yield from _office_checks(args)
+        return
     yield from _MACHINE.items()
     rig_checks = cache(lambda: _rig_checks(args))
 
@@ -73,6 +84,17 @@ def _checks(args: argparse.Namespace, findings: list[Finding]) -> Iterator[tuple
         return getattr(checks, name)()
 
     yield from ((name, partial(check, name)) for name in _RIG)
+
+
+def _office_checks(args: argparse.Namespace) -> Iterator[tuple[str, Check]]:
+    from rpsp_ros.devices.doctor.office import OfficeChecks
+    from rpsp_ros.io import read_rig
+    from rpsp_ros.io.values import numbers
+
+    depth_range: Any = numbers(args.depth_range, "--depth-range")
+    rig = read_rig(args.rig) if args.rig else None
+    with closing(OfficeChecks(args.camera, args.screen, rig, depth_range)) as checks:
+        yield from ((name, partial(checks.run, name)) for name in checks.NAMES)
 
 
 def _rig_checks(args: argparse.Namespace) -> Any:
@@ -92,7 +114,8 @@ def _rig_checks(args: argparse.Namespace) -> Any:
 
 
 def _report(findings: list[Finding], verdict: str) -> str:
-    parts = [f"rpsp {shlex.join(sys.argv[1:])}\n{time.strftime('%Y-%m-%d %H:%M:%S %z')}", verdict]
+    command = re.sub(r"(?<=://)[^/]*@", "", shlex.join(sys.argv[1:]))  # a stream's URL may hold a password
+    parts = [f"rpsp {command}\n{time.strftime('%Y-%m-%d %H:%M:%S %z')}", verdict]
     for finding in findings:
         lines = [f"{finding.name}: {finding.verdict}: {finding.summary}", *finding.facts]
         parts.append("\n    ".join([*lines, f"remedy: {finding.remedy}"] if finding.remedy else lines))

@@ -1,5 +1,5 @@
-"""Turn a capture folder or a rosbag2 bag into point clouds, in metres in the primary camera's optical frame,
-and a picture to look at. Example: rpsp reconstruct capture --out clouds --format ply,html
+"""Turn a capture folder, a film or a rosbag2 bag into point clouds, in metres in the primary camera's optical
+frame, and a picture to look at. Example: rpsp reconstruct capture --out clouds --format ply,html
 """
 
 import argparse
@@ -17,6 +17,12 @@ from .skips import Skips
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_outputs(parser)
+    add_capture(parser)
+    add_settings(parser)
+
+
+def add_outputs(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="DIR", required=True, help="the folder to write to")
     parser.add_argument(
         "--format",
@@ -31,8 +37,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--quiet", action="store_true", help="show no progress bar and no patterns; warnings remain"
     )
     add_force(parser)
-    add_capture(parser)
-    add_settings(parser)
 
 
 def _formats(text: str) -> list[str]:
@@ -42,8 +46,17 @@ def _formats(text: str) -> list[str]:
     return names
 
 
+def cloud_folder(args: argparse.Namespace) -> CloudFolder:
+    return CloudFolder(args.out, list(dict.fromkeys(args.format or ["npz"])), args.normals, args.force)
+
+
+def summary(output: CloudFolder) -> str:
+    clouds = f"{output.count} clouds" if output.count > 1 else "1 cloud"
+    return f"Wrote {clouds} to {output.folder}; look at {output.folder / PICTURE} and {REASONS}"
+
+
 def run(args: argparse.Namespace) -> int:
-    output = CloudFolder(args.out, list(dict.fromkeys(args.format or ["npz"])), args.normals, args.force)
+    output = cloud_folder(args)
     capture = capture_from(args)
     settings = settings_from(args, capture.sequence, capture.frame_count)
     if not args.quiet:
@@ -81,6 +94,5 @@ def run(args: argparse.Namespace) -> int:
     if output.count == 0:
         picture = f"; {output.folder / REASONS} shows them" * output.explains_itself
         raise InputError(f"{args.capture}: no cloud could be made, for the reasons above{picture}")
-    clouds = f"{output.count} clouds" if output.count > 1 else "1 cloud"
-    print(f"Wrote {clouds} to {output.folder}; look at {output.folder / PICTURE} and {REASONS}")
+    print(summary(output))
     return 0

@@ -4,6 +4,7 @@ import copy
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -160,7 +161,7 @@ def video_camera(camera: Device, transfer: str) -> Device:
 def _bands(view: View) -> list[tuple[View, slice, slice]]:
     """For each band of rows: its view, its place in the image, and its place in that view."""
     edges, bands = np.linspace(0, len(view.rays), _BANDS + 1).astype(int), []
-    for top, bottom in zip(edges, edges[1:], strict=False):
+    for top, bottom in pairwise(edges):
         band, above = copy.copy(view), min(top, _OVERLAP)
         band.rays = view.rays[top - above : bottom + _OVERLAP]
         bands.append((band, slice(top, bottom), slice(above, above + bottom - top)))

@@ -44,8 +44,13 @@ NEEDS: dict[str, dict[str, Callable[[], object]]] = {
         "libudev1": _library("libudev.so.1"),
     },
     "bounce": {"libllvm19": _library("libLLVM-19.so")},
-    # Without these, the tests of the 3D player and of two machines skip.
-    "ci": {"chromium": partial(shutil.which, "chromium"), "iproute2": partial(shutil.which, "ip")},
+    # Without these, the tests of the pages, of two machines and of an office projector skip.
+    "ci": {
+        "chromium": partial(shutil.which, "chromium"),
+        "iproute2": partial(shutil.which, "ip"),
+        "xvfb": partial(shutil.which, "Xvfb"),
+        "libxext6": _library("libXext.so.6"),
+    },
 }
 
 

@@ -1,5 +1,6 @@
 """Measures each pose of a calibration folder, and notes what cannot be used."""
 
+import shutil
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -7,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rpsp_ros.calibration.board.folder import add_pose
 from rpsp_ros.calibration.photometric.levels import linear_levels, saturated
 from rpsp_ros.calibration.solver.bundle import Observations
 from rpsp_ros.core import InputError
@@ -111,3 +113,15 @@ def observations(poses: Sequence[Pose], plan: Plan, cameras: Sequence[str]) -> O
 
     sizes = [*(view.size for view in examples), plan.projector_size]
     return Observations(plan.board.points, sizes, stacked("pixels"), stacked("lit_by"), stacked("slope"))
+
+
+def add_measured_pose(
+    folder: Path, plan: Plan, images: Sequence[Sequence[np.ndarray]], responses: dict[str, np.ndarray | None]
+) -> Pose:
+    """Adds each camera's `images` to the folder, or raises InputError with why they are of no use."""
+    added = add_pose(folder, plan, *images)
+    pose = measure_pose(added, plan, CAMERAS[: len(images)], responses)
+    if pose.problems:
+        shutil.rmtree(added)
+        raise InputError(pose.reason)
+    return pose

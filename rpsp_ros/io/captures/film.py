@@ -1,6 +1,5 @@
 """A capture folder of format 3, in which nothing tied the cameras to the projector."""
 
-import heapq
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,7 +9,7 @@ from rpsp_ros.io.images.bit_depth import Levels
 from rpsp_ros.io.images.files import check_size, read_stored_image
 from rpsp_ros.io.reading import find_entry, naming
 from rpsp_ros.io.rigs.rig_file import read_rig
-from rpsp_ros.io.videos.reader import VideoFile, find_video
+from rpsp_ros.io.videos.reader import VideoFile, find_video, merged
 from rpsp_ros.sync.tracker import CAMERAS
 from rpsp_ros.sync.untriggered import FilmImage, FilmTracker
 
@@ -100,8 +99,7 @@ class Film(Capture):
     def _read(self) -> Iterator[Frame | str]:
         tracker = FilmTracker(self.rig, self.sequence, self._timed)
         first, last, fault, damage, lost = math.inf, -math.inf, "", "", 0
-        streams = [_tagged(camera, film.images()) for camera, film in enumerate(self._films)]
-        for stamp, camera, item in heapq.merge(*streams, key=lambda tagged: tagged[0]):
+        for stamp, camera, item in merged(film.images() for film in self._films):
             if isinstance(item, str):
                 yield (damage := item)
                 continue
@@ -112,7 +110,8 @@ class Film(Capture):
             if frames and tracker.lost_cycles > lost:
                 count, lost = tracker.lost_cycles - lost, tracker.lost_cycles
                 cause = fault or "the camera or the projector lost too many frames"
-                yield f"{self._folder}: {count} of the cycles before {frames[0].stamp:.3f} s cannot be used: {cause}"
+                cycles = f"{count} of the cycles before {frames[0].stamp:.3f} s"
+                yield f"{self._folder}: {cycles} cannot be used: {cause}"
             fault = "" if frames else tracker.fault or fault
             yield from frames
         yield from tracker.finish()
@@ -132,10 +131,3 @@ class Film(Capture):
         if fault or patterns >= 2 * length:
             return fault or tracker.unplaced(follower)
         return f"{lasts}, and holds no whole cycle from its first pattern to its last; {advice}"
-
-
-def _tagged(camera: int, items: Iterator[FilmImage | str]) -> Iterator[tuple[float, int, FilmImage | str]]:
-    stamp = -math.inf
-    for item in items:
-        stamp = stamp if isinstance(item, str) else item.stamp
-        yield stamp, camera, item

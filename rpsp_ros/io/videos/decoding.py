@@ -34,10 +34,10 @@ def reason_of(error: Exception) -> str:
     return str(getattr(error, "strerror", None) or error).rstrip(".")
 
 
-def film_image(frame: Any, stream: Any, stamp: float, arrival: float) -> FilmImage:
-    """From a frame that PyAV decoded from that stream."""
+def film_image(frame: Any, decoder: Any, stamp: float, arrival: float) -> FilmImage:
+    """From a frame that PyAV decoded."""
     check_size((frame.width, frame.height), None)
-    curve = getattr(stream.codec_context, "color_trc", 0)
+    curve = getattr(decoder, "color_trc", 0)
     if curve == _PERCEPTUAL_QUANTISER:
         raise InputError("is an HDR10 or Dolby Vision film; turn HDR off in the camera")
     turns = round(getattr(frame, "rotation", 0) / 90) % 4

@@ -1,6 +1,8 @@
 """A video file's frames, with the file's own stamps."""
 
-from collections.abc import Iterator
+import heapq
+import math
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -86,13 +88,26 @@ class VideoFile:
                     stamp = stamp + interval if frame.time is None else frame.time
                     first = stamp if first is None else first
                     with naming(self.path):
-                        picture = film_image(frame, stream, stamp, stamp)
+                        picture = film_image(frame, stream.codec_context, stamp, stamp)
                     yield picture
             except av.FFmpegError as error:
                 yield f"{self.path}: is damaged, and cannot be read beyond {stamp:.3f} s ({reason_of(error)})"
             else:
                 if first is not None and stamp + interval - first < self.duration - _CUT_SHORT:
-                    yield f"{self.path}: is damaged: it ends after {stamp - first:.2f} of its {self.duration:.2f} s"
+                    read = stamp - first
+                    yield f"{self.path}: is damaged: it ends after {read:.2f} of its {self.duration:.2f} s"
+
+
+def merged(films: Iterable[Iterator[FilmImage | str]]) -> Iterator[tuple[float, int, FilmImage | str]]:
+    """The cameras' items in order of time, each with its stamp and its camera's number."""
+
+    def tagged(camera: int, items: Iterator[FilmImage | str]) -> Iterator[tuple[float, int, FilmImage | str]]:
+        stamp = -math.inf
+        for item in items:
+            stamp = stamp if isinstance(item, str) else item.stamp
+            yield stamp, camera, item
+
+    return heapq.merge(*(tagged(*film) for film in enumerate(films)), key=lambda item: item[0])
 
 
 def _decoded(container: Any, stream: Any) -> Iterator[Any]:

@@ -12,6 +12,7 @@ SOURCES = {
     "simulator": "lit_simulator:LitSimulatorFactory",
     "genicam": "hardware.genicam:GenICamFactory",
     "topics": "hardware.topics:TopicsFactory",
+    "video": "video:VideoFactory",
     "simulator-workcell": "workcell:WorkcellFactory",
     "simulator-drive": "drive:DriveFactory",
 }

@@ -7,7 +7,6 @@ from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
-from sensor_msgs.msg import Image
 
 import rpsp_ros.srv as srv
 from rpsp_ros.core import Device, InputError, Rig, Sequence
@@ -16,17 +15,15 @@ from rpsp_ros.devices.cameras import Cameras
 from rpsp_ros.devices.exposure import Lighting, LitSource
 from rpsp_ros.devices.hardware import CAMERAS
 from rpsp_ros.devices.process import SourceProcess
-from rpsp_ros.devices.process.child import PREVIEW_INTERVAL
 from rpsp_ros.devices.projector.lightcrafter import LEDS, MAX_LEVEL
 from rpsp_ros.devices.stills import capture_pose, capture_sweep
-from rpsp_ros.nodes.messages.basics import header, image_message
-from rpsp_ros.nodes.plumbing.clocks import every
 from rpsp_ros.nodes.plumbing.parameters import Option
 from rpsp_ros.nodes.plumbing.services import serve
 from rpsp_ros.nodes.sources.exposure import ExposureAssistant
 from rpsp_ros.nodes.sources.factory import SourceFactory
 from rpsp_ros.nodes.sources.host import SourceHost
 from rpsp_ros.nodes.sources.poses import requested_folder, serve_poses
+from rpsp_ros.nodes.sources.previews import publish_previews
 
 # Stands in until there is a rig file, since the node needs some rig. Nothing is ever scanned with it.
 _NO_RIG = Rig(Device((816, 624), np.eye(3)), Device((16, 16), np.eye(3), t=np.array([-0.1, 0, 0])))
@@ -57,8 +54,7 @@ class HardwareFactory(SourceFactory):
 
     def __init__(self, node: SourceHost) -> None:
         super().__init__(node)
-        self._previews = [node.create_publisher(Image, f"{camera}/preview", 1) for camera in CAMERAS]
-        every(node, PREVIEW_INTERVAL, self._publish_previews)
+        publish_previews(node)
         serve_poses(node, lambda source, folder, plan: source.call(capture_pose, folder, plan))
         serve(node, srv.Capture, "capture_sweep", self._capture_sweep)
         ExposureAssistant(node, self._lighting_parameters)
@@ -99,16 +95,3 @@ class HardwareFactory(SourceFactory):
             return f"wrote {' and '.join(map(str, source.call(capture_sweep, folder)))}"
 
         return self.node.acquisition.borrow(capture)
-
-    def _publish_previews(self) -> None:
-        source: Any = self.node.acquisition.source
-        for camera, publisher in enumerate(self._previews):
-            picture = source.latest.pop(camera, None)
-            if picture and publisher.get_subscription_count():
-                frame_id = f"{self.node.parameters['frame_prefix']}{CAMERAS[camera]}_optical_frame"
-                grey = (
-                    picture.image
-                    if picture.image.dtype == np.uint8
-                    else (picture.image >> 8).astype(np.uint8)
-                )
-                publisher.publish(image_message(grey, header(picture.arrival, frame_id)))

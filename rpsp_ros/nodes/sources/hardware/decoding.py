@@ -4,12 +4,12 @@ from array import array
 from collections.abc import Callable
 
 import numpy as np
-from sensor_msgs.msg import Image
+from sensor_msgs.msg import CompressedImage, Image
 
 from rpsp_ros.core import InputError
 from rpsp_ros.io.images.bit_depth import BIT_DEPTHS
 from rpsp_ros.io.images.colour import Encoding, StoredImage, read_encoding
-from rpsp_ros.io.images.files import check_size
+from rpsp_ros.io.images.files import check_size, decode_image
 
 try:
     from cv_bridge import CvBridge
@@ -34,6 +34,9 @@ class Decoder:
 
     def decode(self, message: Image) -> tuple[np.ndarray, Callable[[], np.ndarray] | None]:
         """The grey image, and for a colour camera the means to make its colour one."""
+        if isinstance(message, CompressedImage):
+            stored = decode_image(bytes(message.data))
+            return stored.grey(self._full_scale), stored.colour
         check_size((message.width, message.height), None)
         encoding = read_encoding(message.encoding)
         stored = StoredImage(_BRIDGE.imgmsg_to_cv2(_packed(message, encoding)), encoding.conversion)

@@ -12,7 +12,7 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
-from sensor_msgs.msg import Image
+from sensor_msgs.msg import CompressedImage, Image
 
 from rpsp_ros.devices.cameras import Cameras
 from rpsp_ros.io.reading import naming
@@ -93,7 +93,9 @@ class TopicCameras(Cameras):
                     continue
                 node.destroy_subscription(old)
             qos, receive = QoSProfile(depth=DEPTH, reliability=wanted), partial(self._receive, camera)
-            self._subscriptions[camera] = node.create_subscription(Image, topic, receive, qos)
+            self._subscriptions[camera] = node.create_subscription(
+                CompressedImage if topic.endswith("/compressed") else Image, topic, receive, qos
+            )
 
     def _receive(self, camera: int, message: Image) -> None:
         self._received.append((camera, self._clock(), message))

@@ -3,12 +3,10 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from rclpy.exceptions import NameValidationException
-from rclpy.validate_topic_name import validate_topic_name
-
 from rpsp_ros.core import InputError, Sequence
 from rpsp_ros.nodes.plumbing.parameters import Option
 from rpsp_ros.nodes.sources.host import SourceHost
+from rpsp_ros.nodes.sources.previews import topic_name
 
 from .common import CAMERAS, HardwareFactory, hardware_options
 from .image_topics import TopicCameras
@@ -28,11 +26,7 @@ class TopicsFactory(HardwareFactory):
         self._names: list[str] = []
         for camera, name in enumerate(CAMERAS):
             if (topic := node.parameters[f"topics.{name}"]) or not camera:
-                try:
-                    validate_topic_name(topic)
-                except NameValidationException:
-                    raise InputError(f"topics.{name} is {topic!r}, which is no topic's name") from None
-                self._names.append(node.resolve_topic_name(topic))
+                self._names.append(topic_name(node, topic, f"topics.{name}"))
         if len(set(self._names)) < len(self._names):
             raise InputError(f"topics.primary and topics.secondary are both {self._names[0]}")
 
