@@ -24,6 +24,7 @@ EXTRAS = {
     ],
     "raft": ["torch>=2.6", "torchvision"],
     "step": ["cascadio>=0.1.1"],
+    "view": ["viser>=1.1,<2"],
     "video": ["av>=14", "pygame-ce>=2.5.2"],
     "test": ["grimp", "hypothesis", "mcap-ros2-support", "playwright", "pytest>=6.2", "pytest-xdist"],
 }

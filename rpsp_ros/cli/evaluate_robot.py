@@ -1,6 +1,6 @@
 """Measures what a robot gets, on rendered frames: tracking a part, finding it with no guess, finding every
-copy in heaps, tracking parts on a belt, hand-eye calibration, and a drive's clouds in odom. With --model, it
-tells how well your own part can be located."""
+copy in heaps, tracking parts on a belt, hand-eye calibration, a drive's clouds in odom, odometry with its
+map, and inspection. With --model, it tells how well your own part can be located."""
 
 import argparse
 from typing import TYPE_CHECKING
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from rpsp_ros.evaluation.heaps import Tally
     from rpsp_ros.evaluation.robots import Tracking
 
-EXPERIMENTS = ("tracking", "search", "heaps", "belt", "hand-eye", "drive")
+EXPERIMENTS = ("tracking", "search", "heaps", "belt", "hand-eye", "drive", "odometry", "loop", "inspection")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,15 +34,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_units(parser)
     parser.add_argument("--heaps", type=int, default=20, metavar="N", help="how many (default: %(default)s)")
+    parser.add_argument(
+        "--parts", type=int, default=100, metavar="N", help="to inspect (default: %(default)s)"
+    )
 
 
 def run(args: argparse.Namespace) -> int:
     require("open3d", "localization")
-    from rpsp_ros.evaluation import belt, heaps, robots
+    from rpsp_ros.evaluation import belt, heaps, inspection, odometry, robots
     from rpsp_ros.localization import Model, read_mesh
 
-    if args.heaps < 1:
-        raise InputError(f"--heaps is {args.heaps}, and must be at least 1")
+    for name in ("heaps", "parts"):
+        if getattr(args, name) < 1:
+            raise InputError(f"--{name} is {getattr(args, name)}, and must be at least 1")
     model, rig = read_mesh(args.model or "sample", args.units), default_rig()
     others = [] if args.model else [shaft(), plate(), flange()]
     models = [model, *(Model(mesh.vertices, mesh.triangles) for mesh in others)]
@@ -70,6 +74,12 @@ def run(args: argparse.Namespace) -> int:
     if "drive" in args.only:
         between, to_truth = robots.drive(mount_pose(DEFAULT_MOUNT) @ OPTICAL_IN_LINK, rig, range(0, 40, 5))
         print(f"drive: {between:.3f} mm RMS between clouds in odom, {to_truth:.3f} mm RMS to the true scene")
+    if "odometry" in args.only:
+        print(f"odometry, the largest errors over 200 mm:\n{odometry.compare(rig)}", flush=True)
+    if "loop" in args.only:
+        print(f"loop: after 5 m, the drift is {odometry.loop_drift(rig, 5.0):.3%} of the path", flush=True)
+    if "inspection" in args.only:
+        print(f"inspection, at a limit of 0.25 mm:\n{inspection.tally(args.parts, rig)}")
     return 0
 
 

@@ -3,15 +3,15 @@ the primary camera's optical frame, in metres. A cloud in which the part is abse
 --all, each copy in each cloud gives a row with its id, the best to pick first."""
 
 import argparse
-import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
-from tqdm import tqdm
 
+from rpsp_ros.cli.capture_clouds import CaptureClouds
+from rpsp_ros.cli.skips import tell
 from rpsp_ros.core import Cloud, InputError, Scanner
 from rpsp_ros.core.poses import pose_from_values
 from rpsp_ros.io.atomic import check_new
@@ -81,11 +81,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--initial picks one copy, and --all takes every one; leave one of them out")
     with naming("--initial"):
         initial = None if args.initial is None else pose_from_values(args.initial)
-    capture = options.capture_from(args)
-    settings = options.settings_from(args, capture.sequence)
-    scanner = Scanner(capture.rig, capture.sequence, settings)
-    models, clouds = [read_mesh(path, args.units) for path in args.model], _Clouds(args.capture)
-    stream = clouds.watch(scanner.stream(capture.frame_sets(settings, on_skip=_tell)))
+    stream = clouds = CaptureClouds(args)
+    scanner, models = clouds.scanner, [read_mesh(path, args.units) for path in args.model]
     if args.all:
         rows = list(
             _every_copy(CopyTracker(models, scanner.rig, scanner.camera, tolerance=args.tolerance), stream)
@@ -102,33 +99,9 @@ def run(args: argparse.Namespace) -> int:
     if doubts and not rows:
         raise InputError("; ".join(doubts))
     for doubt in doubts:
-        _tell(f"warning: {doubt}")
+        tell(f"warning: {doubt}")
     _write(args, rows, models, clouds.count)
     return 0
-
-
-class _Clouds:
-    """Counts a capture's clouds, keeps the fullest, and passes the scanner's first warning on."""
-
-    fullest: Cloud
-
-    def __init__(self, capture: str) -> None:
-        self._capture, self.count = capture, 0
-
-    def watch(self, clouds: Iterable[Cloud]) -> Iterator[Cloud]:
-        problem, warned, most = "too few frames", False, -1.0
-        for cloud in tqdm(clouds, unit=" clouds", disable=None, leave=False):
-            self.count += 1
-            if cloud.problem:
-                problem = cloud.problem
-            elif cloud.valid_share > most:
-                self.fullest, most = cloud, cloud.valid_share
-            if cloud.warning and not warned:
-                _tell(f"warning at {cloud.stamp:.3f} s: {cloud.warning}")
-                warned = True
-            yield cloud
-        if most < 0:
-            raise InputError(f"{self._capture}: gives no cloud: {problem}")
 
 
 def _one_copy(localizer: "Localizer", clouds: Iterable[Cloud]) -> Iterator[Row]:
@@ -137,7 +110,7 @@ def _one_copy(localizer: "Localizer", clouds: Iterable[Cloud]) -> Iterator[Row]:
         if location.pose is not None:
             yield location, 1, 0
         elif location.state != state:
-            _tell(f"at {location.stamp:.3f} s the part is {location.state}: {location.reason}")
+            tell(f"at {location.stamp:.3f} s the part is {location.state}: {location.reason}")
         state = location.state
 
 
@@ -146,9 +119,9 @@ def _every_copy(tracker: "CopyTracker", clouds: Iterable[Cloud]) -> Iterator[Row
         copies = tracker.locate(cloud)
         yield from ((copy, copy.id, copy.model) for copy in copies)
         for copy in tracker.lost:
-            _tell(f"at {copy.stamp:.3f} s copy {copy.id} is lost: {copy.reason}")
+            tell(f"at {copy.stamp:.3f} s copy {copy.id} is lost: {copy.reason}")
         if not copies and not index:
-            _tell(f"at {cloud.stamp:.3f} s the part is absent: {tracker.reason}")
+            tell(f"at {cloud.stamp:.3f} s the part is absent: {tracker.reason}")
 
 
 def _scale_doubt(args: argparse.Namespace, kind: int, model: "Model", scanner: Scanner, cloud: Cloud) -> str:
@@ -189,7 +162,3 @@ def _write(args: argparse.Namespace, rows: list[Row], models: list["Model"], clo
     else:
         found = "the part"
     print(f"Located {found} ({sizes} mm across) in {seen} of {clouds} clouds: {args.out}")
-
-
-def _tell(message: str) -> None:
-    tqdm.write(message, file=sys.stderr)

@@ -35,8 +35,10 @@ COMMANDS = {
     "simulate-calibration": "render board poses, sweeps, a plane and a ball, to try calibration",
     "localize": "find a part in a capture and write its poses",
     "model": "build a part's model from scans of it",
+    "inspect": "judge each part on a moving line against its CAD model",
+    "odometry": "find the sensor's own motion, and fuse its clouds into a map",
     "hand-eye": "find the sensor's pose on a robot arm, or beside it",
-    "evaluate-robot": "measure localization, hand-eye calibration and a drive on the simulator",
+    "evaluate-robot": "measure localization, hand-eye calibration, odometry and inspection on the simulator",
     "doctor": "check the installation and the hardware, and write a report",
 }
 

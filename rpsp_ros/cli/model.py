@@ -4,11 +4,10 @@ it by up to about 40 degrees from one cloud or capture to the next."""
 
 import argparse
 import itertools
-import sys
-from pathlib import Path
 
 import numpy as np
 
+from rpsp_ros.cli.skips import tell
 from rpsp_ros.core import InputError, Scanner
 from rpsp_ros.io.atomic import check_new
 from rpsp_ros.io.extras import require
@@ -34,11 +33,10 @@ def run(args: argparse.Namespace) -> int:
     check_new(args.out, args.force)
     require("open3d", "localization")
     from rpsp_ros.localization.finder import check_tolerance
-    from rpsp_ros.localization.models.files import WRITABLE, write_mesh
+    from rpsp_ros.localization.models.files import check_mesh_name, write_mesh
     from rpsp_ros.localization.scanning import ModelBuilder
 
-    if Path(args.out).suffix.lower() not in WRITABLE:
-        raise InputError(f"{args.out}: the mesh must be a PLY, STL or OBJ file")
+    check_mesh_name(args.out)
     if args.clouds is not None and args.clouds < 1:
         raise InputError(f"--clouds is {args.clouds}, and must be at least 1")
     check_tolerance(args.tolerance)
@@ -49,13 +47,13 @@ def run(args: argparse.Namespace) -> int:
         settings = options.settings_from(args, capture.sequence)
         scanner, warnings = Scanner(capture.rig, capture.sequence, settings), {""}
         for cloud in scanner.stream(
-            itertools.islice(capture.frame_sets(settings, on_skip=_tell), args.clouds)
+            itertools.islice(capture.frame_sets(settings, on_skip=tell), args.clouds)
         ):
             if cloud.warning and len(warnings) == 1:
                 warnings.add(cloud.warning)
-                _tell(f"{path}: warning: {cloud.warning}")
+                tell(f"{path}: warning: {cloud.warning}")
             if reason := builder.add(cloud, capture.rig, scanner.camera):
-                _tell(f"{path}: left out the cloud at {cloud.stamp:.3f} s: {reason}")
+                tell(f"{path}: left out the cloud at {cloud.stamp:.3f} s: {reason}")
             used, count = used + (not reason), count + 1
     with naming(", ".join(paths)):
         if 0 < 2 * used < count:
@@ -70,7 +68,3 @@ def run(args: argparse.Namespace) -> int:
         f"Built a model of {size} mm and {len(triangles)} triangles from {used} of {count} clouds: {args.out}"
     )
     return 0
-
-
-def _tell(message: str) -> None:
-    print(message, file=sys.stderr)

@@ -2,12 +2,12 @@
 
 import argparse
 import math
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 
 from rpsp_ros.cli.options import add_cycle, cycle_from, number_list
+from rpsp_ros.cli.skips import tell
 from rpsp_ros.core import Sequence
 from rpsp_ros.core.errors import InputError
 from rpsp_ros.core.rig import Rig
@@ -120,7 +120,3 @@ def _sequence(args: argparse.Namespace, rig: Rig, cameras: VideoCameras, screen:
 def patience(sequence: Sequence) -> float:
     """Seconds after which a source without a frame has failed."""
     return _SPARE_SECONDS + 3 * len(sequence.cycle) / sequence.frame_rate
-
-
-def tell(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)

@@ -31,6 +31,11 @@ def add_outputs(parser: argparse.ArgumentParser) -> None:
         help="npz (the default), ply or pcd: one file per cloud; mcap: one file for Foxglove; "
         "html: one page that plays the clouds in 3D. Put commas between several",
     )
+    parser.add_argument(
+        "--rectified",
+        action="store_true",
+        help="also write depth and texture without lens distortion, and their intrinsics, in rectified/",
+    )
     parser.add_argument("--normals", action="store_true", help="add each point's surface normal")
     parser.add_argument("--velocity", action="store_true", help="add each point's 3D velocity, in m/s")
     parser.add_argument(
@@ -63,6 +68,8 @@ def run(args: argparse.Namespace) -> int:
         print(f"Patterns: {capture.sequence}")
     with naming(args.capture):
         scanner = Scanner(capture.rig, capture.sequence, settings)
+    if args.rectified:
+        output.rectify(scanner.camera)
     lost, skipped, doubtful = (
         Skips("Skips while reading"),
         Skips("Clouds skipped"),

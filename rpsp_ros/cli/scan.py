@@ -8,9 +8,10 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 
-from rpsp_ros.cli.office import add_equipment, add_scanning, office_source, patience, tell
+from rpsp_ros.cli.office import add_equipment, add_scanning, office_source, patience
 from rpsp_ros.cli.options import add_settings, settings_from
 from rpsp_ros.cli.reconstruct import add_outputs, cloud_folder, summary
+from rpsp_ros.cli.skips import tell
 from rpsp_ros.core.errors import InputError
 from rpsp_ros.core.frames import Frame, group_frames
 from rpsp_ros.core.results import Cloud
@@ -49,6 +50,8 @@ def run(args: argparse.Namespace) -> int:
         recorder = args.record and stack.enter_context(whole_capture(args.record, rig, sequence, args.force))
         if not args.quiet:
             print(f"Patterns: {sequence}; {sequence.frame_rate:.3g} a second", flush=True)
+        if args.rectified:
+            output.rectify(scanner.camera)
         scanner.warm_up()
         stack.enter_context(output)
         source.start()

@@ -4,6 +4,8 @@ import re
 import sys
 from collections import Counter
 
+from tqdm import tqdm
+
 MAX_REASONS = 10
 
 
@@ -28,3 +30,8 @@ class Skips:
         for kind, count in self._counts.most_common(MAX_REASONS):
             more = f" (and {count - 1} more like it)" if count > 1 else ""
             print(f"  {self._examples[kind]}{more}", file=sys.stderr)
+
+
+def tell(message: str) -> None:
+    """On standard error, above any progress bar."""
+    tqdm.write(message, file=sys.stderr)

@@ -11,9 +11,10 @@ from rpsp_ros.calibration.board.plan.shown import Plan, default_groups
 from rpsp_ros.calibration.board.poses import add_measured_pose, measure_pose
 from rpsp_ros.calibration.guide import ENOUGH_POSES, Guide
 from rpsp_ros.calibration.solver.solve import MIN_POSES
-from rpsp_ros.cli.office import add_equipment, tell
+from rpsp_ros.cli.office import add_equipment
 from rpsp_ros.cli.options import number_list
 from rpsp_ros.cli.patterns import add_board, board_from
+from rpsp_ros.cli.skips import tell
 from rpsp_ros.core.errors import InputError
 from rpsp_ros.devices.errors import DeviceError
 from rpsp_ros.devices.office.poses import PoseTaker

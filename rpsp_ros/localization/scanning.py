@@ -8,6 +8,7 @@ from scipy.spatial import cKDTree
 
 from rpsp_ros.core import Cloud, Device, InputError, Rig
 from rpsp_ros.core.poses import carried, make_pose
+from rpsp_ros.localization.models.fusion import Fusion
 
 from .models.registration import by_features, by_icp, described, point_cloud, thinned
 from .search.background import foreground
@@ -18,12 +19,9 @@ MAX_GAP = 8.0  # pixels' widths between pieces of one part
 MIN_POINTS = 1000
 VOXELS, MIN_VOXEL = 200, 1.5  # along the part, and in pixels' widths: the mesh's detail
 ICP_VOXELS, FEATURE_VOXELS = 3.0, 7.0  # the spacing of the points that are registered, in those voxels
-MAX_POINTS = 2_000_000  # that are kept before they are averaged
-MAX_DEPTH = 9  # of the octree: 512 cells along the part
 MIN_OVERLAP = 0.5  # of a scan's points
 MAX_MISFIT = 0.25  # RMS, of the tolerance
 MIN_GRIP = 0.003  # the weakest direction's share of the strongest: below it, scans can slide on each other
-MIN_PIECE = 0.002  # of the triangles: smaller pieces are stray points
 
 
 class ModelBuilder:
@@ -31,7 +29,7 @@ class ModelBuilder:
 
     def __init__(self, tolerance: float) -> None:
         self._tolerance, self._voxel, self._pose = tolerance, 0.0, np.eye(4)
-        self._fine = o3d.geometry.PointCloud()  # of all scans, in the model's frame
+        self._fusion: Fusion | None = None  # of all scans, in the model's frame
         self._points = o3d.geometry.PointCloud()  # the same, thinned for registration
         self._middle = np.zeros(3)  # of the latest scan, in the optical frame
 
@@ -43,35 +41,25 @@ class ModelBuilder:
             return cloud.problem or "it shows no object"
         points = view.points[mask]
         middle = points.mean(axis=0, dtype=np.float64)
-        if self._fine.is_empty():
+        if self._fusion is None:
             self._begin(
                 max(np.ptp(points, axis=0).max() / VOXELS, MIN_VOXEL * sensor.footprint(cloud)), middle
             )
-        fine = thinned(point_cloud(points, view.normals[mask]), self._voxel)
-        scan = thinned(fine, ICP_VOXELS * self._voxel)
+        scan = thinned(point_cloud(points, view.normals[mask]), ICP_VOXELS * self._voxel)
         if isinstance(pose := self._registered(scan, middle), str):
             return pose
         self._pose, self._middle = pose, middle
         self._points = thinned(self._points + scan.transform(pose), ICP_VOXELS * self._voxel / 2)
-        self._fine += fine.transform(pose)
-        if len(self._fine.points) > MAX_POINTS:
-            self._fine = thinned(self._fine, self._voxel)
+        self._fusion = self._fusion or Fusion(self._voxel)
+        normals = view.normals[mask] @ pose[:3, :3].T
+        self._fusion.add(carried(pose, points), normals, cloud.sigma[mask], cloud.intensity[mask])
         return ""
 
     def mesh(self) -> tuple[np.ndarray, np.ndarray]:
-        """Vertices in metres and triangles: Poisson's surface through the points, where there are any."""
-        if self._fine.is_empty():
+        """Vertices in metres, and triangles."""
+        if self._fusion is None:
             raise InputError("no cloud shows an object to build a model of")
-        points = thinned(self._fine, self._voxel)
-        depth = min(round(np.log2(np.ptp(np.asarray(points.points), axis=0).max() / self._voxel)), MAX_DEPTH)
-        with o3d.utility.VerbosityContextManager(o3d.utility.VerbosityLevel.Error):
-            mesh, _ = o3d.geometry.TriangleMesh.create_from_point_cloud_poisson(points, depth, n_threads=1)
-        gaps = cKDTree(np.asarray(points.points)).query(np.asarray(mesh.vertices))[0]
-        mesh.remove_vertices_by_mask(gaps > 1.5 * self._voxel)
-        pieces, sizes, _ = (np.asarray(each) for each in mesh.cluster_connected_triangles())
-        mesh.remove_triangles_by_mask(sizes[pieces] < MIN_PIECE * len(pieces))
-        mesh.remove_unreferenced_vertices()
-        return np.array(mesh.vertices), np.array(mesh.triangles)
+        return self._fusion.surface()[:2]
 
     def _begin(self, voxel: float, middle: np.ndarray) -> None:
         self._voxel, self._pose, self._middle = float(voxel), make_pose(np.eye(3), -middle), middle

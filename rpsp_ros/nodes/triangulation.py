@@ -35,7 +35,9 @@ class TriangulationNode(Stage):
 
     def process(self, job: Job) -> None:
         topics = self._outputs.read(job)
-        cloud = job.calibration.scanner.triangulate(job.content, velocity="velocity" in topics)
+        cloud = job.calibration.scanner.triangulate(
+            job.content, velocity=bool({"velocity", "measurements"} & set(topics))
+        )
         self.health.values.update({name: float(getattr(cloud, name)) for name in _DIAGNOSTICS})
         if cloud.problem:
             self._outputs.publish(cloud, job, [topic for topic in topics if topic.startswith("reason")])

@@ -12,7 +12,7 @@ from .mesh import Mesh
 from .motion import Motion
 from .scene import Body, Scene
 from .shapes import Board
-from .textures import Texture, blotches, plain
+from .textures import blotches, plain
 
 LINE_SPEED = 0.4  # m/s, along x
 BELT_DEPTH = 0.53  # metres
@@ -53,7 +53,9 @@ def cover(fault: Fault = GOOD) -> Mesh:
     boss_top = -_BOSS_HEIGHT - size * (fault.kind == "boss")
     pieces = [
         _prism(_OUTLINE, _THICKNESS, np.zeros(2), spot, size * (spotted and not on_boss)),
-        _prism(_ring(_BOSS_RADIUS, 48) + _BOSS_CENTRE, 1.0, (0, boss_top), spot, size * (spotted and on_boss)),
+        _prism(
+            _ring(_BOSS_RADIUS, 48) + _BOSS_CENTRE, 1.0, (0, boss_top), spot, size * (spotted and on_boss)
+        ),
         _prism(np.array(_RAMP, float), 1.0, (0.4, 4.0), spot, 0.0),
     ]
     vertices = np.concatenate(pieces).reshape(-1, 3)
@@ -66,18 +68,20 @@ def places(count: int, lead: float, seed: int = 0) -> list[np.ndarray]:
     """The parts' poses at time 0. The first is at x = `lead`, and the others follow it."""
     random, poses = np.random.default_rng(seed), []
     for index in range(count):
-        x, y = PITCH * np.array([-index / ROWS, index % ROWS - (ROWS - 1) / 2]) + random.uniform(-4e-3, 4e-3, 2)
+        x, y = PITCH * np.array([-index / ROWS, index % ROWS - (ROWS - 1) / 2]) + random.uniform(
+            -4e-3, 4e-3, 2
+        )
         poses.append(Motion((lead + x, y, BELT_DEPTH - _THICKNESS / 1000), (0, 0, random.uniform(-3, 3)))(0))
     return poses
 
 
-def line(parts: Sequence[Mesh], poses: Sequence[np.ndarray], texture: Texture | None = None) -> Scene:
+def line(parts: Sequence[Mesh], poses: Sequence[np.ndarray], speed: float = LINE_SPEED) -> Scene:
     """The parts are one body, which renders far faster than many."""
     corners = [carried(pose, part.vertices)[part.triangles] for part, pose in zip(parts, poses, strict=True)]
-    vertices, velocity = np.concatenate(corners).reshape(-1, 3), (LINE_SPEED, 0, 0)
+    vertices, velocity = np.concatenate(corners).reshape(-1, 3), (speed, 0, 0)
     together = Mesh(vertices, np.arange(len(vertices)).reshape(-1, 3))
     belt = Body(Board(), Motion((0, 0, BELT_DEPTH), velocity=velocity), blotches(0.015, seed=3))
-    return Scene([Body(together, Motion(velocity=velocity), texture or plain(0.7)), belt])
+    return Scene([Body(together, Motion(velocity=velocity), plain(0.7)), belt])
 
 
 def _ring(radius: float, count: int) -> np.ndarray:
@@ -91,7 +95,9 @@ def _prism(
     """Triangles (M, 3, 3) over a convex outline. Its top is z = top[0] * x + top[1], with a spot."""
     ahead, radius = np.roll(outline, -1, axis=0), 500 * SPOT_DIAMETER
     steps = np.linalg.norm(ahead - outline, axis=1).astype(int) // 8 + 1  # so that a side can bend
-    rim = np.concatenate([np.linspace(*side, endpoint=False) for side in zip(outline, ahead, steps, strict=True)])
+    rim = np.concatenate(
+        [np.linspace(*side, endpoint=False) for side in zip(outline, ahead, steps, strict=True)]
+    )
     rings = [spot + _ring(reach, 16) for reach in np.linspace(0, radius, 9)[1:]]
     flat = np.concatenate([rim, [spot], *rings]) if height else rim
     reach = np.minimum(np.linalg.norm(flat - spot, axis=1) / radius, 1)
@@ -106,4 +112,16 @@ def _prism(
             np.stack([upper[here], upper[there], lower[there]], axis=1),
             np.stack([upper[here], lower[there], lower[here]], axis=1),
         ]
+    )
+
+
+def endless_line(speed: float) -> Scene:
+    """A row of good covers and one with a bump, each a loop of 154 frames behind the one before."""
+    pitch, poses = LINE_SPEED * 154 / 454, places(2, 0.0)
+    rows = [(cover(fault), pose) for fault, pose in zip((GOOD, Fault("spot", 5e-4)), poses, strict=True)]
+    shifts = [Motion((n * pitch, 0.04, 0))(0) for n in range(-4, 3)]
+    return line(
+        [part for _ in shifts for part, _ in rows],
+        [shift @ pose for shift in shifts for _, pose in rows],
+        speed=speed,
     )

@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from rpsp_ros.core import InputError
+from rpsp_ros.simulation.line import LINE_SPEED, endless_line
+from rpsp_ros.simulation.survey import circling_over_parts
 
 from .ball_and_board import ball_and_board
 from .mesh import box
@@ -120,6 +122,8 @@ SCENES = {
     "printed": SceneEntry(
         1.0, "m/s", "a printed board moving right", lambda speed: _board(blotches(), velocity=speed * _X)
     ),
+    "survey": SceneEntry(0.3, "m/s", "the sensor circles over parts on a table", circling_over_parts),
+    "line": SceneEntry(LINE_SPEED, "m/s", "covers on a belt, half of them with a bump", endless_line),
     "dark-parts": SceneEntry(0.2, "m/s", "parts of 5% albedo that move with a bright table", dark_parts),
     "dark-and-bright": SceneEntry(0.2, "m/s", "the same beside parts of 90% albedo", dark_and_bright_parts),
     "small-parts": SceneEntry(0.2, "m/s", "6 mm pins and 8 mm balls that move with a table", small_parts),

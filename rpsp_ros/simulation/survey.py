@@ -78,3 +78,13 @@ def ring_of_crates(length: float) -> Scene:
     triangles = [cube.triangles + index * len(cube.vertices) for index in range(count)]
     body = Body(Mesh(np.concatenate(crates), np.concatenate(triangles)), np.eye(4), blotches(0.01, seed=1))
     return Scene([body, *floor(blotches(0.015)).bodies], circuit(length))
+
+
+def circling_over_parts(speed: float) -> Scene:
+    """The sensor goes round once in 154 frames, so that a loop of them has no seam."""
+    turns = 2 * np.pi * 454 / 154
+    radius = speed / turns
+    return Scene(
+        table_with_parts().bodies,
+        lambda time: Motion((radius * np.sin(turns * time), radius * (1 - np.cos(turns * time)), 0))(0),
+    )

@@ -49,7 +49,7 @@ def assert_one_right_cloud(rpsp, capture, simulator, pattern):
         ),
         ("rig", lambda rig: rig["projector"].pop("r"), "projector: R is missing"),
         ("rig", lambda rig: rig.update(format=3, lasers=1), "format 3 is newer"),
-        ("capture", lambda data: data.update(format=3), "format 3 is newer"),
+        ("capture", lambda data: data.update(format=4), "format 4 is newer"),
         ("capture", lambda data: data.update(peroid=data.pop("period")), "did you mean 'period'"),
         ("capture", lambda data: data.update(depth_range=[380, 660]), "depth_range .*metres"),
     ],

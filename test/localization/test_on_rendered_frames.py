@@ -83,4 +83,4 @@ def test_the_localize_command(tmp_path, capsys):
     assert "exists already" in capsys.readouterr().err
     assert main([*command, str(tmp_path / "other.obj"), "--force"]) == 0
     assert "the part is absent" in capsys.readouterr().err
-    assert out.read_text() == "stamp,x,y,z,qx,qy,qz,qw\n"
+    assert out.read_text() == "stamp,x,y,z,qx,qy,qz,qw,residual\n"

@@ -29,8 +29,8 @@ def test_three_steel_shafts_from_a_mesh_in_inches(tmp_path, capsys):
     assert main([*command, "--units", "in"]) == 0
 
     header, *rows = csv.reader(out.read_text().splitlines())
-    assert header == ["stamp", "x", "y", "z", "qx", "qy", "qz", "qw", "id"]
-    assert sorted(row[-1] for row in rows) == ["1", "2", "3"]
+    assert header == ["stamp", "x", "y", "z", "qx", "qy", "qz", "qw", "id", "residual"]
+    assert sorted(row[8] for row in rows) == ["1", "2", "3"]
     truth = read_rig(capture / "rig.yaml").primary.rays() * np.load(capture / "truth.npz")["depth"][..., None]
     for row in rows:
         pose = pose_from_values([float(value) for value in row[1:8]])

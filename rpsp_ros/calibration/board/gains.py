@@ -44,8 +44,12 @@ def _fringe_gains(samples: np.ndarray, steps: int) -> np.ndarray:
 
 
 def _stripe_gains(samples: np.ndarray) -> np.ndarray:
-    """Each frame's level on its lit stripes, over the usual frame's; 1 where it has none."""
-    shares = samples / np.maximum(np.quantile(samples, 0.75, axis=0), 1)
-    tops = np.quantile(shares, 0.98, axis=1)
-    gains = np.array([np.median(own[own >= top / 2]) for own, top in zip(shares, tops, strict=True)])
-    return np.where(gains > 0.4, gains / np.median(gains), 1.0)
+    """Each frame's level on its lit stripes over the usual frame's, where a dim pattern has lifted the
+    gain."""
+    usual = np.quantile(samples, 0.75, axis=0)
+    often_lit = usual > samples.min(axis=0) + np.ptp(samples, axis=0) / 3
+    if not often_lit.any():
+        return np.ones(len(samples))
+    shares = samples[:, often_lit] / usual[often_lit]
+    tops = np.quantile(shares, 0.9, axis=1)
+    return np.maximum([np.median(own[own >= 0.7 * top]) for own, top in zip(shares, tops, strict=True)], 1.0)

@@ -17,6 +17,7 @@ MAX_SHIFT, MAX_TURN = 0.003, np.radians(1.0)  # RMS residuals of poses that belo
 MAX_UNCERTAINTY = 0.002  # metres, at the part; the clearance of a usual gripper is a few times that
 _CLEARLY_BETTER = 2.0  # times a smaller residual; chance gives less from five poses or more
 _USUAL_DISTANCE = 0.5  # metres; where the optical axes do not cross, the part is taken to lie so far ahead
+_WIDEST_VIEW = 1.0  # tangent of a ray against the optical axis
 _NEAREST_PART = 0.1  # metres; no rig measures nearer
 _ORBIT = np.radians(10.0)  # RMS; a sensor that turns by more must go round the part to keep it in view
 _ROUGH = 5.0  # times those limits, which the closed form alone stays within
@@ -79,8 +80,12 @@ def at_seen_point(parts: np.ndarray) -> np.ndarray:
     point = np.linalg.solve(
         across.sum(axis=0), np.einsum("nij,nj->i", across, places + _USUAL_DISTANCE * axes)
     )
-    near_origin = np.linalg.norm(point) < min(np.linalg.norm(places, axis=1).min() / 2, _USUAL_DISTANCE)
-    return np.asarray(parts) @ make_pose(np.eye(3), 0 * point if near_origin else point)
+    origins = np.asarray(parts)[:, :3, 3]
+    in_view = (np.linalg.norm(origins[:, :2], axis=1) < _WIDEST_VIEW * origins[:, 2]).all()
+    near = np.linalg.norm(point) < _USUAL_DISTANCE / 2 or (
+        in_view and origins[:, 2].max() < 2 * _USUAL_DISTANCE
+    )
+    return np.asarray(parts) @ make_pose(np.eye(3), 0 * point if near else point)
 
 
 def _fits_better(one: HandEye, other: HandEye) -> bool:

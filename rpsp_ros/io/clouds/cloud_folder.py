@@ -6,9 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from rpsp_ros.core import Cloud, InputError
+from rpsp_ros.core.rig import Device
 from rpsp_ros.core.triangulation.normals import surface_normals
+from rpsp_ros.core.triangulation.rectified import Rectifier
 from rpsp_ros.io.atomic import check_new, staged_folder
 from rpsp_ros.io.bags.cloud_bag import cloud_bag
+from rpsp_ros.io.clouds.rectified_files import write_rectified
 from rpsp_ros.io.extras import require
 from rpsp_ros.io.images.files import write_image
 from rpsp_ros.io.reading import PathLike, checked_path
@@ -20,7 +23,8 @@ from .reason_picture import reason_picture
 
 PER_CLOUD_FORMATS = ("npz", "ply", "pcd")
 FORMATS = (*PER_CLOUD_FORMATS, "mcap", "html")
-PICTURE, REASONS = "preview.png", "reasons.png"
+PICTURE, REASONS, RECTIFIED = "preview.png", "reasons.png", "rectified"
+_RECTIFIED = re.compile(r"intrinsics\.json|(depth|texture)_\d+\.(png|npy)")
 
 
 class CloudFolder:
@@ -47,6 +51,17 @@ class CloudFolder:
         self._open_files = ExitStack()
         self._fullest: tuple[int, Cloud] | None = None
         self._empty: Cloud | None = None
+        self._rectifier: Rectifier | None = None
+        self._overwrite = overwrite
+
+    def rectify(self, camera: Device) -> None:
+        """Also write each cloud's depth without the distortion of its `camera`."""
+        earlier = sorted(
+            path for path in (self.folder / RECTIFIED).glob("*") if _RECTIFIED.fullmatch(path.name)
+        )
+        for path in earlier:
+            check_new(path, self._overwrite)
+        self._earlier, self._rectifier = self._earlier + earlier, Rectifier(camera)
 
     def _earlier_results(self) -> list[Path]:
         """The files that this run would replace, or that would pass for part of it."""
@@ -68,6 +83,8 @@ class CloudFolder:
             self._add_to_bag(cloud, normals)
         if self._player:
             self._player.add(cloud)
+        if self._rectifier:
+            write_rectified(self._target / RECTIFIED, self.count, cloud, self._rectifier)
         if self._fullest is None or cloud.valid_share > self._fullest[1].valid_share:
             self._fullest = (self.count, cloud)
         self.count += 1

@@ -7,6 +7,7 @@ import numpy as np
 
 from rpsp_ros.core import InputError
 from rpsp_ros.core.poses import pose_from_values, pose_values
+from rpsp_ros.io.atomic import write_text
 from rpsp_ros.io.reading import PathLike, naming
 
 from .measurements import LENGTHS, TIMES, read_measurements
@@ -51,3 +52,8 @@ def write_poses(
 
 def _cells(stamp: float, pose: np.ndarray) -> list[str]:
     return [f"{value:.9f}" for value in (stamp, *pose_values(pose))]
+
+
+def write_tum(path: PathLike, poses: Iterable[Sequence[Any]], overwrite: bool = False) -> None:
+    """Pairs of a stamp and a pose, as the TUM RGB-D benchmark and evo read them."""
+    write_text(path, "".join(" ".join(_cells(stamp, pose)) + "\n" for stamp, pose in poses), overwrite)

@@ -44,12 +44,12 @@ def doubt(overlay: Overlay, leniency: float = 1.0) -> str:
     if np.count_nonzero(overlay.steady) < MIN_STEADY_PIXELS:
         return TOO_LITTLE
     trusted = ~mirrored(overlay)
-    if seen_through(overlay, trusted) > MAX_THROUGH * leniency * matched:
+    if seen_through(overlay, trusted) > (MAX_THROUGH * leniency + overlay.model.faults) * matched:
         return "the sensor sees through where it would be"
     heights = overlay.height[overlay.steady & trusted]
     if heights @ heights >= len(heights) * (MAX_ROUGHNESS * overlay.tolerance) ** 2:
         return "the surface differs from the mesh"
-    if _raised(overlay, trusted) > MAX_RAISED * matched:
+    if _raised(overlay, trusted) > (MAX_RAISED + overlay.model.faults) * matched:
         return "the surface differs from the mesh"
     area, empty = silhouette(overlay), np.count_nonzero(overlay.empty)
     if matched * leniency < max(MIN_UNCOVERED * (area - empty), MIN_MEASURED * area):

@@ -1,17 +1,26 @@
 """A mesh as the bytes of a file. Open3D's writers report success when a full disk has cut theirs short."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 STL_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("colour", "<u2")])
 
 
-def _ply(vertices: np.ndarray, triangles: np.ndarray) -> bytes:
+def encode_ply(vertices: np.ndarray, triangles: np.ndarray, colours: np.ndarray | None = None) -> bytes:
+    """`colours` (N, 3) are RGB bytes. Without triangles it is a point cloud."""
+    fields = [("xyz", "<f8", 3)] + [("rgb", "u1", 3)] * (colours is not None)
+    points = np.empty(len(vertices), fields)
+    points["xyz"] = vertices
     header = ["ply", "format binary_little_endian 1.0", f"element vertex {len(vertices)}"]
     header += [f"property double {axis}" for axis in "xyz"]
+    if colours is not None:
+        points["rgb"] = colours
+        header += [f"property uchar {name}" for name in ("red", "green", "blue")]
     header += [f"element face {len(triangles)}", "property list uchar uint vertex_indices", "end_header\n"]
     faces = np.empty(len(triangles), [("count", "u1"), ("corners", "<u4", 3)])
     faces["count"], faces["corners"] = 3, triangles
-    return "\n".join(header).encode() + vertices.astype("<f8").tobytes() + faces.tobytes()
+    return "\n".join(header).encode() + points.tobytes() + faces.tobytes()
 
 
 def _stl(vertices: np.ndarray, triangles: np.ndarray) -> bytes:
@@ -28,4 +37,8 @@ def _obj(vertices: np.ndarray, triangles: np.ndarray) -> bytes:
     return "".join(lines).encode()
 
 
-ENCODERS = {".ply": _ply, ".stl": _stl, ".obj": _obj}
+ENCODERS: dict[str, Callable[[np.ndarray, np.ndarray], bytes]] = {
+    ".ply": encode_ply,
+    ".stl": _stl,
+    ".obj": _obj,
+}

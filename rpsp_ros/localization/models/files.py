@@ -1,5 +1,6 @@
 """The part in a file."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ from rpsp_ros.core import InputError
 from rpsp_ros.core.geometry.sample_part import sample_triangles
 from rpsp_ros.io.atomic import write_bytes
 from rpsp_ros.io.reading import PathLike, naming
+from rpsp_ros.localization.models.encoding import encode_ply
 from rpsp_ros.localization.models.formats import check_triangle_count
 
 from .encoding import ENCODERS
@@ -39,10 +41,22 @@ def lacks_units(path: PathLike) -> bool:
     return Path(path).suffix.lower() in WRITABLE
 
 
-def write_mesh(path: PathLike, vertices: np.ndarray, triangles: np.ndarray, overwrite: bool = False) -> None:
-    """In the format that the suffix names."""
-    if (encode := ENCODERS.get(Path(path).suffix.lower())) is None:
+def check_mesh_name(path: PathLike) -> None:
+    if Path(path).suffix.lower() not in ENCODERS:
         raise InputError(f"{path}: the mesh must be a PLY, STL or OBJ file")
+
+
+def write_mesh(
+    path: PathLike,
+    vertices: np.ndarray,
+    triangles: np.ndarray,
+    overwrite: bool = False,
+    colours: np.ndarray | None = None,
+) -> None:
+    """In the format that the suffix names. Only PLY holds the vertices' `colours`."""
+    check_mesh_name(path)
+    suffix = Path(path).suffix.lower()
+    encode = partial(encode_ply, colours=colours) if suffix == ".ply" else ENCODERS[suffix]
     write_bytes(path, encode(np.asarray(vertices, float), np.asarray(triangles)), overwrite)
 
 

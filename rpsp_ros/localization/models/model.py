@@ -21,6 +21,8 @@ class Model:
     Inside, coordinates are relative to `centre`, so that a far origin costs no precision.
     """
 
+    faults = 0.0  # the share of its visible surface that may depart from the mesh, as where it is inspected
+
     def __init__(self, vertices: np.ndarray, triangles: np.ndarray) -> None:
         self.vertices, self.triangles = np.asarray(vertices, np.float64), np.asarray(triangles, np.int64)
         corners = self.vertices[self.triangles]

@@ -10,9 +10,12 @@ from std_msgs.msg import Header
 
 from rpsp_ros.core import Device, InputError
 from rpsp_ros.core.lens import EQUIDISTANT
+from rpsp_ros.core.results import Cloud
+from rpsp_ros.nodes.messages.basics import seconds_of
 
 from .basics import lend_data
 
+MEASURED = ("intensity", "sigma", "vx", "vy", "vz")  # the fields of `measurements`, after x, y and z
 _PLACEHOLDER = b"the points go here.."  # whole floats, so that what follows is padded alike
 
 
@@ -78,6 +81,23 @@ def cloud_fields(message: PointCloud2, names: tuple[str, ...] = ("x", "y", "z"))
     if not message.height * message.width:
         return np.empty(shape, np.float32)
     return np.ndarray(shape, "<f4", message.data, first, (message.row_step, message.point_step, 4))
+
+
+def measured_cloud(message: PointCloud2) -> Cloud:
+    """From the topic `measurements`."""
+    fields = cloud_fields(message, ("x", "y", "z", *MEASURED))
+    xyz, grey, sigma, velocity = (
+        np.ascontiguousarray(fields[..., at]) for at in (np.s_[:3], 3, 4, np.s_[5:])
+    )
+    return Cloud(seconds_of(message.header.stamp), xyz, np.nan_to_num(grey).astype(np.uint8), sigma, velocity)
+
+
+def coloured_cloud_message(stamped: Header, points: np.ndarray, colours: np.ndarray) -> PointCloud2:
+    """Points (N, 3) with their RGB bytes, packed as PCL and rviz read them."""
+    packed = colours.astype(np.uint32) @ np.array([1 << 16, 1 << 8, 1], np.uint32)
+    message = cloud_message(stamped, points[None], packed.view(np.float32)[None], ("rgb",))
+    message.is_dense = True
+    return message
 
 
 def camera_info_message(stamped: Header, camera: Device) -> CameraInfo:

@@ -16,7 +16,7 @@ from rpsp_ros.core.triangulation.normals import surface_normals
 from rpsp_ros.core.triangulation.rectified import Rectifier
 from rpsp_ros.io.clouds.reason_picture import reason_picture
 from rpsp_ros.nodes.messages.basics import header, image_message
-from rpsp_ros.nodes.messages.clouds import camera_info_message, serialized_cloud
+from rpsp_ros.nodes.messages.clouds import MEASURED, camera_info_message, serialized_cloud
 from rpsp_ros.nodes.messages.stages import Job
 from rpsp_ros.nodes.middleware.segments import own_segment_size
 from rpsp_ros.nodes.middleware.serialized import publish_serialized
@@ -81,6 +81,12 @@ _TOPICS: dict[str, tuple[Any, Callable[[_Scan], Any]]] = {
         lambda scan: scan.points_with(surface_normals(scan.cloud.xyz), "normal_x", "normal_y", "normal_z"),
     ),
     "velocity": (PointCloud2, lambda scan: scan.points_with(scan.cloud.velocity, "vx", "vy", "vz")),
+    "measurements": (
+        PointCloud2,
+        lambda scan: scan.points_with(
+            np.dstack([scan.cloud.intensity, scan.cloud.sigma, np.asarray(scan.cloud.velocity)]), *MEASURED
+        ),
+    ),
 }
 OUTPUTS = {topic: kind for topic, (kind, _) in _TOPICS.items()}
 

@@ -165,7 +165,7 @@ def test_csv_as_people_save_it(tmp_path, content):
     [
         ("name;x\na;1,250", "line 2: x .*ambiguous"),
         ("name,x\na,1,25", "line 2 has 3 values"),
-        ("name,x\na,1\nb,nan", "line 3: x must be a number"),
+        ("name,x\na,1\nb,nan", "line 3: x holds NaN"),
         ("x,name\n#N/A,a", "line 2: x must be a number"),
         ("name,y\na,1", "no column x"),
         ("name,x,X\na,1,2", "twice"),

@@ -1,0 +1,1 @@
+"""Parts on a moving line, each against its drawing."""

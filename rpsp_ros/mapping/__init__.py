@@ -1,0 +1,1 @@
+"""The sensor's own pose from its clouds, and the surface that they make together."""
