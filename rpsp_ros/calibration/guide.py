@@ -11,7 +11,7 @@ from rpsp_ros.calibration.board.views import View
 
 ENOUGH_POSES = 10
 _WELL_TILTED = 15.0  # degrees
-_SIDES = {"left": (-1, 0), "right": (1, 0), "top": (0, -1), "bottom": (0, 1)}
+SIDES = {"left": (-1, 0), "right": (1, 0), "top": (0, -1), "bottom": (0, 1)}
 _PARTS = [
     ["top left", "top", "top right"],
     ["left", "middle", "right"],
@@ -35,13 +35,17 @@ class Guide:
     @property
     def missing_tilts(self) -> list[str]:
         """The board's edges that no pose has had further away."""
-        return [side for side, way in _SIDES.items() if not (self.tilts @ way > _WELL_TILTED).any()]
+        return [side for side, way in SIDES.items() if not (self.tilts @ way > _WELL_TILTED).any()]
 
     @property
     def emptiest_part(self) -> tuple[int, int]:
         """The row and column of the ninth of the image that the board has covered least."""
         row, column = divmod(int(self._ninths().argmin()), 3) if self.count else (1, 1)
         return row, column
+
+    @property
+    def next_side(self) -> str:
+        return (self.missing_tilts or [list(SIDES)[self.count % len(SIDES)]])[0]
 
     def _ninths(self) -> np.ndarray:
         return np.asarray(self.covered.reshape(3, _CELLS // 3, 3, -1).mean(axis=(1, 3)))
@@ -50,7 +54,7 @@ class Guide:
         """In words, as the camera sees the board."""
         if self.count >= ENOUGH_POSES and not self.missing_tilts and self._ninths().min() > _WELL_COVERED:
             return "there are poses enough to solve"
-        (row, column), side = self.emptiest_part, (self.missing_tilts or [list(_SIDES)[self.count % 4]])[0]
+        (row, column), side = self.emptiest_part, self.next_side
         return (
             f"hold the board in the {_PARTS[row][column]} of the camera's view, tilted by about 25 "
             "degrees with its "

@@ -4,9 +4,11 @@ import argparse
 from functools import cache
 
 from rpsp_ros.evaluation.speed.families import pattern_families
+from rpsp_ros.evaluation.speed.film import film_path
 from rpsp_ros.evaluation.speed.kernels import phase_step
 from rpsp_ros.evaluation.speed.live import live_path
 from rpsp_ros.evaluation.speed.pipeline import PipelineBenchmark
+from rpsp_ros.evaluation.speed.view import page_rate
 from rpsp_ros.simulation import default_rig
 
 from .sections import add_section_options, chosen_sections, run_sections
@@ -19,6 +21,8 @@ _TITLES = {
     "growth": "Memory, and longer or larger input",
     "decoders": "Other families of patterns, beside a plain decoder",
     "live": "The live path, cameras included",
+    "film": "A film from an office projector",
+    "view": "The page in the browser",
 }
 
 
@@ -38,6 +42,8 @@ def run(args: argparse.Namespace) -> int:
         "growth": lambda: pipeline().growth(large_images=not args.quick),
         "decoders": lambda: pattern_families(default_rig(), max(clouds // 5, 6)),
         "live": lambda: live_path(2.0 if args.quick else 10.0),
+        "film": lambda: film_path(6.0 if args.quick else 600.0),
+        "view": lambda: page_rate(3.0 if args.quick else 600.0),
     }
     names = chosen_sections(args, _TITLES, _TITLES)
     run_sections(args, "Speed", {name: (_TITLES[name], experiments[name]) for name in names})

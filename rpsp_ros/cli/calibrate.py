@@ -4,7 +4,6 @@ With --camera it first takes the poses itself, on an office projector, and tells
 
 import argparse
 import sys
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -16,7 +15,7 @@ from rpsp_ros.calibration.photometric.response import fit_response
 from rpsp_ros.calibration.solver import advice
 from rpsp_ros.calibration.solver.picture import overview
 from rpsp_ros.calibration.solver.report import report_html
-from rpsp_ros.calibration.solver.solve import Calibration, calibrate
+from rpsp_ros.calibration.solver.solve import Calibration, calibrate, with_gamma
 from rpsp_ros.cli.take_poses import add_pose_options, take_poses
 from rpsp_ros.core import InputError
 from rpsp_ros.core.patterns.summary import summarise
@@ -70,9 +69,7 @@ def run(args: argparse.Namespace) -> int:
         measured, args.store_gamma = take_poses(args), True
         responses = responses or measured
     result = calibrate(args.folder, responses, progress)
-    rig = result.rig
-    if args.store_gamma and result.gamma:
-        rig = replace(rig, projector=replace(rig.known_projector, gamma=round(result.gamma, 4)))
+    rig = with_gamma(result) if args.store_gamma else result.rig
     page = report_html(result, args.folder.resolve().name)
     with together():
         write_rig(args.out, rig, args.force)

@@ -7,6 +7,7 @@ from rpsp_ros.core.alignment.raft import RaftFlow
 from rpsp_ros.evaluation import (
     confidence,
     families,
+    films,
     floor,
     flows,
     motions,
@@ -31,6 +32,7 @@ _EXPERIMENTS = {
     "resolution": ("Lateral resolution", resolution.run),
     "workshop": ("In a workshop", workshop.run),
     "families": ("Other families of patterns", families.run),
+    "films": ("Films of an office projector", films.run),
     "theory": ("The paper's theory", theory.run),
     "raft": ("RAFT beside the default flow", flows.run),
 }

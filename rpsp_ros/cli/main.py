@@ -18,6 +18,7 @@ from rpsp_ros.io.values import NOT_FINITE, number, whole_number
 
 # Only the chosen command's module is imported, so that --help is quick and extras stay optional.
 COMMANDS = {
+    "view": "see the clouds, the cameras and the reasons for holes in a browser; tune and calibrate there",
     "simulate": "render a moving scene as a capture folder",
     "evaluate": "measure accuracy on the simulator, beside the methods in the paper",
     "score": "score the scanner on random cluttered scenes, and on captures with a reference",

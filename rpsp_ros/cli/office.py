@@ -20,7 +20,6 @@ from rpsp_ros.devices.office.cycle import (
     with_own_speckle,
 )
 from rpsp_ros.devices.office.screen import Screen
-from rpsp_ros.devices.office.source import OfficeSource
 from rpsp_ros.devices.office.stills import frame_interval
 from rpsp_ros.devices.office.video_cameras import VideoCameras
 from rpsp_ros.io.captures.capture_file import read_sequence
@@ -68,9 +67,13 @@ def add_scanning(parser: argparse.ArgumentParser) -> None:
 
 
 @contextmanager
-def office_source(args: argparse.Namespace, rig: Rig) -> Iterator[tuple[OfficeSource, Sequence]]:
-    """The source, not yet started."""
-    cameras = VideoCameras(args.camera, [camera.size for camera in (rig.primary, rig.secondary) if camera])
+def equipment(
+    args: argparse.Namespace, rig: Rig | None
+) -> Iterator[tuple[VideoCameras, Screen | None, Sequence]]:
+    """The cameras, the open screen unless something else shows the patterns, and the patterns."""
+    cameras = VideoCameras(
+        args.camera, [each.size for each in (rig.primary, rig.secondary) if each] if rig else ()
+    )
     screen = None if args.other_projector or cameras.recorded else Screen(args.screen, projector_size(rig))
     if not args.sequence and not args.depth_range:
         raise InputError("--depth-range is missing; give the nearest and the farthest depth in metres")
@@ -85,17 +88,19 @@ def office_source(args: argparse.Namespace, rig: Rig) -> Iterator[tuple[OfficeSo
             sequence = _sequence(args, rig, cameras, screen)
         except DeviceError as error:
             raise InputError(str(error)) from None
-        yield OfficeSource(cameras, screen, rig, sequence, args.exposure), sequence
+        yield cameras, screen, sequence
 
 
-def _sequence(args: argparse.Namespace, rig: Rig, cameras: VideoCameras, screen: Screen | None) -> Sequence:
+def _sequence(
+    args: argparse.Namespace, rig: Rig | None, cameras: VideoCameras, screen: Screen | None
+) -> Sequence:
     size = screen.size if screen else projector_size(rig)
     if args.sequence:
         sequence = read_sequence(args.sequence, size)
     elif size is None:
         raise InputError("the rig has no projector, so --sequence must say what is shown")
     else:
-        period = args.period or (usual_period(rig) if rig.projector else size[0] / 40)
+        period = args.period or (usual_period(rig) if rig and rig.projector else size[0] / 40)
         sequence = Sequence(*cycle_from(args.cycle, period, size), USUAL_RATE, args.depth_range)
         sequence = with_own_speckle(sequence, size)
     rate = sequence.frame_rate if args.rate is None else args.rate

@@ -67,9 +67,14 @@ def settings_from(args: argparse.Namespace, sequence: Sequence, frame_count: int
     return Settings(**{"order": order, **given_settings(args)})
 
 
-def add_capture(parser: argparse.ArgumentParser) -> None:
+def add_capture(parser: argparse.ArgumentParser, required: bool = True) -> None:
     """The CAPTURE argument, and the options that say how to read it."""
-    parser.add_argument("capture", metavar="CAPTURE", help="a capture folder or a rosbag2 bag")
+    parser.add_argument(
+        "capture",
+        metavar="CAPTURE",
+        nargs=None if required else "?",
+        help="a capture folder, a film or a rosbag2 bag",
+    )
     group = parser.add_argument_group("input")
     group.add_argument("--rig", metavar="FILE", help="a rig file to use instead of the capture's own")
     group.add_argument(

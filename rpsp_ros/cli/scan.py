@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 
-from rpsp_ros.cli.office import add_equipment, add_scanning, office_source, patience
+from rpsp_ros.cli.office import add_equipment, add_scanning, equipment, patience
 from rpsp_ros.cli.options import add_settings, settings_from
 from rpsp_ros.cli.reconstruct import add_outputs, cloud_folder, summary
 from rpsp_ros.cli.skips import tell
@@ -16,7 +16,7 @@ from rpsp_ros.core.errors import InputError
 from rpsp_ros.core.frames import Frame, group_frames
 from rpsp_ros.core.results import Cloud
 from rpsp_ros.core.scanner import Scanner
-from rpsp_ros.devices.office.source import frames_of
+from rpsp_ros.devices.office.source import OfficeSource, frames_of
 from rpsp_ros.io.captures.capture_writer import CaptureWriter, whole_capture
 from rpsp_ros.io.clouds.cloud_folder import CloudFolder
 from rpsp_ros.io.rigs.rig_file import read_rig
@@ -44,7 +44,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--clouds is {args.clouds}, and must be at least 1")
     output, rig = cloud_folder(args), read_rig(args.rig)
     with ExitStack() as stack:
-        source, sequence = stack.enter_context(office_source(args, rig))
+        cameras, screen, sequence = stack.enter_context(equipment(args, rig))
+        source = OfficeSource(cameras, screen, rig, sequence, args.exposure)
         settings = settings_from(args, sequence)
         scanner = Scanner(rig, sequence, settings)
         recorder = args.record and stack.enter_context(whole_capture(args.record, rig, sequence, args.force))

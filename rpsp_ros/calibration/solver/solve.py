@@ -135,3 +135,9 @@ def _enough(poses: list[Pose], cameras: Sequence[str]) -> list[Pose]:
             f"and calibration needs at least {MIN_POSES}, each a folder with primary/ in it{hint}{reasons}"
         )
     return [pose for pose in poses if pose.views]
+
+
+def with_gamma(result: Calibration) -> Rig:
+    """The rig with the projector's gamma, if the poses show it."""
+    rig, gamma = result.rig, result.gamma
+    return replace(rig, projector=replace(rig.known_projector, gamma=round(gamma, 4))) if gamma else rig
