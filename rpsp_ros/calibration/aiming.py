@@ -44,11 +44,12 @@ def overlap(rig: Rig, camera: Device, depth: float, stride: int = 8) -> np.ndarr
     """For every `stride`-th pixel: whether all of the rig's devices see what it sees at that depth."""
     pixels = np.dstack(np.meshgrid(*(np.arange(0, side, stride) for side in camera.size)))
     rays = camera.rays(pixels) @ camera.R
-    points, seen = camera.position + rays * ((depth - camera.position[2]) / rays[..., 2:]), True
+    points = camera.position + rays * ((depth - camera.position[2]) / rays[..., 2:])
+    seen = np.ones(points.shape[:2], bool)
     for device in filter(None, (rig.primary, rig.secondary, rig.projector)):
         places = device.project(points)
-        seen = seen & ((places > -1) & (places < device.size)).all(axis=-1)
-    return np.asarray(seen)
+        seen &= ((places > -1) & (places < device.size)).all(axis=-1)
+    return seen
 
 
 def pixel_fit(levels: np.ndarray, shown: Sequence[Pattern], width: int, column: float | None) -> np.ndarray:

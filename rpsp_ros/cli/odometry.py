@@ -87,6 +87,6 @@ def run(args: argparse.Namespace) -> int:
             f"warning: the last position may be {sigmas[0]:.3f} m off; the scene left a direction open, "
             "or tracking was lost"
         )
-    travel = np.linalg.norm(np.diff([row[1][:3, 3] for row in rows], axis=0), axis=1).sum()
+    travel = np.linalg.norm(np.diff([np.asarray(row[1])[:3, 3] for row in rows], axis=0), axis=1).sum()
     print(f"Followed {1000 * travel:.1f} mm over {len(rows)} clouds: {', '.join(map(str, paths))}")
     return 0

@@ -51,7 +51,7 @@ def take_poses(args: argparse.Namespace) -> list[np.ndarray | None]:
         raise InputError(
             f"{cameras.names[0]}: poses need a live camera, such as /dev/video0 or a stream's URL"
         )
-    with closing(Screen(args.screen, known and known.projector_size)) as screen, closing(cameras):
+    with closing(Screen(args.screen, known.projector_size if known else None)) as screen, closing(cameras):
         try:
             screen.open()
             cameras.open()

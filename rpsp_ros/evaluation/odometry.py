@@ -107,7 +107,7 @@ def by_open3d_rgbd(run: Run) -> list[np.ndarray]:
     def image(cloud: Cloud) -> Any:
         grey, depth = rectifier.image(cloud.intensity), np.nan_to_num(rectifier.depth(cloud))
         return o3d.geometry.RGBDImage.create_from_color_and_depth(
-            o3d.geometry.Image(grey), o3d.geometry.Image(depth), 1.0
+            o3d.geometry.Image(grey.data), o3d.geometry.Image(depth.data), 1.0
         )
 
     def step(before: Cloud, cloud: Cloud, guess: np.ndarray) -> np.ndarray:

@@ -38,7 +38,8 @@ def _judgeable(overlay: Overlay) -> np.ndarray:
     """The cells that should have a true point, going by the mesh alone."""
     view, rotation, position = overlay.view, overlay.pose[:3, :3], overlay.pose[:3, 3]
     clear = overlay.hit & (overlay.facing > _LEAST_FACING)
-    points, normals, lit = view.rays[clear] * overlay.depth[clear][:, None], overlay.normals[clear], True
+    points, normals = view.rays[clear] * overlay.depth[clear][:, None], overlay.normals[clear]
+    lit = np.ones(len(points), bool)
     for device in view.sensor.devices:
         rays = points - device.position
         lit &= overlay.model.cast((device.position - position) @ rotation, rays @ rotation)[0] > 0.999

@@ -69,7 +69,8 @@ def _picture(part: Verdict, model: Model, limit: float) -> bytes:
     assert part.deviations is not None and part.pose is not None and part.place is not None
     figure, turn = Figure((5.6, 4.2), dpi=90, constrained_layout=True), 1000 * part.pose[:3, :3].T[:, :2]
     axes, flat = figure.subplots(), (part.deviations.vertices - model.centre) @ turn
-    axes.scatter(*(model.surface[:20000] @ turn).T, s=6, color="0.85", linewidths=0)
+    outline = model.surface[:20000] @ turn
+    axes.scatter(outline[:, 0], outline[:, 1], s=6, color="0.85", linewidths=0)
     painted = colours(part.deviations, limit)[part.deviations.triangles].mean(axis=1) / 255
     axes.add_collection(
         PolyCollection(flat[part.deviations.triangles], facecolors=painted, antialiaseds=False)

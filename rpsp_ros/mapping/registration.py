@@ -55,7 +55,7 @@ class Images:
         around, seen = (cv2.blur(each, (_SURROUND // 2 | 1,) * 2) for each in self._shrunk(2))
         gain = np.where(seen < 245, np.float32(np.nan), 1 / (around + _DARK))
         grey = cv2.GaussianBlur(cv2.add(self.cloud.intensity, _DARK, dtype=cv2.CV_32F), (5, 5), 0.9)  # type: ignore[call-overload]
-        grey *= cv2.resize(gain, grey.shape[::-1])
+        cv2.multiply(grey, cv2.resize(gain, grey.shape[::-1]), grey)
         grey -= 1
         return np.asarray(grey)
 

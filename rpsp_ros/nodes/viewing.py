@@ -88,7 +88,7 @@ class RosSource(ViewSource):
         return FRAME_SETS.read(message, self._reader(message.calibration)).content  # type: ignore[no-any-return]
 
     def _call(self, kind: Any, name: str, patience: float = _PATIENCE, **request: Any) -> Any:
-        client = self._node.create_client(kind, name)
+        client: Any = self._node.create_client(kind, name)
         try:
             if client.wait_for_service(_PATIENCE):
                 self._executor.spin_until_future_complete(

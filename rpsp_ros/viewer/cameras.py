@@ -61,7 +61,7 @@ class CameraSource(ViewSource):
             )
             self.exposure = office.exposure or None
         frame, self.fault = self._office.read(0.1), self._office.fault
-        return frame and self._grouper.add(frame)
+        return self._grouper.add(frame) if frame else None
 
     def _aim(self) -> FrameSet | None:
         if not self._aiming:

@@ -6,7 +6,8 @@ from html import escape
 import numpy as np
 
 _TONES = {"": "inherit", "good": "#69db7c", "warning": "#ffd43b", "error": "#ff8787", "faint": "#909296"}
-_BOX = '<div style="padding:2px 10px " "6px;font-size:13px;line-height:1.35;overflow-wrap:anywhere;color:{}">{}</div>'
+_STYLE = "padding:2px 10px 6px;font-size:13px;line-height:1.35;overflow-wrap:anywhere"
+_BOX = f'<div style="{_STYLE};color:{{}}">{{}}</div>'
 
 
 def text(words: str, tone: str = "") -> str:
@@ -29,20 +30,25 @@ def swatch(colour: Iterable[float], name: str, words: str) -> str:
 
 def scale(colours: np.ndarray, low: str, high: str) -> str:
     bar = f'<div style="height:10px;background:linear-gradient(90deg,{",".join(map(_rgb, colours))})"></div>'
-    ends = f'<div style="display:flex;justify-content:space-between"><span>{escape(low)}</span><span>{escape(high)}</span></div>'
-    return _BOX.format("inherit", bar + ends)
+    ends = f"<span>{escape(low)}</span><span>{escape(high)}</span>"
+    return _BOX.format(
+        "inherit", f'{bar}<div style="display:flex;justify-content:space-between">{ends}</div>'
+    )
 
 
 def _drawing(label: str, height: int, shapes: Iterable[str]) -> str:
-    frame = f'<svg role="img" aria-label="{escape(label)}" viewBox="0 0 256 {height}" style="width:100%;background:#141517">'
-    return _BOX.format("inherit", frame + "".join(shapes) + "</svg>")
+    frame = f'role="img" aria-label="{escape(label)}" viewBox="0 0 256 {height}"'
+    return _BOX.format(
+        "inherit", f'<svg {frame} style="width:100%;background:#141517">{"".join(shapes)}</svg>'
+    )
 
 
 def histogram(counts: np.ndarray) -> str:
     """Of 64 bins. Its root shows the few bright pixels that matter."""
     heights = 36 * np.sqrt(counts / max(counts.max(), 1))
     bars = (
-        f'<rect x="{4 * n}" y="{36 - h:.1f}" width="4" height="{h:.1f}" fill="{"#f55" if n == 63 else "#aaa"}"/>'
+        f'<rect x="{4 * n}" y="{36 - h:.1f}" width="4" height="{h:.1f}" '
+        f'fill="{"#f55" if n == 63 else "#aaa"}"/>'
         for n, h in enumerate(heights)
     )
     return _drawing("histogram of the grey levels", 36, bars)
@@ -54,13 +60,15 @@ def levels_chart(levels: np.ndarray, fit: np.ndarray, names: list[str]) -> str:
         f"{x:.1f},{90 - 88 * value / top:.1f}" for x, value in zip(xs, fit, strict=True) if np.isfinite(value)
     )
     shapes = [
-        f'<polyline points="{line}" fill="none" stroke="#ffa94d"/><text x="2" y="9" font-size="8" fill="#aaa">{top:.0f}</text>'
+        f'<polyline points="{line}" fill="none" stroke="#ffa94d"/>',
+        f'<text x="2" y="9" font-size="8" fill="#aaa">{top:.0f}</text>',
     ]
     for x, level, name in zip(xs, levels, names, strict=True):
         shapes.append(f'<circle cx="{x:.1f}" cy="{90 - 88 * level / top:.1f}" r="2.5" fill="#74c0fc"/>')
         if len(names) <= 16:
             shapes.append(
-                f'<text x="{x:.1f}" y="99" font-size="7" text-anchor="middle" fill="#aaa">{escape(name)}</text>'
+                f'<text x="{x:.1f}" y="99" font-size="7" text-anchor="middle" fill="#aaa">'
+                f"{escape(name)}</text>"
             )
     return _drawing("the pixel's levels beside their fit", 102, shapes)
 

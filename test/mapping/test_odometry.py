@@ -121,23 +121,8 @@ def test_the_command_writes_poses_that_evo_reads_and_a_map_that_open3d_reads(tmp
     writer = CaptureWriter("capture", RIG, simulator.sequence, image_format="pgm")
     for frame in simulator.frames(33):
         writer.add(frame)
-    assert (
-        main(
-            [
-                "odometry",
-                "capture",
-                "--out",
-                "poses.csv",
-                "--tum",
-                "poses.txt",
-                "--mesh",
-                "map.ply",
-                "--cloud",
-                "points.ply",
-            ]
-        )
-        == 0
-    )
+    words = "odometry capture --out poses.csv --tum poses.txt --mesh map.ply --cloud points.ply"
+    assert main(words.split()) == 0
     stamps, poses = read_poses("poses.csv")
     assert poses == pytest.approx(
         np.array([carried_along("parts").true_pose(stamp) for stamp in stamps]), abs=3e-4

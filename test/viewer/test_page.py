@@ -15,6 +15,7 @@ import numpy as np
 import pytest
 import yaml
 
+from rpsp_ros.cli.main import main
 from rpsp_ros.core.settings import Settings
 from rpsp_ros.io.rigs.rig_file import read_rig, write_rig
 from rpsp_ros.simulation.defaults import default_rig
@@ -25,11 +26,9 @@ from rpsp_ros.viewer.simulated import SimulatedSource
 pytest.importorskip("viser")
 playwright = pytest.importorskip("playwright.sync_api")
 
-from rpsp_ros.cli.main import main
-
 pytestmark = pytest.mark.slow
 expect = playwright.expect
-expect.set_options(timeout=180_000)
+expect.set_options(timeout=60_000)
 RIG = default_rig(2)
 
 
@@ -44,17 +43,8 @@ def browser():
 class Viewer:
     def __init__(self, browser, folder, words):
         self.out, self._browser, self.strangers, self.pages = folder / "out", browser, [], []
-        command = [
-            sys.executable,
-            "-m",
-            "rpsp_ros.cli",
-            "view",
-            "--port",
-            "0",
-            "--out",
-            self.out,
-            *map(str, words),
-        ]
+        command = [sys.executable, "-m", "rpsp_ros.cli", "view", "--port", "0", "--out", self.out]
+        command += map(str, words)
         self.process = subprocess.Popen(
             command,
             stdout=subprocess.PIPE,
@@ -66,7 +56,7 @@ class Viewer:
 
     def open(self):
         self.pages.append(page := self._browser.new_page(viewport={"width": 1366, "height": 768}))
-        page.set_default_timeout(180_000)
+        page.set_default_timeout(60_000)
         page.on(
             "request",
             lambda each: re.match("http(?!://127.0.0.1)", each.url) and self.strangers.append(each.url),

@@ -50,14 +50,14 @@ class _Window:
         stated = pygame.display.get_desktop_refresh_rates()[number]
         self.refresh, self.in_step = float(stated or _USUAL_REFRESH), bool(stated) and self._waits(stated)
         if not self.in_step:
-            self._renderer = None
+            self._renderer: Any = None
             self._renderer = self._video.Renderer(self._window, accelerated=-1 if stated else 0, vsync=False)
         self.draw(None)
         self.size, self.desktop_size = tuple(self._renderer.get_viewport().size), tuple(self._window.size)
 
     def _waits(self, refresh: float) -> bool:
         """Whether drawing really waits for the refresh."""
-        self._renderer: Any = self._video.Renderer(self._window, vsync=True)
+        self._renderer = self._video.Renderer(self._window, vsync=True)
         times = [self.draw(None) for _ in range(2 * _TRIAL_FRAMES)][_TRIAL_FRAMES - 1 :]
         return abs((times[-1] - times[0]) / _TRIAL_FRAMES * refresh - 1) < _IN_STEP + 1 / refresh
 

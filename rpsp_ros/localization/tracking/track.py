@@ -66,7 +66,7 @@ class Track:
 
     def location(self) -> Location:
         found = location_of(self.fitter, self.samples[-1], self.velocity())
-        return replace(found, residual=self.fit and residual(self.fit.overlay))
+        return replace(found, residual=residual(self.fit.overlay) if self.fit else None)
 
     def surprise(self, stamp: float, pose: np.ndarray) -> float:
         """Metres between a pose and the expected one, at the part's rim."""

@@ -71,7 +71,7 @@ class ChangeTracker:
             evidence = _Evidence(run, shutter)
             guess = self._search(evidence, guess)
             if np.isfinite(step := evidence.step(guess, 3)):
-                changed = (
+                changed = bool(
                     step > _EMPTY * np.median(self._steps or [evidence.step(guess, 4)]) or not self._steps
                 )
                 if changed:

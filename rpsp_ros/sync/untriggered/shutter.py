@@ -85,7 +85,7 @@ def fit_shutter(runs: Sequence[Run], rows: Rows, period: float, interval: float)
     )
     ranges = limits
     for _ in range(_ZOOMS):
-        exposures, slopes = (np.linspace(*span, count) for span, count in zip(ranges, _GRID, strict=True))
+        exposures, slopes = (np.linspace(low, high, n) for (low, high), n in zip(ranges, _GRID, strict=True))
         leads = slopes[:, None, None] * sensor - drawings[:, None] * keystone
         costs = [_costs(run, exposures, leads, period) for run in runs]
         total = np.mean([cost.min(axis=-1) for cost in costs], axis=0)  # (exposures, slopes, drawings)

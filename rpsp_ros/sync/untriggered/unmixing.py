@@ -107,7 +107,7 @@ class Mixer:
         recorded = np.interp(np.arange(65536) / _STEPS, grey if rig_response is None else rig_response, grey)
         self._recorded = np.minimum(np.rint(recorded * 256), 255 * 256 - 1).astype(np.uint16)
         self._recorded[-1] = 65535
-        self._total = np.empty((0, 0), np.float32)
+        self._total: np.ndarray = np.empty((0, 0), np.float32)
 
     def mix(self, images: Sequence[np.ndarray], weights: np.ndarray) -> np.ndarray:
         """A pixel that is clipped in an image that matters to it comes out clipped."""
