@@ -10,6 +10,7 @@ from rpsp_ros.evaluation import (
     films,
     floor,
     flows,
+    manual_pictures,
     motions,
     resolution,
     speed_limit,
@@ -36,8 +37,11 @@ _EXPERIMENTS = {
     "theory": ("The paper's theory", theory.run),
     "raft": ("RAFT beside the default flow", flows.run),
 }
-# For the method page, and made only when asked for.
+# For the manual, and made only when asked for.
 _PICTURES = {
+    "troubles": ("Bad clouds", manual_pictures.troubles),
+    "office": ("An office projector and a webcam", manual_pictures.office),
+    "map": ("A fused map", manual_pictures.fused_map),
     "alignment": ("Alignment", stage_pictures.alignment),
     "phase": ("Phase", stage_pictures.phase),
     "unwrapping": ("Unwrapping", stage_pictures.unwrapping),

@@ -25,7 +25,7 @@ class _Stages(NamedTuple):
     cloud: Cloud
 
 
-class _Panel(NamedTuple):
+class Panel(NamedTuple):
     title: str
     image: np.ndarray
     colours: str = "gray"
@@ -41,8 +41,8 @@ def _stages(setup: Setup) -> _Stages:
     return _Stages(simulator, frame_set, aligned, phase_map, scanner.triangulate(phase_map))
 
 
-def _section(caption: str, *pictures: _Panel) -> Section:
-    figure, axes = panels(1, len(pictures), (3.6, 2.7))
+def picture_row(caption: str, *pictures: Panel, size: tuple[float, float] = (3.6, 2.7)) -> Section:
+    figure, axes = panels(1, len(pictures), size)
     for axis, (title, image, colours, limits) in zip(axes, pictures, strict=True):
         scale: dict[str, Any] = {"vmin": limits[0], "vmax": limits[1]} if limits else {}
         shown = axis.imshow(image, cmap=colours, **scale)
@@ -61,29 +61,27 @@ def _detail(image: np.ndarray) -> np.ndarray:
 def alignment(setup: Setup) -> Section:
     stages = _stages(setup)
     recorded = np.mean([frame.primary for frame in stages.frame_set.frames[1:9]], axis=0)
-    return _section(
+    return picture_row(
         "The motion of each cell, and the mean of the fringes before and after alignment",
-        _Panel(
+        Panel(
             "motion taken out, along x, pixels a frame",
             stages.aligned.primary.shift[..., 0],
             "coolwarm",
             (-1.5, 1.5),
         ),
-        _Panel("mean of the fringes as recorded", _detail(recorded)),
-        _Panel("after alignment", _detail(stages.aligned.primary.frames.mean(axis=0) / LEVELS_PER_GREY)),
+        Panel("mean of the fringes as recorded", _detail(recorded)),
+        Panel("after alignment", _detail(stages.aligned.primary.frames.mean(axis=0) / LEVELS_PER_GREY)),
     )
 
 
 def phase(setup: Setup) -> Section:
     stages = _stages(setup)
     lit = np.isfinite(stages.phase_map.phase[CELL // 2 :: CELL, CELL // 2 :: CELL])
-    return _section(
+    return picture_row(
         "One fringe image, the rate at which the surface crosses the fringes, and the wrapped phase",
-        _Panel("F0", stages.frame_set.frames[1].primary),
-        _Panel(
-            "rate, radians a frame", np.where(lit, stages.phase_map.rate, np.nan), "coolwarm", (-0.5, 0.5)
-        ),
-        _Panel("wrapped phase, radians", stages.phase_map.phase, "twilight", (-np.pi, np.pi)),
+        Panel("F0", stages.frame_set.frames[1].primary),
+        Panel("rate, radians a frame", np.where(lit, stages.phase_map.rate, np.nan), "coolwarm", (-0.5, 0.5)),
+        Panel("wrapped phase, radians", stages.phase_map.phase, "twilight", (-np.pi, np.pi)),
     )
 
 
@@ -92,11 +90,11 @@ def unwrapping(setup: Setup) -> Section:
     simulator, speckle = stages.simulator, stages.frame_set.frames[-1]
     columns = simulator.rig.known_projector.project(stages.cloud.xyz)[..., 0]
     orders = np.rint(columns / simulator.sequence.period)
-    return _section(
+    return picture_row(
         "The speckle frame in both cameras, and the fringe order that they agree on",
-        _Panel("speckle, primary camera", speckle.primary),
-        _Panel("speckle, secondary camera", np.asarray(speckle.secondary)),
-        _Panel("fringe order", orders, "turbo", (np.nanmin(orders), np.nanmax(orders))),
+        Panel("speckle, primary camera", speckle.primary),
+        Panel("speckle, secondary camera", np.asarray(speckle.secondary)),
+        Panel("fringe order", orders, "turbo", (np.nanmin(orders), np.nanmax(orders))),
     )
 
 
@@ -104,9 +102,9 @@ def triangulation(setup: Setup) -> Section:
     simulator, frame_set, _, _, cloud = _stages(setup)
     plain = Scanner(simulator.rig, simulator.sequence, Settings(method="four-step")).scan(frame_set)
     ours, theirs = (1e3 * simulator.distance(each.xyz, each.stamp) for each in (cloud, plain))
-    return _section(
+    return picture_row(
         "The cloud, its distance from the true surface, and that of plain four-step",
-        _Panel("cloud", render_cloud(cloud.xyz)),
-        _Panel("error of rpsp, mm", ours, "RdBu_r", (-_ERROR_RANGE, _ERROR_RANGE)),
-        _Panel("error of four-step, mm", theirs, "RdBu_r", (-_ERROR_RANGE, _ERROR_RANGE)),
+        Panel("cloud", render_cloud(cloud.xyz)),
+        Panel("error of rpsp, mm", ours, "RdBu_r", (-_ERROR_RANGE, _ERROR_RANGE)),
+        Panel("error of four-step, mm", theirs, "RdBu_r", (-_ERROR_RANGE, _ERROR_RANGE)),
     )

@@ -1,9 +1,11 @@
 """Viser's server, closed to other web sites, which any browser on this machine would let reach it."""
 
 import http
+import io
 import ipaddress
 import socket
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -71,7 +73,8 @@ def open_server(host: str, port: int) -> Any:
 
     module.serve = serve_guarded  # type: ignore[attr-defined]  # viser has no option for this
     try:
-        server = viser.ViserServer(host, port, label="rpsp view", verbose=False)
+        with redirect_stdout(io.StringIO()):  # its banner names a second address
+            server = viser.ViserServer(host, port, label="rpsp view", verbose=False)
     finally:
         module.serve = serve  # type: ignore[attr-defined]
     if not guarded:
