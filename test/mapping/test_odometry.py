@@ -143,3 +143,13 @@ def test_the_command_writes_poses_that_evo_reads_and_a_map_that_open3d_reads(tmp
 
     trajectory = pytest.importorskip("evo.tools.file_interface").read_tum_trajectory_file("poses.txt")
     assert trajectory.check()[0] and np.array(trajectory.poses_se3) == pytest.approx(poses, abs=1e-6)
+
+
+@pytest.mark.parametrize("axis", range(3))
+def test_a_wall_along_any_axis_is_fused(axis):
+    from rpsp_ros.localization.models.fusion import Fusion
+
+    points = np.insert(np.mgrid[:200, :200].reshape(2, -1).T * 5e-4, axis, 0.5004, axis=1)
+    ones, fusion = np.ones(len(points)), Fusion(0.001)
+    fusion.add(points, np.outer(ones, np.eye(3)[axis]), 1e-4 * ones, ones)
+    assert fusion.surface().vertices[:, axis] == pytest.approx(0.5004, abs=1e-6)

@@ -62,6 +62,7 @@ class Viewer:
             lambda each: re.match("http(?!://127.0.0.1)", each.url) and self.strangers.append(each.url),
         )
         page.goto(self.address)
+        page.add_style_tag(content=".mantine-Notifications-root {display: none}")  # about software WebGL
         return page
 
     def tab(self, name):
@@ -72,7 +73,7 @@ class Viewer:
 
     def field(self, label):
         return self.page.locator(
-            f"xpath=//label[text()='{label}']/following::input[not(@type='hidden')]"
+            f"xpath=//label[translate(., '\u200b', '')='{label}']/following::input[not(@type='hidden')]"
         ).first
 
     def sees(self, pattern):

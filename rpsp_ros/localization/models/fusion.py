@@ -37,9 +37,9 @@ class Surface(NamedTuple):
 @inlined
 def _slot(keys: np.ndarray, key: int) -> int:
     """The key's own, or the empty one that it would take. Nodes along x stay together, for the cache."""
-    slot = (((key >> 2) * 0x2545F4914F6CDD1D >> 24 << 2) + (key & 3)) & (len(keys) - 1)
+    slot = (((key >> 2) * 0x2545F4914F6CDD1D >> 24) + (key & 3)) & (len(keys) - 1)
     while keys[slot] != key and keys[slot] != 0:
-        slot = (slot + 4) & (len(keys) - 1)
+        slot = (slot + 5) & (len(keys) - 1)  # an odd step reaches every slot
     return slot
 
 
