@@ -13,9 +13,7 @@ PASS, FAIL, UNSURE = "pass", "fail", "unsure"
 _TRUSTED = 0.3  # of the limit: the most sigma with which a place counts as seen
 _SIGMAS = 2.0  # by which a deviation must exceed the limit; its neighbours must exceed it too
 _NEIGHBOURS = 4  # vertices, itself included; one alone may be a glint
-_BLUR = (
-    1.05  # voxels: the deviation of what the lens, the scanner and the fusion do to a small shape together
-)
+_BLUR = 0.85  # voxels: the lens and the resampling (0.84 pixels) and the fusion (0.55 voxels) together
 _PEAK_RADIUS = 2.3  # voxels
 _MOST_SHARPENING = 1.7  # times; a narrower peak is finer than the pixels
 _LEAST_SEEN = 0.85  # of the surface that could be judged
