@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 from tqdm import tqdm
 
+from rpsp_ros.cli.compiling import compile_progress
 from rpsp_ros.core import Frame, InputError, Scanner
 from rpsp_ros.core.frames import group_frames
 from rpsp_ros.io.clouds.cloud_folder import FORMATS, PICTURE, REASONS, CloudFolder
@@ -79,6 +80,7 @@ def run(args: argparse.Namespace) -> int:
     frame_sets = 0
     with (
         output,
+        compile_progress(args.quiet),
         tqdm(frames, total=capture.frame_count, unit="frame", disable=args.quiet or None, leave=False) as bar,
     ):
         for cloud in scanner.stream(group_frames(bar, capture.sequence, settings), velocity=args.velocity):

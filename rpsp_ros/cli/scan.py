@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 
+from rpsp_ros.cli.compiling import compile_progress
 from rpsp_ros.cli.office import add_equipment, add_scanning, equipment, patience
 from rpsp_ros.cli.options import add_settings, settings_from
 from rpsp_ros.cli.reconstruct import add_outputs, cloud_folder, summary
@@ -53,7 +54,8 @@ def run(args: argparse.Namespace) -> int:
             print(f"Patterns: {sequence}; {sequence.frame_rate:.3g} a second", flush=True)
         if args.rectified:
             output.rectify(scanner.camera)
-        scanner.warm_up()
+        with compile_progress(args.quiet):
+            scanner.warm_up()
         stack.enter_context(output)
         source.start()
         frames = frames_of(source, patience(sequence), lambda fault: tell(f"warning: {fault}"))

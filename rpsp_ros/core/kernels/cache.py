@@ -4,6 +4,7 @@ import logging
 import os
 import sys
 import zlib
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -16,6 +17,7 @@ from numba.core.runtime import rtsys
 from .digest import kernel_digest
 
 _CHECKSUM = 4  # bytes after the pickle, which ignores them
+on_compiled: list[Callable[[], None]] = []  # each is called for every kernel that the cache did not have
 
 
 @cache
@@ -104,6 +106,8 @@ class _KernelCache(FunctionCache):
             return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
+        for listener in on_compiled:
+            listener()
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             self._save_overload(sig, data)

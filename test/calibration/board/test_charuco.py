@@ -70,3 +70,18 @@ def test_the_printout_is_opencvs_board_at_its_true_size(tmp_path):
     write_printout(tmp_path / "board.pdf", board)
     page = re.search(rb"/MediaBox \[ 0 0 ([\d.]+) ([\d.]+)", (tmp_path / "board.pdf").read_bytes())
     assert [float(points) / 72 for points in page.groups()] == pytest.approx([12, 9])
+
+
+def test_a_mirrored_board_is_refused_with_its_cause():
+    with pytest.raises(InputError, match="appears mirrored"):
+        features.find(seen(np.fliplr(drawn((11, 8), "4X4_50"))), Board("charuco", (10, 7), 1e-2))
+
+
+def test_a_board_that_is_light_on_dark_is_found():
+    board, image = Board("charuco", (10, 7), 1e-2), seen(255 - drawn((11, 8), "4X4_50"))
+    pixels = refine(image, board, features.find(image, board))
+    found = np.isfinite(pixels[:, 0])
+    corners = cv2.perspectiveTransform(pixels[None, found], np.linalg.inv(TO_IMAGE))[0]
+    assert found.sum() > 40 and (corners + 0.5) / SQUARE == pytest.approx(
+        np.rint((corners + 0.5) / SQUARE), abs=0.01
+    )

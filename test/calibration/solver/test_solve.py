@@ -1,5 +1,6 @@
 """The solver, on measurements made from a known rig without rendering."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -54,6 +55,7 @@ def test_a_bowed_and_stretched_print_does_not_bend_the_rig():
     result = solve(measured(rig, board_poses(rig, BOARD, 10), bow=5e-4, stretch=1.004), PLAN, CAMERAS)
     assert_close(result.rig, rig)
     assert np.ptp(result.model.board_shape(BOARD.points)[:, 2]) == pytest.approx(5e-4, abs=3e-5)
+    assert re.search(r"its cells are 0\.(39|40)% shorter than wide", " ".join(advice.warnings(result)))
 
 
 def test_poses_that_do_not_fit_are_rejected_by_name():

@@ -208,3 +208,16 @@ def test_image_topics_of_fringes_only_need_the_users_word(tmp_path):
     assert list(io.open_capture(bag).frames(reasons.append)) == []
     assert "--from-first-frame" in reasons[-1]
     assert_same(io.open_capture(bag, from_first_frame=True).frames(), frames)
+
+
+@pytest.mark.parametrize("storage", STORAGES)
+def test_a_split_bag_whose_last_file_is_cut_gives_the_files_before_it(tmp_path, storage):
+    (bag := tmp_path / "bag").mkdir()
+    for number, at in ((0, 0), (2, 11), (10, 22)):
+        (file,) = record(tmp_path / f"part{at}", [frame_set(FRAMES[at : at + 11])], storage).glob("part*")
+        last = file.rename(bag / f"bag_{number}{file.suffix}")
+    assert_same(io.open_capture(bag).frames(), FRAMES[:33])
+    last.write_bytes(last.read_bytes()[:3000])
+    reasons = []
+    assert_same(io.open_capture(bag).frames(reasons.append), FRAMES[:22])
+    assert last.name in " ".join(reasons)

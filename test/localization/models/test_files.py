@@ -158,3 +158,13 @@ def test_a_damaged_step_file_is_refused(tmp_path, old, new):
     (path := tmp_path / "a.step").write_text(step_cylinder(12.7, 76.2, MILLIMETRE).replace(old, new))
     with pytest.raises(InputError, match=r"a.step: is (cut short|damaged)"):
         read_mesh(path)
+
+
+def test_facets_without_area_are_left_out():
+    from rpsp_ros.localization import Model
+
+    whole, spoilt = (
+        Model(VERTICES, TRIANGLES),
+        Model(VERTICES, np.vstack([TRIANGLES, [[0, 0, 1], [2, 2, 2]]])),
+    )
+    assert np.isfinite(spoilt.normals).all() and spoilt.centre == pytest.approx(whole.centre, abs=1e-4)

@@ -28,7 +28,7 @@ _OTHER_SURFACE = 0.6  # radians; with a larger difference, the secondary camera 
 _MOTION_DOUBT = 0.15  # radians that four frames of a moving surface can differ by, without a reflection
 _EVIDENCE = 0.05  # share of 3x3 cells' pixels that must differ, away from outlines, to show a reflection
 _MIN_CELLS = 18  # three to each term of the baseline
-_LEAST_CELLS = 24  # with such evidence; outlines and highlights give fewer
+_LEAST_CELLS = 48  # with such evidence; thin moving parts give half as many, and a glossy bin four times
 _HARMONIC_DOUBT = 0.3  # radians for each unit of second harmonic, which the two cameras see blurred unequally
 
 
