@@ -183,8 +183,10 @@ def _lit_share(shares: np.ndarray) -> float:
     return float(1 - shares[Reason.UNLIT] - shares[Reason.LEFT_VIEW])
 
 
-def _too_dark(shares: np.ndarray) -> bool:
+def _too_dark(shares: np.ndarray, findings: Findings) -> bool:
     """The few pixels that are left then fail every later check, which says nothing of the rig."""
+    if any(finding.fault is Fault.OUT_OF_STEP for finding in findings):
+        return False  # only bright pixels show that, and their misfit then passes for noise
     return bool(shares[Reason.NOISY] > _NEARLY_ALL * max(_lit_share(shares), _LEAST_LIT))
 
 
@@ -206,7 +208,7 @@ def warning(findings: Findings, shares: np.ndarray, fast_share: float, flicker: 
     }
     reason, lost = _main_loss(shares, [reason for reason, words in notable.items() if words])
     loss = ""
-    if (shares[Reason.POINT] or _too_dark(shares)) and lost > _MUCH_DROPPED * _lit_share(shares):
+    if (shares[Reason.POINT] or _too_dark(shares, findings)) and lost > _MUCH_DROPPED * _lit_share(shares):
         cause = explain(reason)
         if flicker > _STRONG_FLICKER and reason in (Reason.NOISY, Reason.MISFIT):
             cause = "the room's light flickers too strongly; shade the scene, or brighten the projector"
@@ -222,7 +224,7 @@ def problem(
         return "the images are saturated; shorten the exposure or dim the projector"
     if _lit_share(shares) < _LEAST_LIT:
         return "the images are dark or show no fringes; check that the projector is on, and expose longer"
-    if (fatal := first_problem(findings)) and not _too_dark(shares):
+    if (fatal := first_problem(findings)) and not _too_dark(shares, findings):
         return fatal
     reason = _main_loss(shares, [])[0]
     if reason is Reason.TOO_FAST or fast_share > 0.5:

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from rpsp_ros.core import Sequence
 from rpsp_ros.core.frames import group_frames
 from rpsp_ros.core.results import Cloud
@@ -26,6 +28,7 @@ _CASES = (
 )
 _TRAVELS = (0.5, 1.0, 1.5)  # millimetres for each pattern
 _CYCLES = 2.2
+_WINDOW = (400, 300)  # pixels; a film takes long to render
 
 
 def filmed(scene: Scene, rig: Rig, sequence: Sequence, filming: Filming) -> tuple[FilmSimulator, list[Cloud]]:
@@ -43,7 +46,10 @@ def filmed(scene: Scene, rig: Rig, sequence: Sequence, filming: Filming) -> tupl
 
 
 def run(setup: Setup) -> Section:
-    rig = replace(setup.rig, primary=setup.rig.primary.windowed((208, 162, 400, 300)), secondary=None)
+    size = np.minimum(setup.rig.primary.size, _WINDOW)
+    left, top = (setup.rig.primary.size - size) // 2
+    middle = setup.rig.primary.windowed((int(left), int(top), int(size[0]), int(size[1])))
+    rig = replace(setup.rig, primary=middle, secondary=None)
     rows = []
     for camera, frame_rate, rate in _CASES[1::3] if setup.quick else _CASES:
         sequence = with_known_speckle(replace(default_sequence(), frame_rate=rate), rig.known_projector.size)

@@ -10,11 +10,13 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from rpsp_ros.core import InputError
+from rpsp_ros.core.patterns.description import parse_description
 from rpsp_ros.io.captures.numbering import from_zero, numbered_images
 from rpsp_ros.io.images.files import decode_image
 from rpsp_ros.io.rigs.foreign.entries import read_entries
 from rpsp_ros.io.text.yaml_files import parse_yaml
 from rpsp_ros.io.values import number, numbers, typed_name
+from rpsp_ros.simulation.defaults import default_speckle
 
 
 @pytest.mark.parametrize(
@@ -88,3 +90,14 @@ def test_any_text_is_a_finite_number_or_is_refused(text):
 @given(st.from_regex(r"[0-9]{1,4}(\.[0-9]{1,3})?|0x1F|1e3|on|No|true|1_000|2024-05-01|12:30", fullmatch=True))
 def test_a_name_stays_as_it_was_typed(name):
     assert Path(typed_name(parse_yaml(f"patterns: {name}")["patterns"], "patterns")).name == name
+
+
+@pytest.mark.parametrize("typed", ["My dots.png", '"My dots.png"', "'My dots.png'"])
+def test_a_speckles_file_name_may_hold_spaces(typed):
+    asked = []
+    cycle, _ = parse_description(
+        [f"U F0 F1 F2 F3 speckle image={typed} U"],
+        32.0,
+        lambda name: asked.append(name) or default_speckle((320, 240)),
+    )
+    assert asked == ["My dots.png"] and len(cycle) == 7

@@ -17,7 +17,7 @@ MAX_SHIFT, MAX_TURN = 0.003, np.radians(1.0)  # RMS residuals of poses that belo
 MAX_UNCERTAINTY = 0.002  # metres, at the part; the clearance of a usual gripper is a few times that
 _CLEARLY_BETTER = 2.0  # times a smaller residual; chance gives less from five poses or more
 _USUAL_DISTANCE = 0.5  # metres; where the optical axes do not cross, the part is taken to lie so far ahead
-_WIDEST_VIEW = 1.0  # tangent of a ray against the optical axis
+_WIDEST_VIEW = 2.0  # tangent of a ray against the optical axis, at the rim of a wide lens
 _NEAREST_PART = 0.1  # metres; no rig measures nearer
 _ORBIT = np.radians(10.0)  # RMS; a sensor that turns by more must go round the part to keep it in view
 _ROUGH = 5.0  # times those limits, which the closed form alone stays within
@@ -72,14 +72,23 @@ def solve_hand_eye(flanges: np.ndarray, parts: np.ndarray, mounting: str) -> Han
     )
 
 
-def at_seen_point(parts: np.ndarray) -> np.ndarray:
-    """The poses of a place on the part: its mesh's origin, or if that is far off, where the views cross."""
+def _where_views_cross(parts: np.ndarray) -> np.ndarray:
+    """In the part's frame."""
     sensors = np.linalg.inv(parts)
     axes, places = sensors[:, :3, 2], sensors[:, :3, 3]
     across = np.eye(3) - (1 - MIN_TILT**2) * axes[:, :, None] * axes[:, None]
-    point = np.linalg.solve(
+    return np.linalg.solve(
         across.sum(axis=0), np.einsum("nij,nj->i", across, places + _USUAL_DISTANCE * axes)
     )
+
+
+def _depth_of_crossing(parts: np.ndarray) -> float:
+    return float(np.median(parts[:, 2] @ np.append(_where_views_cross(parts), 1)))
+
+
+def at_seen_point(parts: np.ndarray) -> np.ndarray:
+    """The poses of a place on the part: its mesh's origin, or if that is far off, where the views cross."""
+    point = _where_views_cross(parts)
     origins = np.asarray(parts)[:, :3, 3]
     in_view = (np.linalg.norm(origins[:, :2], axis=1) < _WIDEST_VIEW * origins[:, 2]).all()
     near = np.linalg.norm(point) < _USUAL_DISTANCE / 2 or (
@@ -101,7 +110,7 @@ def _warnings(result: HandEye, rival: HandEye, parts: np.ndarray) -> Iterator[st
             "poses in "
             "which the flange also travels, and turns about the optical axis"
         )
-    ahead, behind = (float(np.median(at_seen_point(each)[:, 2, 3])) for each in (parts, np.linalg.inv(parts)))
+    ahead, behind = _depth_of_crossing(parts), _depth_of_crossing(np.linalg.inv(parts))
     if ahead < _NEAREST_PART < behind and np.linalg.norm(parts[:, 2, :3].std(axis=0)) > _ORBIT:
         yield (
             "the part would not stay in view at these poses, but would at their inverses; check that "

@@ -51,18 +51,24 @@ class SampledFit:
         self._samples, self._table, self._enough = samples, table, len(samples) >= 2 * _FEWEST
         filters, waves = table[:, :3], np.concatenate([np.ones_like(table[:, :1]), table[:, 3:]], axis=1)
         fitted = np.einsum("skn,sn->sk", filters, samples)
-        self._mean, self._amplitude = np.maximum(fitted[:, 0], 1), np.hypot(fitted[:, 1], fitted[:, 2]) + 1e-3
-        self._turn = (fitted[:, 1] + 1j * fitted[:, 2]) / self._amplitude
+        self._take(fitted)
         wave = np.einsum("sk,skn->sn", fitted[:, 1:], waves[:, 1:]) / self._amplitude[:, None]
         residual = (samples - fitted[:, :1]) / self._amplitude[:, None] - wave
         second = 2 * wave**2 - 1
-        second -= np.einsum("sk,skn->sn", np.einsum("skn,sn->sk", filters, second), waves)
+        leak = np.einsum("skn,sn->sk", filters, second)
+        second -= np.einsum("sk,skn->sn", leak, waves)
         self._swings: np.ndarray = np.zeros(6)
         self._errors: np.ndarray = np.ones(6)
+        if self._enough and samples.shape[1] > 3:  # under motion, a harmonic would swing the contrast too
+            self._take(fitted - self._second_harmonic(residual, second) * self._amplitude[:, None] * leak)
         if self._enough:
             self._swings, self._errors = self._contrast_swings()
         self.harmonic = self._second_harmonic(residual, second) if self._enough else 0.0
         self._residual = residual - self.harmonic * second
+
+    def _take(self, fitted: np.ndarray) -> None:
+        self._mean, self._amplitude = np.maximum(fitted[:, 0], 1), np.hypot(fitted[:, 1], fitted[:, 2]) + 1e-3
+        self._turn = (fitted[:, 1] + 1j * fitted[:, 2]) / self._amplitude
 
     def _contrast_swings(self) -> tuple[np.ndarray, np.ndarray]:
         """The cosine and sine terms of the contrast at once, twice and three times the phase, and their

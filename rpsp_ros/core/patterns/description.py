@@ -25,6 +25,9 @@ _FAMILIES: dict[str, tuple[dict[str, float | None], tuple[str, ...]]] = {
 }
 _PLAIN = {"white": UNIFORM, "uniform": UNIFORM, "black": BLACK, "speckle": SPECKLE}
 _WITH_IMAGE = (f"{SPECKLE}:", f"{IMAGE}:")
+# A file's name may hold spaces: it is in quotes, or it ends with an image's suffix.
+_FILE = r"""(?:"[^"]*"|'[^']*'|[^,;=]{1,255}?\.(?:png|bmp|tiff?|pgm|jpe?g)(?![^\s,;\]]))"""
+_WORD = re.compile(rf"image={_FILE}|[^\s,;\[\]]+", re.I)
 _SPELLINGS = {"grey": "gray", "fringe": "fringes"}
 ImageReader = Callable[[str], np.ndarray]
 
@@ -69,7 +72,7 @@ def _phrases(entries: Iterable[object]) -> list[list[str]]:
     text = re.sub(r"\s*=\s*", "=", " ".join(map(str, entries)))
     flags = {flag for _, family_flags in _FAMILIES.values() for flag in family_flags}
     phrases: list[list[str]] = []
-    for word in re.findall(r"[^\s,;\[\]]+", text):
+    for word in re.findall(_WORD, text):
         lower = word.lower()
         if phrases and not word.startswith(_WITH_IMAGE) and ("=" in word or lower in flags):
             phrases[-1].append(word)
@@ -86,7 +89,7 @@ def _single_code(name: str, options: list[str], read_image: ImageReader | None) 
     if code == SPECKLE and len(options) == 1 and options[0].lower().startswith("image="):
         if read_image is None:
             raise InputError(f"cycle: {options[0]} can be read only from a capture.yaml or a command line")
-        return speckle_code(read_image(options[0].partition("=")[2]))
+        return speckle_code(read_image(options[0].partition("=")[2].strip("\"'")))
     if options:
         raise InputError(f"cycle: {name[:40]} takes no {options[0][:40]!r}; fringes and gray have options")
     return code

@@ -17,6 +17,7 @@ from .finish.fit import MEAN_LEVEL, MODULATION
 
 BRIGHTEST = 254.0  # grey levels; stripes are cut off here
 _SAMPLES = 1000  # pixels; they give a frame's gain to a percent
+_STEADY = 0.03  # three times that; a smaller change is the estimate's own error
 _FEWEST = 20  # of them, on either side of half light
 _FINE = 16  # times finer than the coarsest stripes; any scene spans both kinds of them
 
@@ -47,7 +48,8 @@ def _gains(shares: np.ndarray, layout: Layout) -> dict[int, float]:
     fine = [n for n in layout.stripes if _FINE * layout.patterns[n].period <= layout.bits[0].pattern.period]
     gains = {n: _half_light(shares[n], float(shares[n].mean())) for n in fine}
     usual = float(np.median(list(gains.values()))) if gains else 1.0
-    return {n: gains.get(n) or _half_light(shares[n], usual) for n in layout.stripes}
+    gains = {n: gains.get(n) or _half_light(shares[n], usual) for n in layout.stripes}
+    return {n: gain if abs(gain - 1) > _STEADY else 1.0 for n, gain in gains.items()}
 
 
 def measure_bits(frames: np.ndarray, layout: Layout, maps: np.ndarray) -> Bits:

@@ -11,6 +11,7 @@ from rpsp_ros.core.patterns.description import parse_description
 from rpsp_ros.core.patterns.recognition import recognise
 from rpsp_ros.evaluation import measure
 from rpsp_ros.simulation import Ball, Board, Body, Motion, Scene, Simulator, default_rig, plain
+from rpsp_ros.simulation.defaults import default_sequence
 
 RIG = default_rig(2)
 SCENE = Scene(
@@ -111,3 +112,13 @@ def test_frames_of_noise_give_no_points():
     frames = tuple(Frame(n, n / 454, image) for n, image in enumerate(images))
     cloud = Scanner(replace(RIG, secondary=None), sequence).scan(FrameSet(frames))
     assert cloud.problem and cloud.valid_share == 0
+
+
+@pytest.mark.parametrize("shift", range(1, 6))
+def test_three_steps_that_are_out_of_step_are_named_so(shift):
+    cycle, period = parse_description(["fringes steps=3 period=64, fringes steps=3 period=1600"], 32.0)
+    sequence = replace(default_sequence(), cycle=cycle, period=period)
+    rig = replace(default_rig(binning=4), secondary=None)
+    frames = list(Simulator("still", rig, sequence).frames(6))
+    turned = [replace(frame, primary=frames[(frame.index + shift) % 6].primary) for frame in frames]
+    assert "out of order" in Scanner(rig, sequence).scan(FrameSet(tuple(turned))).problem

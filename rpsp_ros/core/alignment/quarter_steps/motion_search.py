@@ -26,7 +26,7 @@ from .cell_cost import cell_cost, lucas_kanade_step
 # Costs are in noise variances: 1 is a perfect fit.
 _GOOD_ENOUGH = 1.5  # the search ends here, as noise alone reaches it
 _WORTH_ANOTHER_LOOK = 2.5  # such cells try the motion of the neighbours that the first sweep reached later
-_VISIBLE_GHOST = 1.8  # just above the noise: relief on a plain surface leaves no more, and motion smears it
+_VISIBLE_GHOST = 2.2  # twice the noise: relief on a plain surface leaves no more, and motion smears it
 _VISIBLE_IN_ONE_PIXEL = 12.0  # the same for a cell's worst pixel, as a thin line hardly moves the mean
 _MUST_IMPROVE = 0.7  # share of the cost at rest; a smaller gain is not worth the blur of resampling
 _SAME_MOTION = 0.04  # pixels per frame; a seventh of a pixel at the window's ends leaves no ghost

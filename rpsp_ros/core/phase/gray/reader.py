@@ -105,7 +105,7 @@ class GrayReader:
         blurs[(deviations > _CLEAR) | (blurs < _LEAST_BLUR)] = 0
         deviations = deviations * np.maximum(math.sqrt(4 * math.pi) * blurs / _TIED, 1)
         carrier = self._finest(deviations, _CARRIER[0], _CARRIER[1] * steepest)
-        if carrier > clear:
+        if carrier != clear:
             self._read(frames, bits, carrier, maps, codes)
         for code, blur in zip(codes, blurs, strict=True):
             if blur:

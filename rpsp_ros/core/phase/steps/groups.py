@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rpsp_ros.core.geometry.cells import BORDER, CELL
+from rpsp_ros.core.geometry.cells import BORDER, CELL, scattered
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
 from rpsp_ros.core.model import step_model
 from rpsp_ros.core.model.cell_fit import SURELY_LIT
@@ -20,6 +20,7 @@ from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL, View, empty
 from .fit import StepFit, fit_coarse, fit_fine, step_fit
 from .mending import restore_steps, steady_steps, straighten_steps
 
+_MEAN_SAMPLES = 1000  # pixels; a twentieth of them, lit, give a median to a fifth
 _CLIPPED_AMPLITUDE = 130.0  # grey levels, of a fringe that just saturates
 _LEAST_SPREAD = 0.04  # of the mean per amplitude; gloss and defocus vary it by as much where pixels saturate
 
@@ -77,7 +78,10 @@ class GroupsFitter:
         codes = self._codes(groups, frames, rows, maps)
         cells = (view.rate * np.float32(math.tau / self._layout.period), self._noise_gains[rows], filled)
         fit = summarised(maps, len(groups[0].frames), cells, view.noise * noise_left(view.shift), intensity)
-        return GroupsFit(fit, codes, gamma, max(group.sample.misfit() for group in groups), groups[0].flicker)
+        misfits = [group.sample.misfit() for group in groups]
+        if len(groups) > 1 and len(groups[0].frames) == 3:
+            misfits.append(_unequal_means(*(frames[steps.frames] for steps in self._groups[:2])))
+        return GroupsFit(fit, codes, gamma, max(misfits), groups[0].flicker)
 
     def load_rare_kernels(self, view: View) -> None:
         frames, nothing = read_only(view.frames[:3, :0]), np.empty((0, 0), np.float32)
@@ -158,3 +162,15 @@ def _gain(frames: np.ndarray, fine: np.ndarray) -> float:
         if lit.any()
         else 1.0
     )
+
+
+def _unequal_means(fine: np.ndarray, coarse: np.ndarray) -> float:
+    """As a share of the amplitude. Any three frames fit a sinusoid, but two groups must share their mean."""
+    y, x = scattered(_MEAN_SAMPLES, *fine.shape[1:]).T
+    both = np.concatenate([fine[:, y, x], coarse[:, y, x]])
+    amplitude = np.ptp(both, axis=0) / 2
+    lit = (both.max(axis=0) < NO_LEVEL) & (amplitude > 2 * SURELY_LIT * LEVELS_PER_GREY)
+    if lit.sum() < _MEAN_SAMPLES / 20:
+        return 0.0
+    one, other = (part[:, lit].mean(axis=0) + 1 for part in np.split(both, [len(fine)]))
+    return float(np.median(np.abs(one - other * np.median(one / other)) / amplitude[lit]))
