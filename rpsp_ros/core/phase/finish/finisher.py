@@ -25,7 +25,7 @@ from .texture_edges import estimate_blur, measure_lever
 _TYPICAL_LEVEL = 80  # grey levels; the mean of a well exposed fringe, with the read noise's offset
 _FILLED_GAIN = 12.0  # times the variance that the worst restored pixels of a cell have on top
 # Second differences of the phase, as pixels of its usual slope, beyond which a surface has a step.
-_MAX_BEND = 0.28  # the usual blur rounds such a bend off by 0.15 mm
+_MAX_BEND = 0.25  # the usual blur rounds such a bend off by 0.15 mm
 _MAX_BEND_WITH_GHOSTS = 1.2  # unaligned texture leaves this much on a smooth surface
 _ROUGH = 5.0  # times the usual second difference; skin, plaster and compression reach it on a smooth surface
 _BENT_AND_CLIPPED = 0.4  # radians per unit of second harmonic, as saturated samples are restored without it

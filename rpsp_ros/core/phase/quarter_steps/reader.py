@@ -58,6 +58,7 @@ class QuarterStepReader:
             sequence.period,
             speckle_lag,
         )
+        self._stated_gamma = rig.known_projector.gamma
         self._crossing, self._rising = (
             crossing(rig, camera, sequence),
             rising_direction(rig, camera, sequence),
@@ -111,7 +112,7 @@ class QuarterStepReader:
         fit = fitter.fit(read_only(view.frames), view.first_step, pixels.intensity, restore, view.gamma)
         rate, tracked = self._follow(fit, view) if view.tracked.any() else (fit.rate, np.False_)
         gradient, lit = phase_gradient(fit.maps), lit_cells(fit)
-        if view.gamma != 1:
+        if view.gamma != self._stated_gamma:  # an estimate leaves more ripple than a calibration
             remove_fine_ripple(fit, 4, usual_slope(gradient, lit))
         falling, noise = backwards(gradient, self._rising, lit), expected_noise(fit, lit, view.shift)
         nearness = (fit.rate / aliasing.rate_limit(tracked)) ** 2

@@ -79,7 +79,7 @@ class StepReader:
         slope = usual_slope(gradient, lit)
         if self._corrects:
             remove_ripple(fit, self._fine.steps, slope)
-            if groups.gamma != 1:
+            if groups.gamma != self._gamma:
                 remove_fine_ripple(fit, self._fine.steps, slope)
         self._finisher.correct(fit, gradient, Doubts(lit, noise, lost, variance=variance), view, pixels)
         phase = self._finisher.without_edges(pixels, fit.maps[MODULATION], slope)
