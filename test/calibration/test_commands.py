@@ -18,6 +18,8 @@ from rpsp_ros.io.images.files import list_images, read_image
 from rpsp_ros.simulation import Scene, Simulator, default_rig
 from rpsp_ros.simulation.miscalibration import knocked
 
+pytestmark = pytest.mark.slow
+
 
 def rpsp(*words):
     return main([str(word) for word in words])

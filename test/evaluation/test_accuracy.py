@@ -12,6 +12,8 @@ from rpsp_ros.evaluation.report import Setup
 from rpsp_ros.evaluation.speed_limit import FAST, try_speed
 from rpsp_ros.evaluation.targets import CASES, MEAN_MOTION, SIX_MOTIONS, mean_accuracy, run_case
 
+pytestmark = pytest.mark.slow
+
 SETUP = Setup(quick=True)
 
 

@@ -2,7 +2,11 @@
 
 import re
 
+import pytest
+
 from rpsp_ros.cli.main import main
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_quick_benchmark_reports_and_plots(tmp_path, capsys):

@@ -10,6 +10,8 @@ from rpsp_ros.cli.main import main
 from rpsp_ros.evaluation.report import Setup
 from rpsp_ros.simulation import default_rig
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_quick_run_writes_every_table_and_plot(tmp_path, monkeypatch, capsys):
     rig, window = default_rig(), (344, 264, 128, 96)

@@ -11,6 +11,8 @@ from rpsp_ros.simulation import Motion, default_rig
 from rpsp_ros.simulation.heaps import heap
 from rpsp_ros.simulation.parts import flange, plate, shaft
 
+pytestmark = pytest.mark.slow
+
 
 def model_of(mesh):
     return Model(mesh.vertices, mesh.triangles)

@@ -1,5 +1,9 @@
+import pytest
+
 from rpsp_ros.evaluation.speed import live
 from rpsp_ros.simulation import default_rig
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_live_path_reports_each_arrangement(monkeypatch):

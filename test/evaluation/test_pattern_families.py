@@ -12,6 +12,8 @@ from rpsp_ros.evaluation.report import Setup
 from rpsp_ros.evaluation.speed.families import pattern_families
 from rpsp_ros.simulation import default_rig
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_main_families_meet_their_targets():
     rows = [

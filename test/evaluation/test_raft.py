@@ -10,6 +10,8 @@ from rpsp_ros.core.alignment.raft import RaftFlow
 from rpsp_ros.evaluation import measure
 from rpsp_ros.simulation import Simulator, blotches, default_rig
 
+pytestmark = pytest.mark.slow
+
 PRINT = (blotches().image[::2, ::2] * 255).astype(np.uint8)
 
 

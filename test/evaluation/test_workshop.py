@@ -12,6 +12,8 @@ from rpsp_ros.io import open_capture
 from rpsp_ros.simulation import Board, Body, Motion, Scene, Simulator, blotches, plain
 from rpsp_ros.simulation.ball_and_board import ball_and_board
 
+pytestmark = pytest.mark.slow
+
 SETUP = Setup(quick=True)
 
 

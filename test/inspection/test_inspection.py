@@ -16,6 +16,8 @@ pytest.importorskip("open3d")
 from rpsp_ros.cli.main import main
 from rpsp_ros.simulation.line import Fault, line
 
+pytestmark = pytest.mark.slow
+
 FAULTS = [
     GOOD,
     Fault("spot", 5e-4),

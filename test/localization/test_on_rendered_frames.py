@@ -18,6 +18,8 @@ from rpsp_ros.simulation import Motion, Simulator, default_rig
 from rpsp_ros.simulation.drive import DEFAULT_MOUNT
 from rpsp_ros.simulation.workcell import sample_part, workcell
 
+pytestmark = pytest.mark.slow
+
 
 def cropped(width, height):
     """The full resolution, but only the middle of the images."""

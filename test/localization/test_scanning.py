@@ -12,6 +12,8 @@ from rpsp_ros.localization import Localizer, Model
 from rpsp_ros.localization.scanning import ModelBuilder
 from rpsp_ros.simulation import Motion
 
+pytestmark = pytest.mark.slow
+
 TABLE = placed(box((1, 1, 0.01)), Motion((0, 0, 0.57))(0))
 
 

@@ -25,6 +25,8 @@ pytest.importorskip("open3d")
 from rpsp_ros.cli.main import main
 from rpsp_ros.simulation.survey import floor
 
+pytestmark = pytest.mark.slow
+
 RIG = default_rig(2)
 SCENES = {
     "parts": table_with_parts,

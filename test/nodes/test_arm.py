@@ -34,6 +34,8 @@ from rpsp_ros.simulation import Motion, default_sequence
 from rpsp_ros.simulation.heaps import heap
 from rpsp_ros.simulation.workcell import circling, sample_part
 
+pytestmark = pytest.mark.slow
+
 
 def matrix(message):
     return pose_of(message.pose.pose.position, message.pose.pose.orientation)

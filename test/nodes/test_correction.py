@@ -14,6 +14,8 @@ from rpsp_ros.nodes.trials.graph import ONE_PROCESS
 from rpsp_ros.simulation import Simulator, default_rig
 from rpsp_ros.simulation.miscalibration import knocked
 
+pytestmark = pytest.mark.slow
+
 
 def test_one_pose_mends_the_running_scanner(run_graph, tmp_path):
     true = default_rig(binning=2)

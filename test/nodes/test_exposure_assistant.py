@@ -6,6 +6,8 @@ from std_srvs.srv import Trigger
 from rpsp_ros.nodes.messages.clouds import cloud_fields
 from rpsp_ros.nodes.trials.graph import ONE_PROCESS
 
+pytestmark = pytest.mark.slow
+
 
 def lighting(probe):
     names = ["simulator.exposure", "simulator.level"]

@@ -20,6 +20,8 @@ from rpsp_ros.nodes.middleware.ports import listening_ports
 from rpsp_ros.nodes.trials.graph import FOUR_NODES, ONE_PROCESS
 from rpsp_ros.nodes.trials.truth import judge_clouds
 
+pytestmark = pytest.mark.slow
+
 READER = """
 import os, sys, time, rclpy
 from sensor_msgs.msg import PointCloud2

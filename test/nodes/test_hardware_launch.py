@@ -13,6 +13,8 @@ from rpsp_ros.cli.main import main
 from rpsp_ros.devices.cameras.features import TRIGGERED
 from rpsp_ros.nodes.trials.graph import ONE_PROCESS
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 CONFIG = ROOT / "config" / "paper_rig.yaml"
 

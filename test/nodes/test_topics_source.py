@@ -13,6 +13,8 @@ from rpsp_ros.nodes.trials.truth import judge
 pytest.importorskip("cv_bridge")
 from rpsp_ros.nodes.sources.hardware.decoding import Decoder
 
+pytestmark = pytest.mark.slow
+
 GREY = np.add.outer(4 * np.arange(20), 7 * np.arange(24)).astype(np.uint8)
 
 

@@ -2,9 +2,12 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 from rpsp_ros.io.images.files import read_image
 from rpsp_ros.nodes.trials.truth import judge
+
+pytestmark = pytest.mark.slow
 
 
 def trial(*arguments):

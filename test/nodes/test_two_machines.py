@@ -15,6 +15,8 @@ from rpsp_ros.nodes.trials.probe import PATIENCE, Probe
 from rpsp_ros.nodes.trials.truth import judge_clouds
 from rpsp_ros.simulation import named_scene
 
+pytestmark = pytest.mark.slow
+
 NAMESPACE, CLOUDS = "/apart", 5
 # Fast DDS would otherwise take both for one machine, and pass the frames through shared memory.
 _BOOT = """

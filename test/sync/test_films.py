@@ -25,6 +25,8 @@ from rpsp_ros.cli.main import main
 from rpsp_ros.evaluation.yardstick.score import compare
 from rpsp_ros.simulation.film import CAMERAS
 
+pytestmark = pytest.mark.slow
+
 WHOLE = default_rig()
 RIG = replace(WHOLE, primary=WHOLE.primary.windowed((308, 232, 200, 160)), secondary=None)
 WEBCAM = CAMERAS["webcam"][0]

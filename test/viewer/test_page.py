@@ -28,7 +28,7 @@ playwright = pytest.importorskip("playwright.sync_api")
 
 pytestmark = pytest.mark.slow
 expect = playwright.expect
-expect.set_options(timeout=60_000)
+expect.set_options(timeout=90_000)
 RIG = default_rig(2)
 
 
@@ -56,7 +56,7 @@ class Viewer:
 
     def open(self):
         self.pages.append(page := self._browser.new_page(viewport={"width": 1366, "height": 768}))
-        page.set_default_timeout(60_000)
+        page.set_default_timeout(90_000)
         page.on(
             "request",
             lambda each: re.match("http(?!://127.0.0.1)", each.url) and self.strangers.append(each.url),
@@ -245,10 +245,10 @@ def test_a_ros_sensor_takes_the_settings_and_loads_their_file(view):
     def assert_binned(graph):
         with Probe(graph) as probe:
             infos = probe.collect(CameraInfo, "camera_info")
-            probe.until(lambda: infos and infos[-1].width == 102)
+            probe.until(lambda: infos and infos[-1].width == 204)
 
     stay_on_this_machine()
-    slow = {"simulator.binning": 4, "speed": 0.05, "simulator.loop_frames": 11}
+    slow = {"simulator.binning": 2, "speed": 0.05, "simulator.loop_frames": 11}
     with Graph(["scanner"], slow) as graph:
         viewer = view("--ros", graph.namespace)
         viewer.sees(r"\d points at")

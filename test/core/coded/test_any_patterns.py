@@ -13,6 +13,8 @@ from rpsp_ros.evaluation import measure
 from rpsp_ros.simulation import Ball, Board, Body, Motion, Scene, Simulator, default_rig, plain
 from rpsp_ros.simulation.defaults import default_sequence
 
+pytestmark = pytest.mark.slow
+
 RIG = default_rig(2)
 SCENE = Scene(
     [Body(Ball(0.05), Motion((0, 0, 0.5)), plain()), Body(Board(), Motion((0, 0, 0.6)), plain(0.5))]
