@@ -35,8 +35,9 @@ def troubles(setup: Setup) -> Section:
     for caption, (scene, shown, optics, method) in cases.items():
         frame_set = next(Simulator(scene, rig, shown, optics).frame_sets())
         cloud = Scanner(rig, shown, Settings(method=method)).scan(frame_set)
-        panels = Panel(caption, render_cloud(cloud.xyz)), Panel("reasons", reason_picture(cloud))
-        figures |= picture_row(caption, *panels, size=(4.6, 3.0)).figures
+        left, right = render_cloud(cloud.xyz), reason_picture(cloud)
+        both = np.hstack([np.pad(left, ((0, len(right) - len(left)), (0, 0), (0, 0)), "edge"), right])
+        figures |= picture_row(caption, Panel(caption, both), size=(13.5, 4.3)).figures
     return Section([], figures)
 
 
@@ -46,11 +47,10 @@ def office(setup: Setup) -> Section:
     scene = slowed(named_scene("demo"), slowing(_RATE), 11 / _RATE)
     simulator, clouds = filmed(scene, rig, sequence, CAMERAS["webcam"][0])
     images = [each.image for each in simulator.images(6)]
-    changing = max(images[1:], key=lambda image: np.ptp([half.std() for half in np.array_split(image, 2)]))
     return picture_row(
         "Two frames of a rendered webcam, and the cloud from its film",
-        Panel("a frame that saw one pattern", images[0]),
-        Panel("a frame during a change of pattern", changing),
+        Panel("a frame", images[0]),
+        Panel("five frames later", images[5]),
         Panel("the cloud", render_cloud(clouds[0].xyz)),
     )
 

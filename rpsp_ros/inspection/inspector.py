@@ -20,7 +20,7 @@ from rpsp_ros.localization.search.background import foreground
 from rpsp_ros.localization.view import Sensor
 
 _FAULTS = 0.3  # of its visible surface, by which a part may depart from the mesh and still be located
-_GONE = 0.3  # seconds unseen
+_GONE, _GONE_CLOUDS = 0.3, 3  # seconds unseen, and clouds too, as a slow sensor gives few in that time
 _SAME_PART = 0.5  # of its radius, from where it should be
 _SMALLEST_THING = 0.3  # of the model's mean silhouette
 _THING_CLOUDS = 3  # in which something that is never located must be seen
@@ -36,12 +36,16 @@ class _Passing:
     velocity: np.ndarray | None = None
     track: int | None = None
     clouds: int = 0
+    missed: int = 0  # clouds since the last that showed it
     best: tuple[float, Verdict] | None = None  # how far off the optical axis it was, and where
 
-    def expected(self, stamp: float, line: np.ndarray) -> np.ndarray:
-        return np.asarray(
-            self.centre + (line if self.velocity is None else self.velocity) * (stamp - self.stamp)
-        )
+    def is_gone(self, stamp: float) -> bool:
+        return stamp < self.stamp or (stamp - self.stamp >= _GONE and self.missed >= _GONE_CLOUDS)
+
+    def distance(self, stamp: float, centre: np.ndarray, line: np.ndarray) -> float:
+        """Of `centre` from where it should be, at its own velocity or at that of the `line`."""
+        velocities = np.array([line, line if self.velocity is None else self.velocity])
+        return float(np.linalg.norm(self.centre + velocities * (stamp - self.stamp) - centre, axis=1).min())
 
 
 class Inspector:
@@ -60,7 +64,9 @@ class Inspector:
 
     def add(self, cloud: Cloud) -> list[Verdict]:
         """The verdicts on the parts that have gone by this cloud."""
-        verdicts = self._judge([part for part in self._parts if not 0 <= cloud.stamp - part.stamp < _GONE])
+        verdicts = self._judge([part for part in self._parts if part.is_gone(cloud.stamp)])
+        for part in self._parts:
+            part.missed += 1
         poses = []
         for found in self._tracker.locate(cloud):
             poses.append(pose := np.asarray(found.pose) @ make_pose(np.eye(3), self.model.centre))
@@ -85,7 +91,7 @@ class Inspector:
 
         def miss(part: _Passing) -> float:
             own = track is not None and part.track == track
-            return 0.0 if own else float(np.linalg.norm(part.expected(stamp, self._line) - centre))
+            return 0.0 if own else part.distance(stamp, centre, self._line)
 
         part = min(
             (part for part in self._parts if part.stamp < stamp or track is None), key=miss, default=None
@@ -94,7 +100,7 @@ class Inspector:
             self._parts.append(part := _Passing(Gatherer(self.model, self._sensor), stamp, centre))
         if part.stamp < stamp or not part.clouds:
             part.stamp, part.centre, part.clouds = stamp, centre, part.clouds + 1
-        part.track = part.track if track is None else track
+        part.track, part.missed = part.track if track is None else track, 0
         return part
 
     def _note(self, part: _Passing, sighting: Verdict, penalty: float) -> None:

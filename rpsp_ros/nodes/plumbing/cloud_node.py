@@ -26,7 +26,8 @@ from rpsp_ros.nodes.plumbing.qos import LATCHED, NAMESPACE
 from rpsp_ros.nodes.plumbing.worker import Worker
 
 _POLL = 0.1  # seconds
-_SILENCE = 3.0  # seconds without a cloud, after which `on_silence` is called
+_SILENCE = 3.0  # seconds without a cloud, and usual intervals too, after which `on_silence` is called
+_LONGEST_INTERVAL = 10.0  # seconds, as from a simulator that still renders
 _MAX_LAG = 1.0  # seconds behind the sensor, beyond which it skips to the newest cloud
 
 
@@ -42,7 +43,7 @@ class CloudNode(Node):
         self._read_calibration, self._backlog = CalibrationReader(), Backlog[PointCloud2]()
         self._calibration: Calibration | None = None
         self._prepared_for: tuple[Any, ...] = ()
-        self._heard = math.inf
+        self._heard, self._interval = math.inf, _LONGEST_INTERVAL
 
     def begin(self) -> None:
         self.create_subscription(msg.Calibration, "calibration", self._on_calibration, LATCHED)
@@ -88,10 +89,11 @@ class CloudNode(Node):
                 if geometry != self._prepared_for:
                     self.prepare(*geometry)
                     self._prepared_for = geometry
+                self._interval = min(abs(time.monotonic() - self._heard), _LONGEST_INTERVAL)
                 self.process(cloud, message.header.frame_id)
                 self._heard, self.health.values["dropped_clouds"] = time.monotonic(), self._backlog.dropped
                 self.health.done(cloud.stamp)
-            elif time.monotonic() - self._heard > _SILENCE:
+            elif time.monotonic() - self._heard > _SILENCE * max(self._interval, 1.0):
                 self._heard = math.inf
                 self.on_silence()
 
