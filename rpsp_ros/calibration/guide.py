@@ -56,9 +56,8 @@ class Guide:
             return "there are poses enough to solve"
         (row, column), side = self.emptiest_part, self.next_side
         return (
-            f"hold the board in the {_PARTS[row][column]} of the camera's view, tilted by about 25 "
-            "degrees with its "
-            f"{side} edge further away"
+            f"hold the board in the {_PARTS[row][column]} of the camera's view, tilted by about 25 degrees "
+            f"with its {side} edge further away"
         )
 
 

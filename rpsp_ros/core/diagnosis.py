@@ -62,9 +62,8 @@ _WORDS = {
     Fault.SAME_IMAGES: "the primary and the secondary images are the same",
     Fault.MIRRORED: (
         "the patterns run the wrong way: the frames are out of order, `cycle` reverses their shift "
-        "direction, "
-        "the projector mirrors its images, or the scene moves far too fast. A wrong guess moves the cloud by "
-        f"centimetres, so {_BY_EXAMPLE}"
+        "direction, the projector mirrors its images, or the scene moves far too fast. A wrong guess moves "
+        f"the cloud by centimetres, so {_BY_EXAMPLE}"
     ),
     Fault.TOO_FAST: "the scene moves beyond the method's speed limit",
     Fault.OTHER_STEPS: (
@@ -77,9 +76,8 @@ _WORDS = {
         "out of order, the images are blurred, or the scene moves too fast"
     ),
     Fault.CONTRADICTED: (
-        "the codes contradict each other or the fringes: a frame is missing or out of order, the "
-        "patterns are "
-        "not those that the projector showed, or the scene moves too fast"
+        "the codes contradict each other or the fringes: a frame is missing or out of order, the patterns "
+        "are not those that the projector showed, or the scene moves too fast"
     ),
     Fault.NO_AGREEMENT: f"{{views}} agree on nothing; {_CHECK}",
     Fault.STEP_OFF: f"{{views}} agree best on fringes that are a step off; {_CHECK}",

@@ -57,9 +57,8 @@ class Sequence:
         if self.correlated:
             if sum(pattern.varies for pattern in self.patterns) < _FEWEST_CORRELATED:
                 raise InputError(
-                    "cycle cannot fix a position: it needs fringes that go round in three or more "
-                    "equal steps, "
-                    f"a Gray code, or at least {_FEWEST_CORRELATED} patterns of any other kind"
+                    "cycle cannot fix a position: it needs fringes that go round in three or more equal "
+                    f"steps, a Gray code, or at least {_FEWEST_CORRELATED} patterns of any other kind"
                 )
         elif not self.groups and not any(pattern.kind == STRIPES for pattern in self.patterns):
             raise InputError("cycle holds neither fringes nor a Gray code, so it marks no position")

@@ -122,9 +122,8 @@ class Report:
         head += f"<title>{escape(title)}</title><style>{_STYLE}</style>"
         lead = (
             f"<h1>Inspection of {escape(title)}</h1><p>{self.counts()}, at a limit of "
-            f"{1000 * self._limit:g} mm. A ring "
-            "marks the worst place. Grey surfaces were not judged: edges, steep faces, shadows and the "
-            "underside.</p>"
+            f"{1000 * self._limit:g} mm. A ring marks the worst place. Grey surfaces were not judged: "
+            "edges, steep faces, shadows and the underside.</p>"
         )
         write_text(self._folder / PAGE, "\n".join([head, lead, *sections, "</html>\n"]), overwrite=True)
 

@@ -127,9 +127,8 @@ def test_the_doctor_finds_nothing_wrong_until_the_camera_looks_away(office, tmp_
 def test_the_screen_shows_each_pixel_and_goes_black_when_its_program_is_killed(office):
     program = (
         "import numpy, time; from rpsp_ros.devices.office.screen import Screen; screen = Screen(); "
-        "screen.open();"
-        "screen.play([numpy.random.default_rng(0).integers(256, size=screen.size[::-1], dtype='u1')]);"
-        "time.sleep(60)"
+        "screen.open();screen.play([numpy.random.default_rng(0).integers(256, size=screen.size[::-1], "
+        "dtype='u1')]);time.sleep(60)"
     )
     expected = np.random.default_rng(0).integers(256, size=RIG.projector.size[::-1], dtype="u1")
 

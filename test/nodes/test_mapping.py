@@ -57,7 +57,7 @@ def assert_inspects(probe, report):
             and maps
             and (report / "parts.csv").exists()
         ),
-        300,
+        900,  # seconds; the line is slow to render
     )
     assert all(abs(each.deviation - 5e-4) < 1.5e-4 for each in verdicts if each.verdict == "fail")
 

@@ -63,8 +63,7 @@ def solve_hand_eye(flanges: np.ndarray, parts: np.ndarray, mounting: str) -> Han
     if _agrees(rival):
         cause = (
             f"they fit {other}: either that is the mounting, or the robot's poses are inverted, or the "
-            "part's "
-            "are (they must give the part in the optical frame)"
+            "part's are (they must give the part in the optical frame)"
         )
     shift, turn = result.residual
     raise InputError(
@@ -106,16 +105,14 @@ def _fits_better(one: HandEye, other: HandEye) -> bool:
 def _warnings(result: HandEye, rival: HandEye, parts: np.ndarray) -> Iterator[str]:
     if _agrees(rival) and not _fits_better(result, rival):
         yield (
-            f"the poses fit {rival.mounting} about as well, so they cannot confirm the mounting; add "
-            "poses in "
-            "which the flange also travels, and turns about the optical axis"
+            f"the poses fit {rival.mounting} about as well, so they cannot confirm the mounting; add poses "
+            "in which the flange also travels, and turns about the optical axis"
         )
     ahead, behind = _depth_of_crossing(parts), _depth_of_crossing(np.linalg.inv(parts))
     if ahead < _NEAREST_PART < behind and np.linalg.norm(parts[:, 2, :3].std(axis=0)) > _ORBIT:
         yield (
-            "the part would not stay in view at these poses, but would at their inverses; check that "
-            "they give "
-            "the part in the optical frame, and the flange in the base"
+            "the part would not stay in view at these poses, but would at their inverses; check that they "
+            "give the part in the optical frame, and the flange in the base"
         )
     if (error := result.uncertainty[0] + result.uncertainty[1] * max(ahead, _NEAREST_PART)) > MAX_UNCERTAINTY:
         yield (

@@ -33,10 +33,9 @@ class DepthRange(OrderSource):
     def __init__(self, geometry: Geometry, pool: BufferPool) -> None:
         if geometry.span >= 1:
             raise InputError(
-                f"depth_range {list(geometry.depth_range)} spans {geometry.span:.2f} fringe periods, and one "
-                f"camera cannot tell them apart; {ADD_A_CODE}. A range under one period serves only if "
-                "nothing "
-                "lit lies outside it"
+                f"depth_range {list(geometry.depth_range)} spans {geometry.span:.2f} fringe periods, and "
+                f"one camera cannot tell them apart; {ADD_A_CODE}. A range under one period serves only if "
+                "nothing lit lies outside it"
             )
         self._middle, self._period, self._pool = geometry.bounds.mean(axis=0), geometry.period, pool
 

@@ -31,9 +31,8 @@ def read_csv(
 ) -> list[dict[str, Any]]:
     """One dict per row, with the columns `numbers` as finite floats and the columns `texts` as text.
 
-    The header names the columns, in any order and letter case. Other columns are ignored, and so are a
-    title above the header, empty rows and comments, which begin with #. In a file that was `growing`, a last
-    row
+    The header names the columns, in any order and letter case. Other columns are ignored, and so are a title
+    above the header, empty rows and comments, which begin with #. In a file that was `growing`, a last row
     without a line end may have been cut short, and is dropped if it is not a whole row.
     """
     lines = csv_lines(path, limit)

@@ -138,7 +138,6 @@ class CloudOutputs:
             return ""
         return (
             f"a best-effort reader of {publisher.topic_name} loses most clouds, as one of {size >> 20} MB "
-            "does not "
-            f"fit into the shared-memory segment of {int(self._segment) >> 20} MB; subscribe reliably, or "
-            "shrink the clouds with binning or roi"
+            f"does not fit into the shared-memory segment of {int(self._segment) >> 20} MB; subscribe "
+            "reliably, or shrink the clouds with binning or roi"
         )

@@ -128,9 +128,8 @@ class Follower:
             if whole.clipped_share > 0.5:
                 return "the images are overexposed; shorten the exposure, or dim the projector"
             return (
-                "the images hardly change, so the camera does not see the projector's patterns; point "
-                "both at "
-                "the same thing, and check that the patterns are on the projector and the exposure is "
+                "the images hardly change, so the camera does not see the projector's patterns; point both "
+                "at the same thing, and check that the patterns are on the projector and the exposure is "
                 "not too short"
             )
         nominal = 1 / self._sequence.frame_rate
@@ -147,9 +146,8 @@ class Follower:
         if fit is None or fit.unexplained > _MAX_UNEXPLAINED:
             return (
                 f"the images change, but not as patterns that are each held for {period / interval:.3g} "
-                "frames: "
-                "the patterns are too fast for the camera, or it sees something else than the projector, or "
-                "the light flickers"
+                "frames: the patterns are too fast for the camera, or it sees something else than the "
+                "projector, or the light flickers"
             )
         self._period, self.shutter = period, fit.shutter
         self._scale = 1.0 if self._timed else nominal / period

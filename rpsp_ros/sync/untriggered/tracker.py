@@ -61,9 +61,8 @@ class FilmTracker:
         """Why the patterns that a camera has seen since its last cycle form none."""
         if follower.unseen * self._length > follower.patterns / 2:
             return (
-                f"the camera missed {follower.unseen} of the last {follower.patterns} patterns, so they "
-                "are too "
-                "fast for it, or it loses frames; show them more slowly"
+                f"the camera missed {follower.unseen} of the last {follower.patterns} patterns, so they are "
+                "too fast for it, or it loses frames; show them more slowly"
             )
         return (
             "the camera sees patterns, but they do not form the cycle; check that the projector shows these "

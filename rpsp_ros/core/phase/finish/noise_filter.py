@@ -2,8 +2,7 @@
 
 They count in opposite pairs, which cancel the slope, and only while noise explains their bend. A wider pair
 takes out the curvature, or a ball would shrink. No point moves by more than twice its own predicted error,
-and
-a clean one does not move at all.
+and a clean one does not move at all.
 """
 
 import numpy as np
