@@ -26,9 +26,9 @@ _MAX_SIGMA = 0.15  # radians; in so much noise a reflection could not be seen, a
 _FADING = 0.7  # share of the window's greatest modulation; shading on a smooth surface changes it less
 _OTHER_SURFACE = 0.6  # radians; with a larger difference, the secondary camera sees something nearer
 _MOTION_DOUBT = 0.15  # radians that four frames of a moving surface can differ by, without a reflection
-_EVIDENCE = 0.05  # share of 3x3 cells' pixels that must differ, away from outlines, to show a reflection
+_EVIDENCE = 0.15  # share of 3x3 cells' pixels that must differ, away from outlines, to show a reflection
 _MIN_CELLS = 18  # three to each term of the baseline
-_LEAST_CELLS = 48  # with such evidence; thin moving parts give half as many, and a glossy bin four times
+_LEAST_CELLS = 16  # with such evidence; thin moving parts give half as many, and a glossy bin twice as many
 _HARMONIC_DOUBT = 0.3  # radians for each unit of second harmonic, which the two cameras see blurred unequally
 
 
