@@ -17,7 +17,14 @@ from rpsp_ros.viewer.page import Page
 from rpsp_ros.viewer.session import Session
 from rpsp_ros.viewer.simulated import SimulatedSource
 
-_A_CLOUD = 3 << 20  # bytes; a message with fewer holds none
+_A_CLOUD = 1 << 20  # bytes; a message with fewer holds none
+_PATIENCE = 600.0  # seconds, in which the kernels may have to compile
+# A browser counts as connected once it has said where it looks from.
+_CAMERA = {
+    "type": "ViewerCameraMessage", "wxyz": (1, 0, 0, 0), "position": (0, 0, 0), "look_at": (0, 0, 1),
+    "up_direction": (0, -1, 0), "fov": 1.0, "near": 0.01, "far": 10.0,
+    "image_height": 768, "image_width": 1366,
+}  # fmt: skip
 _SETTLING = 8  # clouds, in which the simulator renders its loop
 
 
@@ -37,8 +44,13 @@ def page_rate(seconds: float) -> Section:
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         session = Session(SimulatedSource("full", default_rig(), Settings()), Path(folder))
         address = f"ws://127.0.0.1:{stack.enter_context(closing(Page(session))).port}"
-        reader, _ = (stack.enter_context(client.connect(address, max_queue=2, **options)) for _ in range(2))
-        clouds = (time.monotonic() for message in reader if len(message) > _A_CLOUD)
+        reader, hung = (
+            stack.enter_context(client.connect(address, max_queue=2, **options)) for _ in range(2)
+        )
+        for each in (reader, hung):
+            each.send(require("msgspec.msgpack", "view").encode(_CAMERA))
+        messages = iter(lambda: reader.recv(_PATIENCE), None)
+        clouds = (time.monotonic() for message in messages if len(message) > _A_CLOUD)
         began, memory, count = list(itertools.islice(clouds, 3 * _SETTLING))[-1], [], 0
         for count, arrival in enumerate(clouds, 1):
             if count % 10 == 1:
