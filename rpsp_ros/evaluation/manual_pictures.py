@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from matplotlib.figure import Figure
 
 from rpsp_ros.core import Scanner, Settings
 from rpsp_ros.evaluation.films import filmed
@@ -31,7 +32,7 @@ def troubles(setup: Setup) -> Section:
         ),
         "A surface that moves too fast": (named_scene("printed", 1.3), sequence, Optics(), "rpsp"),
     }
-    figures = {}
+    figures: dict[str, Figure] = {}
     for caption, (scene, shown, optics, method) in cases.items():
         frame_set = next(Simulator(scene, rig, shown, optics).frame_sets())
         cloud = Scanner(rig, shown, Settings(method=method)).scan(frame_set)
