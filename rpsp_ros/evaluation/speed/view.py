@@ -40,6 +40,7 @@ def page_rate(seconds: float) -> Section:
         "max_size": None,
         "proxy": None,
         "close_timeout": 1,
+        "ping_interval": None,
     }
     with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
         session = Session(SimulatedSource("full", default_rig(), Settings()), Path(folder))
