@@ -13,6 +13,7 @@ from .shapes import Shape
 from .vectors import Triple, cross, dot, load, minus, step
 
 _LEAF_TRIANGLES = 4
+_MOST_UNEVEN = 8  # times the smaller half that a node may hold; this bounds the tree's depth
 
 
 class Mesh(Shape):
@@ -48,6 +49,21 @@ def box(size: tuple[float, float, float]) -> Mesh:
     return Mesh(corners * size, np.vstack([faces[:, [0, 1, 2]], faces[:, [0, 2, 3]]]))
 
 
+def _halves(corners: np.ndarray) -> list[np.ndarray]:
+    """The split that costs a ray least, by the surface area heuristic. It parts things that lie apart."""
+    lows, highs, count = corners.min(axis=1), corners.max(axis=1), len(corners)
+    orders = np.argsort((lows + highs).T, axis=1, kind="stable")
+
+    def costs(orders: np.ndarray) -> np.ndarray:
+        sides = np.maximum.accumulate(highs[orders], axis=1) - np.minimum.accumulate(lows[orders], axis=1)
+        return (sides * sides[..., [1, 2, 0]]).sum(axis=-1) * np.arange(1, count + 1)
+
+    least = max(count // _MOST_UNEVEN, 1)
+    splits = (costs(orders)[:, :-1] + costs(orders[:, ::-1])[:, -2::-1])[:, least - 1 : count - least]
+    axis, place = np.unravel_index(splits.argmin(), splits.shape)
+    return np.split(orders[axis], [place + least])
+
+
 def _subtree(corners: np.ndarray, start: int) -> tuple[list[np.ndarray], int]:
     """The pieces of the tree over triangles (M, 3, 3) when it is stored from `start`, and where it ends."""
     own_end = start + BOX_LENGTH
@@ -55,10 +71,8 @@ def _subtree(corners: np.ndarray, start: int) -> tuple[list[np.ndarray], int]:
         pieces = [np.concatenate([corners[:, :1], corners[:, 1:] - corners[:, :1]], axis=1).ravel()]
         end = own_end = own_end + len(pieces[0])
     else:
-        centres = corners.mean(axis=1)
-        order = np.argsort(centres[:, np.ptp(centres, axis=0).argmax()])
         pieces, end = [], own_end
-        for half in np.array_split(order, 2):
+        for half in _halves(corners):
             more, end = _subtree(corners[half], end)
             pieces += more
     bounds = [corners.min(axis=(0, 1)) - 1e-9, corners.max(axis=(0, 1)) + 1e-9, [own_end, end]]
