@@ -1,5 +1,5 @@
 # A LightCrafter 4500 that fires two Alvium 1800 U-052m cameras, with the default images of `rpsp patterns`.
-# Copy the file, and pass it as params:=FILE to hardware.launch.py. docs/hardware.md explains each entry.
+# Copy the file, and pass it as params:=FILE to hardware.launch.py. docs/nodes.md explains each entry.
 /**:
   ros__parameters:
     cycle: [U, F0, F1, F2, F3, F0, F1, F2, F3, U, S]
