@@ -46,27 +46,22 @@ def _default(option: Option) -> str:
     return f"`{_typed(option.default)}`"
 
 
-def _allowed(option: Option) -> str:
-    if len(option.choices) > _MOST_ITEMS:
-        return f"{len(option.choices)} names"
+def _meaning(option: Option) -> str:
+    """The description, followed by the allowed values."""
     if option.range:
-        return " to ".join(map(_typed, option.range))
-    return ", ".join(f"`{choice}`" for choice in option.choices)
+        return f"{option.description} ({' to '.join(map(_typed, option.range))})"
+    if 0 < len(option.choices) <= _MOST_ITEMS:
+        return f"{option.description} (`{'`, `'.join(option.choices)}`)"
+    return option.description
 
 
-def _parameters(options: Iterable[Option], defaults: bool = True) -> str:
-    """Leaves out a column that would be empty."""
-    rows = [
-        {
-            "parameter": f"`{option.name}`" + (" †" if option.fixed else ""),
-            "default": _default(option) if defaults else "",
-            "allowed": _allowed(option),
-            "meaning": option.description,
-        }
-        for option in options
-    ]
-    header = [column for column in rows[0] if any(row[column] for row in rows)]
-    return table(header, ([row[column] for column in header] for row in rows))
+def _name(option: Option) -> str:
+    return f"`{option.name}`" + ("†" if option.fixed else "")
+
+
+def _parameters(options: Iterable[Option]) -> str:
+    rows = ((_name(option), _default(option), _meaning(option)) for option in options)
+    return table(("parameter", "default", "meaning"), rows)
 
 
 def _without(options: Iterable[Option], others: Iterable[Option]) -> list[Option]:
@@ -93,7 +88,7 @@ def _parameter_tables() -> dict[str, str]:
     primary = {option.name.removeprefix("primary.") for option in calibration if "primary." in option.name}
     repeated = {f"{device}.{part}" for device in ("secondary", "projector") for part in primary}
     own = [option for option in _without(calibration, settings) if option.name not in repeated]
-    tables["calibration"] = _parameters(own, defaults=False)
+    tables["calibration"] = table(("parameter", "meaning"), ((_name(item), _meaning(item)) for item in own))
     return {f"parameters-{name}": text for name, text in tables.items()}
 
 

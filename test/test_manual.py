@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from rpsp_ros.cli.main import main
+from rpsp_ros.core.reasons import Reason
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -27,6 +28,11 @@ def test_links_and_pictures_exist(page):
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
         target = page.parent / name if name else page
         assert target.exists() and (not anchor or anchor in anchors(target)), f"{name}#{anchor}"
+
+
+def test_every_reason_for_a_hole_has_a_remedy():
+    page = (ROOT / "docs/troubleshooting.md").read_text(encoding="utf-8")
+    assert all(f"| `{reason.label}` |" in page for reason in Reason if reason is not Reason.POINT)
 
 
 @pytest.mark.parametrize("page", ["office.md", "inspection.md"])

@@ -29,11 +29,13 @@ _OPTIONS = (
     Option(
         "model",
         _COVER,
-        "the part as STL, PLY, OBJ or STEP; cover is that on the simulator's line",
+        "the part as STL, PLY, OBJ or STEP; cover is the simulator's part",
         fixed=True,
     ),
-    Option("units", "auto", "of the mesh", choices=UNITS, fixed=True),
-    Option("max_deviation", 0.00025, "metres; the most that passes", (1e-5, 0.005), fixed=True),
+    Option("units", "auto", "the mesh's unit", choices=UNITS, fixed=True),
+    Option(
+        "max_deviation", 0.00025, "the largest deviation that passes, in metres", (1e-5, 0.005), fixed=True
+    ),
     Option(
         "tolerance",
         0.001,

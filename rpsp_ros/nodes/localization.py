@@ -31,8 +31,8 @@ from .sources.workcell import UNITS, model_paths
 
 _OPTIONS = (
     Option("model", "sample", "the part as STL, PLY, OBJ or STEP, or several with commas between them"),
-    Option("units", "auto", "of the meshes; auto takes one that measures more than 4 for mm", choices=UNITS),
-    Option("tolerance", 0.001, "metres that the measured surface may lie from the mesh", (0.0001, 0.02)),
+    Option("units", "auto", "the meshes' unit; auto chooses m or mm by their size", choices=UNITS),
+    Option("tolerance", 0.001, "how far points may lie from the mesh, in metres", (0.0001, 0.02)),
     Option("part_frame", "rpsp_part", "the TF frame of the mesh's own coordinates", fixed=True, frame=True),
     Option("all", False, "track every copy all the time, and not only while a parts/ topic is read"),
 )

@@ -27,7 +27,7 @@ _OPTIONS = (
     Option(
         "poses",
         "odometry",
-        "find them from the clouds, or take them from TF",
+        "where the sensor's poses come from",
         choices=("odometry", "tf"),
         fixed=True,
     ),
@@ -39,12 +39,12 @@ _OPTIONS = (
         frame=True,
     ),
     Option(
-        "voxel_size", 0.0, "metres between the map's points; 0 follows the pixels", (0.0, 0.1), fixed=True
+        "voxel_size", 0.0, "point spacing in metres; 0 suits it to the pixel size", (0.0, 0.1), fixed=True
     ),
     Option(
         "max_megabytes",
         512.0,
-        "the most memory for the map, which then grows no more",
+        "the map stops growing at this size",
         (1.0, 1e6),
         fixed=True,
     ),

@@ -22,7 +22,7 @@ from .plumbing.qos import LATCHED, NAMESPACE
 
 _OPTIONS = (
     Option("parent_frame", "base_link", "the frame that the sensor is fixed to", frame=True),
-    Option("pose", (0.0,) * 6, "of the sensor's link there: x, y, z in metres, roll, pitch, yaw in radians"),
+    Option("pose", (0.0,) * 6, "the sensor's pose: x, y, z in metres, roll, pitch, yaw in radians"),
     Option("hand_eye", "", "a file from hand-eye calibration, which replaces parent_frame and pose"),
     FRAME_PREFIX,
 )

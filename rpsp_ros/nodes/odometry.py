@@ -25,9 +25,7 @@ _OPTIONS = (
         fixed=True,
         frame=True,
     ),
-    Option(
-        "publish_tf", False, "publish odom_frame to base_frame on /tf; no other node may then", fixed=True
-    ),
+    Option("publish_tf", False, "be the one node that publishes odom_frame to base_frame on /tf", fixed=True),
 )
 
 

@@ -18,7 +18,7 @@ _NO_BOX = (0.0,) * 6
 _TF_PATIENCE = 0.5  # seconds for the transform at a cloud's stamp to arrive: several periods of slow odometry
 _POLL = 0.005  # seconds
 CROP_OPTIONS = (
-    Option("crop_box", _NO_BOX, "the least x, y, z and the greatest x, y, z to keep, in metres; 0s keep all"),
+    Option("crop_box", _NO_BOX, "minimum x, y, z and maximum x, y, z in metres; all zeros turn it off"),
     Option("crop_frame", "", "the TF frame of crop_box; empty for the cloud's own", frame=True),
 )
 

@@ -8,9 +8,7 @@ from rpsp_ros.core.geometry.axes import OPTICAL_IN_LINK
 from rpsp_ros.nodes.messages.basics import header, transform_message
 from rpsp_ros.nodes.plumbing.parameters import Option
 
-FRAME_PREFIX = Option(
-    "frame_prefix", "rpsp_", "goes before the name of each of the rig's frames", fixed=True, frame=True
-)
+FRAME_PREFIX = Option("frame_prefix", "rpsp_", "the prefix of the rig's frames", fixed=True, frame=True)
 LINK, OPTICAL = "link", "primary_optical_frame"
 
 

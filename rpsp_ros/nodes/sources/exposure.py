@@ -20,8 +20,8 @@ from .host import SourceHost
 # Not among the source's own options, since a change of those restarts the devices.
 OPTIONS = (
     Option("auto_exposure", False, "keep choosing the exposure and the light for the scene"),
-    Option("min_exposure", 0.0, "the shortest that may be chosen, in seconds; 0 for the rig's", (0.0, 10.0)),
-    Option("max_exposure", 0.0, "the longest, which bounds motion blur; 0 for the rig's", (0.0, 10.0)),
+    Option("min_exposure", 0.0, "shortest exposure in seconds; 0 is the rig's limit", (0.0, 10.0)),
+    Option("max_exposure", 0.0, "longest exposure in seconds; 0 is the rig's limit", (0.0, 10.0)),
     Option("max_level", MAX_LEVEL, "the brightest light that may be chosen", (1, MAX_LEVEL)),
 )
 

@@ -49,7 +49,7 @@ def _parameters(source: LitRendering, lighting: Lighting) -> dict[str, Any]:
 class LitSimulatorFactory(SimulatorFactory):
     OPTIONS = (
         *SimulatorFactory.OPTIONS,
-        Option("simulator.exposure", _USUAL.exposure, "share of the frame time", (0.01, 1.0)),
+        Option("simulator.exposure", _USUAL.exposure, "exposure as a share of the frame time", (0.01, 1.0)),
         Option("simulator.level", _USUAL_LEVEL, "the projector's light", (0, MAX_LEVEL)),
     )
 

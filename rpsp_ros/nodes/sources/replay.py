@@ -59,7 +59,7 @@ class ReplayFactory(SourceFactory):
         Option("loop", False, "play over and over like a sensor; else once, with every cloud"),
         Option("replay.topics", ("",), "in a bag: the topic of frame sets, or each camera's images"),
         Option("replay.from_first_frame", False, "the bag's images begin with the cycle's first pattern"),
-        Option("replay.bit_depth", 0, "bits that 16-bit images really hold; 0 finds out", (0, 16)),
+        Option("replay.bit_depth", 0, "bits used in 16-bit images; 0 detects it", (0, 16)),
         *PLAYBACK_OPTIONS,
     )
 

@@ -33,7 +33,7 @@ class VideoFactory(SourceFactory):
             (-1, 64),
             fixed=True,
         ),
-        Option("drive_projector", True, "show the patterns; else something else shows the cycle"),
+        Option("drive_projector", True, "show the patterns on that screen"),
         Option("exposure", 0.0, "seconds; at 0 it is chosen, if the cameras allow", (0.0, 1.0)),
     )
 

@@ -28,7 +28,7 @@ def model_paths(text: str) -> list[str]:
 class WorkcellFactory(SimulatorFactory):
     OPTIONS = (
         Option("simulator.model", "sample", "the part's mesh, or sample; a bin may have several"),
-        Option("simulator.units", "auto", "of that mesh", choices=UNITS),
+        Option("simulator.units", "auto", "that mesh's unit", choices=UNITS),
         Option("simulator.layout", "part", "one moving part, or a bin of parts", choices=("part", "bin")),
         Option("simulator.copies", BIN_COPIES, "parts in the bin", (1, 30)),
         HALF_SIZE,

@@ -35,14 +35,12 @@ def _option(name: str, *details: Any, **options: Any) -> Option:
 
 def hardware_options(drive_projector: bool) -> tuple[Option, ...]:
     return (
-        Option(
-            "drive_projector", drive_projector, "run a LightCrafter 4500; else something else shows the cycle"
-        ),
+        Option("drive_projector", drive_projector, "show the patterns on a LightCrafter 4500"),
         _option("exposure", "seconds for which each pattern is lit and exposed", (1e-5, 10.0)),
         _option("latency", "seconds to take off every stamp", (-1.0, 1.0)),
         _option("lightcrafter.led", "the one LED that is lit", choices=tuple(LEDS)),
-        _option("lightcrafter.level", "that LED's current, of 255", (0, MAX_LEVEL)),
-        _option("lightcrafter.bits", "1 or 8, as given to rpsp patterns", (1, 8)),
+        _option("lightcrafter.level", "LED current, out of 255", (0, MAX_LEVEL)),
+        _option("lightcrafter.bits", "1 or 8, as in rpsp patterns", (1, 8)),
         _option("lightcrafter.first_image", "where in the flash the images of rpsp patterns begin", (0, 252)),
     )
 

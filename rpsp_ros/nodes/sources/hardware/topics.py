@@ -16,8 +16,10 @@ class TopicsFactory(HardwareFactory):
     GROUP = "topics"
     OPTIONS = (
         Option("topics.primary", "primary/image_raw", "the primary camera's unrectified images", fixed=True),
-        Option("topics.secondary", "secondary/image_raw", "the same; empty without one", fixed=True),
-        Option("topics.bit_depth", 0, "bits used in 16-bit images; 0 finds out", (0, 16), fixed=True),
+        Option(
+            "topics.secondary", "secondary/image_raw", "the secondary camera's images, or empty", fixed=True
+        ),
+        Option("topics.bit_depth", 0, "bits used in 16-bit images; 0 detects it", (0, 16), fixed=True),
         *hardware_options(drive_projector=False),
     )
 
