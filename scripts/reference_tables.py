@@ -10,10 +10,9 @@ from typing import Any
 
 from rpsp_ros.cli.main import COMMANDS
 from rpsp_ros.core import Settings
-from rpsp_ros.core.diagnosis import EXPLANATIONS
-from rpsp_ros.core.reasons import KEEPABLE, Reason
+from rpsp_ros.core.reasons import Reason
 from rpsp_ros.evaluation.page import check_slots, fill_slot
-from rpsp_ros.evaluation.report import Section, table
+from rpsp_ros.evaluation.report import Section
 from rpsp_ros.io.atomic import write_text
 from rpsp_ros.nodes import drive, hand_eye, inspection, localization, mount, odometry, trigger, voxel
 from rpsp_ros.nodes import map as map_node
@@ -27,7 +26,18 @@ from rpsp_ros.simulation import SCENES
 DOCS = Path(__file__).parents[1] / "docs"
 _MOST_ITEMS = 11  # of a list in one cell; the default cycle has as many
 # A source that varies another lists only the parameters in which it differs.
-_VARIES = {"topics": "genicam", "simulator-workcell": "simulator", "simulator-drive": "simulator"}
+_VARIES = {
+    "simulator": "replay",
+    "topics": "genicam",
+    "simulator-workcell": "simulator",
+    "simulator-drive": "simulator",
+}
+
+
+def _table(header: tuple[str, ...], rows: Iterable[tuple[str, ...]]) -> str:
+    """Unpadded, so that a changed cell changes only its own line."""
+    first, *others = (f"| {' | '.join(row)} |" for row in (header, *rows))
+    return "\n".join([first, "|---" * len(header) + "|", *others])
 
 
 def _typed(value: Any) -> str:
@@ -61,7 +71,7 @@ def _name(option: Option) -> str:
 
 def _parameters(options: Iterable[Option]) -> str:
     rows = ((_name(option), _default(option), _meaning(option)) for option in options)
-    return table(("parameter", "default", "meaning"), rows)
+    return _table(("parameter", "default", "meaning"), rows)
 
 
 def _without(options: Iterable[Option], others: Iterable[Option]) -> list[Option]:
@@ -72,23 +82,20 @@ def _without(options: Iterable[Option], others: Iterable[Option]) -> list[Option
 def _parameter_tables() -> dict[str, str]:
     calibration = calibration_parameters.OPTIONS
     settings = [option for option in calibration if option.name in {item.name for item in fields(Settings)}]
-    sources = {name: factory_class(name).OPTIONS for name in SOURCES}
+    sources = {"replay": ReplayFactory.OPTIONS, **{name: factory_class(name).OPTIONS for name in SOURCES}}
     nodes = (localization, hand_eye, mount, voxel, drive, odometry, map_node, inspection)
     groups: dict[str, Iterable[Option]] = {
         "trigger": _without(trigger._OPTIONS, calibration),
         "settings": settings,
         "crop": CROP_OPTIONS,
         "exposure": exposure.OPTIONS,
-        "replay": ReplayFactory.OPTIONS,
         **{name: _without(own, sources.get(_VARIES.get(name, ""), ())) for name, own in sources.items()},
         **{node.__name__.rpartition(".")[2]: node._OPTIONS for node in nodes},
     }
     tables = {name: _parameters(options) for name, options in groups.items()}
-    # The other devices repeat the primary camera's parameters, and the source supplies the defaults.
-    primary = {option.name.removeprefix("primary.") for option in calibration if "primary." in option.name}
-    repeated = {f"{device}.{part}" for device in ("secondary", "projector") for part in primary}
-    own = [option for option in _without(calibration, settings) if option.name not in repeated]
-    tables["calibration"] = table(("parameter", "meaning"), ((_name(item), _meaning(item)) for item in own))
+    # The devices' parameters, such as primary.K, are the rig file's keys. The source supplies the defaults.
+    own = [option for option in _without(calibration, settings) if "." not in option.name]
+    tables["calibration"] = _table(("parameter", "meaning"), ((_name(item), _meaning(item)) for item in own))
     return {f"parameters-{name}": text for name, text in tables.items()}
 
 
@@ -96,15 +103,12 @@ def _tables() -> dict[str, dict[str, str]]:
     """Each page's tables, by the name of their slot."""
     commands = [(f"`{name}`", purpose) for name, purpose in COMMANDS.items()]
     scenes = [(f"`{name}`", f"{each.speed:g} {each.unit}", each.description) for name, each in SCENES.items()]
-    reasons = [
-        (str(reason.value), f"`{reason.label}`", EXPLANATIONS[reason][0], "yes" if reason in KEEPABLE else "")
-        for reason in Reason
-    ]
+    reasons = ", ".join(f"{reason.value} `{reason.label}`" for reason in Reason)
     return {
         "nodes.md": _parameter_tables(),
-        "command-line.md": {"command-list": table(("command", "use it to"), commands)},
-        "simulator.md": {"scene-list": table(("scene", "speed", "what it shows"), scenes)},
-        "formats.md": {"reason-list": table(("value", "name", "meaning", "`keep` accepts it"), reasons)},
+        "command-line.md": {"command-list": _table(("command", "use it to"), commands)},
+        "simulator.md": {"scene-list": _table(("scene", "speed", "what it shows"), scenes)},
+        "formats.md": {"reason-list": reasons},
     }
 
 
