@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import cycle
 
 import numpy as np
 
 from .errors import InputError
 from .frames import FrameSet, regroup
-from .kernels.threads import map_ahead
+from .kernels.threads import items_ahead, map_ahead
+from .memory import Memory
 from .model.trial_frames import trial_frames
 from .model.upright import upright
 from .results import AlignedFrames, Cloud, PhaseMap
@@ -25,7 +27,7 @@ def _fitted(settings: Settings, sequence: Sequence) -> Settings:
 
 
 class Scanner:
-    """Turns frame sets into clouds. It keeps nothing from one set to the next, and threads may share it.
+    """Turns frame sets into clouds. It keeps nothing from one call to the next, and threads may share it.
 
     Raises InputError where the rig, the sequence and the settings cannot work together.
     """
@@ -52,9 +54,19 @@ class Scanner:
         return self.triangulate(self.phase(self.align(frame_set)), velocity)
 
     def stream(self, frame_sets: Iterable[FrameSet], velocity: bool = False) -> Iterator[Cloud]:
-        """The sets' clouds in order, several at work at a time. Sliding windows are cut to the settings."""
-        sets = regroup(frame_sets, self.sequence, self.settings)
-        return map_ahead(lambda frame_set: self.scan(frame_set, velocity), sets)
+        """The sets' clouds in order, several at work at a time. Sliding windows are cut to the settings.
+
+        Each set first tries what earlier ones showed, so its cloud can differ from `scan`'s within the noise.
+        """
+
+        def scan(job: tuple[FrameSet, Memory]) -> Cloud:
+            frame_set, memory = job
+            with memory.applied(frame_set.frames[0].stamp if frame_set.frames else 0.0, needs_flow=velocity):
+                return self.scan(frame_set, velocity)
+
+        # Sets that can be at work together have a memory each, so the clouds do not depend on the timing.
+        memories = cycle([Memory() for _ in range(items_ahead())])
+        return map_ahead(scan, zip(regroup(frame_sets, self.sequence, self.settings), memories, strict=False))
 
     def warm_up(self) -> None:
         """Compile the kernels, or load them from the cache, so that the first cloud need not wait."""

@@ -66,12 +66,17 @@ def sample_cell(levels: np.ndarray, row: int, column: int, vx: float, vy: float,
 
 
 @inlined
+def stored_level(level: Lanes) -> Lanes:
+    """As in a View's frames, once it is rounded down."""
+    return maximum(minimum(level * LEVELS_PER_GREY + 0.5, NO_LEVEL), 0)
+
+
+@inlined
 def store_cell(cell: np.ndarray, row: int, column: int, fringes: np.ndarray) -> None:
     for n in range(len(cell)):
         for y in range(CELL):
             prefetch(fringes, (n, row * CELL + y, column * CELL + 2 * AHEAD))
-            level = load(cell, (n, y, 0)) * LEVELS_PER_GREY + 0.5
-            store(fringes, (n, row * CELL + y, column * CELL), maximum(minimum(level, NO_LEVEL), 0))
+            store(fringes, (n, row * CELL + y, column * CELL), stored_level(load(cell, (n, y, 0))))
 
 
 @lean_kernel

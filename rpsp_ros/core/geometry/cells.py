@@ -1,7 +1,10 @@
 """The grid of 8 x 8 cells that the kernels work on."""
 
+from functools import lru_cache
+
 import numpy as np
 
+from rpsp_ros.core.kernels.buffers import read_only
 from rpsp_ros.core.kernels.simd import LANES
 from rpsp_ros.core.rig import Device
 
@@ -19,7 +22,14 @@ def grid_shape(camera: Device) -> tuple[int, int]:
     return -(-camera.size[1] // CELL) * CELL, -(-camera.size[0] // CELL) * CELL
 
 
+@lru_cache(maxsize=32)
 def scattered(count: int, height: int, width: int) -> np.ndarray:
     """(count, 2) rows and columns, evenly spread but on no lattice that fringes could have."""
     numbers = np.arange(count)
-    return np.column_stack([numbers * height // count, (numbers * _GOLDEN % 1 * width).astype(np.int64)])
+    columns = (numbers * _GOLDEN % 1 * width).astype(np.int64)
+    return read_only(np.column_stack([numbers * height // count, columns]))
+
+
+def pixels_at(images: np.ndarray, y: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """images[..., y, x], several times as fast."""
+    return images.reshape(*images.shape[:-2], -1).take(y * images.shape[-1] + x, axis=-1)

@@ -94,6 +94,11 @@ def _largest(builder: Any, lanes: Any) -> Any:
     return builder.extract_element(lanes, INT32(0))
 
 
+def _any_lane(builder: Any, mask: Any) -> Any:
+    bits = builder.bitcast(mask, ir.IntType(mask.type.count))
+    return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+
 def _scalar(_: int) -> Any:
     return types.float32
 
@@ -133,4 +138,5 @@ total = _lanewise(
     lambda build, a: _llvm(build, "vector.reduce.fadd", ir.FloatType()(0), a, result=ir.FloatType()),
     _scalar,
 )
+any_lane = _lanewise(_any_lane, lambda _: types.boolean)
 largest = _lanewise(_largest, _scalar)  # of lanes that hold no NaN

@@ -18,9 +18,14 @@ def useful_workers() -> int:
     return min(cores, _MAX_WORKERS)
 
 
+def items_ahead() -> int:
+    """The most that `map_ahead` has begun and not yet handed on."""
+    return useful_workers() + 1
+
+
 def map_ahead(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Like `map`. A thread of its own reads `items`, so no result waits for a slow next item."""
-    pool, room = ThreadPoolExecutor(useful_workers(), "rpsp"), threading.Semaphore(useful_workers() + 1)
+    pool, room = ThreadPoolExecutor(useful_workers(), "rpsp"), threading.Semaphore(items_ahead())
     pending: queue.SimpleQueue[Future[Result] | BaseException | None] = queue.SimpleQueue()
     abandoned = threading.Event()
 

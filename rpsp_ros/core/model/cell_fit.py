@@ -92,14 +92,16 @@ def overtones(first: Lanes, shares: tuple[float, ...]) -> Lanes:
 
 
 @inlined
-def misfit(cell: np.ndarray, y: int, table: np.ndarray, row: int) -> tuple[Lanes, Lanes]:
-    """Two lines' residual variance per grey level, which is the same for all pixels that hold only noise,
-    and the squared amplitude of its fringe. NaN where a sample is."""
+def misfit(cell: np.ndarray, y: int, x: int, table: np.ndarray, row: int) -> tuple[Lanes, Lanes]:
+    """Sixteen pixels' residual variance per grey level, and the squared amplitude of their fringe.
+
+    The first is the same for all pixels that hold only noise. Both are NaN where a sample is.
+    """
     count = len(cell)
-    origin = load_wide(cell, (count // 2, y, 0))  # keeps the sums small enough for float32
+    origin = load_wide(cell, (count // 2, y, x))  # keeps the sums small enough for float32
     mean, energy, cosine, sine = spread_wide(0), spread_wide(0), spread_wide(0), spread_wide(0)
     for n in range(count):
-        level = load_wide(cell, (n, y, 0)) - origin
+        level = load_wide(cell, (n, y, x)) - origin
         mean += level
         energy += level * level
         cosine += table[row, UNIT_COSINE, n] * level

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rpsp_ros.core.geometry.cells import CELL, scattered
+from rpsp_ros.core.geometry.cells import CELL, pixels_at, scattered
 from rpsp_ros.core.model.cell_fit import SURELY_LIT
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 
@@ -36,7 +36,7 @@ def sample_pairs(frames: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.n
     y, x = scattered(4 * _MOST, height - CELL, width - CELL).T
     step = 3 + np.arange(len(y)) % 4  # pixels; the phase differs, and the surface is mostly the same
     y, x = np.array([y, y + step]), np.array([x, x + step * (np.arange(len(x)) % 3 > 0)])
-    stored = frames[:, y, x]
+    stored = pixels_at(frames, y, x)
     swing = np.where(stored.max(axis=0) < NO_LEVEL, np.ptp(stored, axis=0), 0)
     lit = np.flatnonzero(swing.min(axis=0) > 3 * SURELY_LIT * LEVELS_PER_GREY)
     lit = lit[:: len(lit) // _MOST + 1]
@@ -59,11 +59,16 @@ class SampledFit:
         second -= np.einsum("sk,skn->sn", leak, waves)
         self._swings: np.ndarray = np.zeros(6)
         self._errors: np.ndarray = np.ones(6)
-        if self._enough and samples.shape[1] > 3:  # under motion, a harmonic would swing the contrast too
-            self._take(fitted - self._second_harmonic(residual, second) * self._amplitude[:, None] * leak)
+        self.harmonic = 0.0
+        if self._enough and samples.shape[1] > 3:
+            clipped = residual.clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
+            self.harmonic = float((clipped * second).sum() / (np.square(second).sum() + 1))
+            # Under motion, a harmonic would swing the contrast too.
+            self._take(fitted - self.harmonic * self._amplitude[:, None] * leak)
         if self._enough:
             self._swings, self._errors = self._contrast_swings()
-        self.harmonic = self._second_harmonic(residual, second) if self._enough else 0.0
+        if self._enough and samples.shape[1] == 3:
+            self.harmonic = self._harmonic_of_three_steps()
         self._residual = residual - self.harmonic * second
 
     def _take(self, fitted: np.ndarray) -> None:
@@ -76,7 +81,8 @@ class SampledFit:
 
         They come from the change within each pair, so that shading and room light do not count.
         """
-        terms = np.array([part for m in (1, 2, 3) for part in ((self._turn**m).real, (self._turn**m).imag)])
+        turns = self._turn, self._turn * self._turn, self._turn * self._turn * self._turn
+        terms = np.array([part for turn in turns for part in (turn.real, turn.imag)])
         change, terms = (
             np.subtract(*np.split(v, 2, axis=-1)) for v in (np.log(self._amplitude / self._mean), terms)
         )
@@ -88,13 +94,8 @@ class SampledFit:
             misfit = change - (swings := inverse @ (weighted @ change)) @ terms
         return swings, scale / 2 * np.sqrt(np.diag(inverse))
 
-    def _second_harmonic(self, residual: np.ndarray, second: np.ndarray) -> float:
-        """Its share of the fundamental, or 0 if it does not show."""
-        if residual.shape[1] > 3:
-            return float(
-                (residual.clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL) * second).sum()
-                / (np.square(second).sum() + 1)
-            )
+    def _harmonic_of_three_steps(self) -> float:
+        """The second one's share of the fundamental, or 0 if it does not show."""
         if abs(self._swings[4]) < _SIGNIFICANT * self._errors[4]:
             return 0.0
         # The harmonic also bends the phase that the swing is measured against, so it shows larger than it is.

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rpsp_ros.core.geometry.cells import BORDER, CELL, scattered
+from rpsp_ros.core.geometry.cells import BORDER, CELL, pixels_at, scattered
 from rpsp_ros.core.kernels.compiled import lean_kernel
 from rpsp_ros.core.kernels.lane_memory import load, store
 from rpsp_ros.core.kernels.simd import maximum, minimum, where
 from rpsp_ros.core.model.cell_fit import SURELY_LIT
 from rpsp_ros.core.model.layout import Layout
+from rpsp_ros.core.model.statistics import middle_value
 from rpsp_ros.core.results import CODE_LEVELS, HALF_LIT, LEVELS_PER_GREY, NO_CODE, NO_LEVEL
 
 from .finish.fit import MEAN_LEVEL, MODULATION
@@ -55,26 +56,23 @@ def _gains(shares: np.ndarray, layout: Layout) -> dict[int, float]:
 def measure_bits(frames: np.ndarray, layout: Layout, maps: np.ndarray) -> Bits:
     """Each frame's gain and each bit's contrast, from a sample of the pixels that the `maps` show as lit."""
     y, x = scattered(_SAMPLES, *frames.shape[1:]).T
-    mean, amplitude = (maps[plane, BORDER + y, BORDER + x] for plane in (MEAN_LEVEL, MODULATION))
+    mean, amplitude = (pixels_at(maps[plane], BORDER + y, BORDER + x) for plane in (MEAN_LEVEL, MODULATION))
     lit = (amplitude > SURELY_LIT) & (mean > 0)
     numbers = np.array([bit[:2] for bit in layout.bits]).reshape(-1, 2)
     bits = Bits(numbers, np.ones(numbers.shape, np.float32), np.ones(len(numbers)), SURELY_LIT)
     if lit.sum() < 2 * _FEWEST:
         return bits
     cut = np.maximum(mean + amplitude - BRIGHTEST, 0)[lit] / 2
-    mean, amplitude, levels = (
-        mean[lit] - cut,
-        amplitude[lit] - cut,
-        frames[:, y[lit], x[lit]] / LEVELS_PER_GREY,
-    )
+    mean, amplitude = mean[lit] - cut, amplitude[lit] - cut
+    levels = pixels_at(frames, y[lit], x[lit]) / np.float32(LEVELS_PER_GREY)
     half_light = _gains(np.sort(levels / mean, axis=1), layout)
     for number, (frame, inverse, *_) in enumerate(layout.bits):
         gains = bits.gains[number] = [max(half_light[n], 0.01) for n in (frame, max(frame, inverse))]
         other = mean if inverse < 0 else levels[inverse] / gains[1]
-        bits.contrasts[number] = np.median(np.abs(levels[frame] / gains[0] - other) / amplitude) / (
+        bits.contrasts[number] = middle_value(np.abs(levels[frame] / gains[0] - other) / amplitude) / (
             1 + (inverse >= 0)
         )
-    return bits._replace(amplitude=float(np.median(amplitude)))
+    return bits._replace(amplitude=middle_value(amplitude))
 
 
 @lean_kernel

@@ -11,6 +11,7 @@ from rpsp_ros.core.kernels.simd import (
     LANES,
     Lanes,
     absolute,
+    any_lane,
     is_number,
     lane_numbers,
     spread,
@@ -71,7 +72,7 @@ def add_pooled_points(
         for x in range(0, columns.shape[1] if _RADIUS < y < len(columns) - _RADIUS - 1 else 0, LANES):
             lost = where(is_number(load(sigma, (y, x))), math.nan, load(columns, (y, x)))
             wanted = is_number(lost) & (load(modulation, (y, x)) < _DIM)
-            if not total(where(wanted, 1, 0)):
+            if not any_lane(wanted):
                 continue
             column, radians = _pooled(columns, phase_sigma, limits.columns_per_radian, y, x)
             ray_x, ray_y = load(rays, (0, y, x)), load(rays, (1, y, x))

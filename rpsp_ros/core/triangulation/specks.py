@@ -6,7 +6,7 @@ import numpy as np
 
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_memory import load
-from rpsp_ros.core.kernels.simd import LANES, is_number, total, where
+from rpsp_ros.core.kernels.simd import LANES, any_lane, is_number, where
 from rpsp_ros.core.reasons import Reason
 
 _LEAST_AREA = 20  # pixels; a part that survives the gate at its edges is six pixels across
@@ -53,7 +53,7 @@ def _drop(
         for first in range(0, sigma.shape[1], LANES):
             here, above = load(sigma, (y, first)), load(sigma, (max(y - 1, 0), first))
             # Every island has a pixel without a point above it, or lies wholly inside another surface's hole.
-            if y and not total(where(is_number(above), 0, where(is_number(here), 1, 0))):
+            if y and not any_lane(is_number(where(is_number(above), math.nan, here))):
                 continue
             for x in range(first, first + LANES):
                 step = _MAX_STEP * pixel_angle * xyz[y, x, 2]

@@ -25,8 +25,8 @@ class Unwrapped(NamedTuple):
 class OrderSource(Protocol):
     """Finds the whole periods that the wrapped phase lacks.
 
-    Its constructor raises InputError where it cannot work with the rig and the depth range. It keeps nothing
-    from one phase map to the next, as threads share it and maps may be lost or come out of order.
+    Its constructor raises InputError where it cannot work with the rig and the depth range. Threads share
+    it, so what it keeps from one phase map to the next goes into a `memory.Slot`.
     """
 
     def unwrap(self, phase_map: PhaseMap) -> Unwrapped:

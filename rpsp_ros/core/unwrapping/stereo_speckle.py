@@ -5,7 +5,7 @@ import numpy as np
 from rpsp_ros.core.checks.agreement import check_speckle
 from rpsp_ros.core.checks.health.monitor import RigMonitor
 from rpsp_ros.core.checks.reflections.comparison import compare_fringes
-from rpsp_ros.core.checks.reflections.detection import has_gloss
+from rpsp_ros.core.checks.reflections.detection import glossy_patches, same_gloss
 from rpsp_ros.core.checks.reflections.screening import screen
 from rpsp_ros.core.geometry.projection import pack
 from rpsp_ros.core.geometry.tables import Geometry
@@ -14,6 +14,7 @@ from rpsp_ros.core.matching.background import speckle_candidates
 from rpsp_ros.core.matching.ratings import rate_speckle
 from rpsp_ros.core.matching.secondary_fringes import SecondaryFringes, secondary_fringes
 from rpsp_ros.core.matching.views import Views, make_views
+from rpsp_ros.core.memory import Slot
 from rpsp_ros.core.model.frame_choice import FrameChoice
 from rpsp_ros.core.patches.candidates import check_span
 from rpsp_ros.core.patches.decision import Decision, decide
@@ -58,11 +59,8 @@ class StereoSpeckle(OrderSource):
         projector: ProjectorSpeckle | None,
     ) -> None:
         check_span(geometry)
-        self._choice, self._screens, self._drops = (
-            choice,
-            settings.method == "rpsp",
-            settings.drops(Reason.REFLECTION),
-        )
+        self._screens, self._drops = settings.method == "rpsp", settings.drops(Reason.REFLECTION)
+        self._choice, self._harmless_gloss = choice, Slot[int]()
         self._geometry, self._pool, self._projector = geometry, pool, projector
         self._camera, self._shape = pack(secondary), secondary.size[::-1]
         self._monitor = RigMonitor(geometry.camera, secondary, geometry.projector_model)
@@ -85,7 +83,7 @@ class StereoSpeckle(OrderSource):
                 candidates, matches = wider, match_patches(views, patches, wider)
                 decision = decide(ratings := rate_speckle(matches), patches, candidates)
         gains = chosen_gains(matches, decision)
-        glossy = self._screens and has_gloss(patches, decision, ratings, gains)
+        glossy = glossy_patches(patches, decision, ratings, gains) if self._screens else 0
         if self._projector and len(unseen := _unseen(patches, decision)):
             ratings[unseen] = self._projector.rate(phase_map, patches, candidates, unseen)
             decision = decide(ratings, patches, candidates)
@@ -93,11 +91,15 @@ class StereoSpeckle(OrderSource):
 
         second = witness(views, phase_map.intensity, fringes, _usual(gains))
         columns = speckle_columns(second, patches, candidates, ratings, decision, self._pool)
-        if not glossy or any_fatal(findings):
+        if not glossy or any_fatal(findings) or same_gloss(glossy, self._harmless_gloss.recall()):
             return Unwrapped(columns, findings, health)
-        products, reason = self._pool.take("fringe products", (2, *columns.shape)), phase_map.reason.copy()
+        products = self._pool.take("fringe products", (2, *columns.shape))
         compare_fringes(views, fringes, self._geometry.rays, columns, products)
-        sigma, spoilt = screen(products, columns, views.period, phase_map)
+        screened = screen(products, columns, views.period, phase_map)
+        self._harmless_gloss.keep(None if screened else glossy)
+        if screened is None:
+            return Unwrapped(columns, findings, health)
+        (sigma, spoilt), reason = screened, phase_map.reason.copy()
         if self._drops:
             columns[spoilt], reason[spoilt] = np.nan, Reason.REFLECTION
         return Unwrapped(columns, findings, health, sigma, reason=reason)

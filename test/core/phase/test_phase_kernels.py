@@ -118,9 +118,9 @@ def test_the_texture_correction():
 def without_flying_pixels(surface):
     phase = np.pad(wrapped(PHASE + surface), BORDER, constant_values=np.nan).astype(np.float32)
     modulation, sigma = np.full(phase.shape, 50, np.float32), np.full(PHASE.shape, 0.005, np.float32)
-    out = np.empty(PHASE.shape, np.float32)
+    out = np.empty(phase.shape, np.float32)
     drop_flying_pixels(phase, modulation, sigma, 0.06, np.zeros(phase.shape, np.uint8), out)
-    return out, sigma
+    return out[INSIDE], sigma
 
 
 @pytest.mark.parametrize("blur", [0.3, 0.7, 1.0])

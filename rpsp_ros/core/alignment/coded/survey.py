@@ -6,16 +6,20 @@ from functools import lru_cache
 import numpy as np
 
 from rpsp_ros.core.geometry.cells import MARGIN, scattered
+from rpsp_ros.core.memory import Slot
 from rpsp_ros.core.model import step_model
 from rpsp_ros.core.model.cell_fit import NOISE_OFFSET, QUANTISATION_NOISE, SURELY_LIT
 from rpsp_ros.core.model.gamma import gamma_of
 from rpsp_ros.core.model.layout import Layout, Steps
 from rpsp_ros.core.model.sampled_fit import SampledFit
+from rpsp_ros.core.model.statistics import middle_value
 from rpsp_ros.core.patterns.groups import FringeGroup
 
 from .residuals import CONTRAST, OWN, SAME_GAIN, VALUE, Residuals
 
 _SAMPLES = 1500  # blocks of 3x3 pixels; a tenth of them, lit, give the noise's deviation to 10%
+_QUICK = 4  # every so many of them, to see whether the noise has changed
+_SAME_NOISE = 0.35  # of the variance: two deviations of the ratio of two such figures
 _MIN_LIT = 30  # samples; fewer tell nothing
 _LIT = 4.0  # grey levels of amplitude; the phase of dimmer pixels is too noisy to be linear in the noise
 _USUAL_NOISE = 0.012  # variance per grey level, of a machine-vision camera at its lowest gain
@@ -35,8 +39,10 @@ def _blocks(height: int, width: int, spacing: int) -> np.ndarray:
     return spacing * (np.arange(-1, 2)[:, None] * width + np.arange(-1, 2)).reshape(9, 1) + y * width + x
 
 
-def _sampled(levels: np.ndarray, which: int | slice = slice(None), spacing: int = _WIDE) -> np.ndarray:
-    return levels.reshape(len(levels), -1).take(_blocks(*levels.shape[1:], spacing)[which], axis=1)
+def _sampled(
+    levels: np.ndarray, which: int | slice = slice(None), spacing: int = _WIDE, every: int = 1
+) -> np.ndarray:
+    return levels.reshape(len(levels), -1).take(_blocks(*levels.shape[1:], spacing)[which, ::every], axis=1)
 
 
 @lru_cache(maxsize=32)
@@ -53,7 +59,7 @@ def _fit(samples: np.ndarray, steps: Steps) -> tuple[np.ndarray, np.ndarray]:
 def _noise(variances: np.ndarray, levels: np.ndarray) -> float:
     if len(variances) < _MIN_LIT:
         return _USUAL_NOISE
-    return max(float(np.median(variances / (levels + NOISE_OFFSET))) / _MEDIAN_SQUARE, QUANTISATION_NOISE)
+    return max(middle_value(variances / (levels + NOISE_OFFSET)) / _MEDIAN_SQUARE, QUANTISATION_NOISE)
 
 
 def _noise_beside_texture(blocks: np.ndarray) -> float:
@@ -81,12 +87,27 @@ def measure_noise(levels: np.ndarray, layout: Layout) -> float:
     return near if near >= _USUAL_NOISE else min(max(_roughness(levels, layout, _WIDE), near), _USUAL_NOISE)
 
 
-def _roughness(levels: np.ndarray, layout: Layout, spacing: int) -> float:
+class NoiseMeter:
+    """`measure_noise`, or an earlier set's figure for as long as a small sample is as rough as it was."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout, self._earlier = layout, Slot[tuple[float, float]]()
+
+    def __call__(self, levels: np.ndarray) -> float:
+        quick, earlier = _roughness(levels, self._layout, 1, _QUICK), self._earlier.recall()
+        if earlier and quick != _USUAL_NOISE and abs(quick / earlier[0] - 1) < _SAME_NOISE:
+            return earlier[1]
+        noise = measure_noise(levels, self._layout)
+        self._earlier.keep((quick, noise))
+        return noise
+
+
+def _roughness(levels: np.ndarray, layout: Layout, spacing: int, every: int = 1) -> float:
     """The phase holds no texture, so its roughness is noise."""
     if not layout.groups:
-        return _noise_beside_texture(_sampled(levels, spacing=spacing))
+        return _noise_beside_texture(_sampled(levels, spacing=spacing, every=every))
     fine = layout.groups[0]
-    mean, fringe = _fit(_sampled(levels[fine.frames], spacing=spacing), fine)
+    mean, fringe = _fit(_sampled(levels[fine.frames], spacing=spacing, every=every), fine)
     lit = np.abs(fringe).min(axis=0) > _LIT
     fringe = fringe[:, lit]
     roughness = _CURVATURE @ np.angle(fringe * fringe[_CENTRE].conj()) * np.abs(fringe[_CENTRE])

@@ -15,7 +15,7 @@ from .tiles import TILE, Tiles, lit_tiles, regress, waveform
 # but not in step. The first probe is cheap enough for every set, and the second makes sure.
 _PROBES = ((16, 2.0), (160, 5.0))
 _MIN_TILES = 3  # fewer give no standard error
-_LEAST_FLICKER = 0.012  # share of the fringes' amplitude; it moves points about as far as noise does
+LEAST_FLICKER = 0.012  # share of the fringes' amplitude; it moves points about as far as noise does
 _LEAST_WHEN_FAST = 0.08  # the same where something moves fast, as changing shading swings the amplitude too
 _ALL_ROOM_LIGHT = 1e-3  # a mean per amplitude that takes all of the mean for room light: enough to detect
 _USUAL = np.array([1.05, 0.0])  # mean per amplitude of a projector in focus, and a camera's black level
@@ -42,6 +42,12 @@ def _no_flicker(fringes: np.ndarray, mean_per_amplitude: float) -> Flicker:
     return Flicker(np.zeros((height // CELL, width // CELL, count), np.float32), mean_per_amplitude, 0.0, 1)
 
 
+def _inverse(matrices: np.ndarray) -> np.ndarray:
+    """Of symmetric ones (..., 2, 2), for which NumPy's own is ten times as slow."""
+    determinant = matrices[..., 0, 0] * matrices[..., 1, 1] - matrices[..., 0, 1] ** 2
+    return matrices[..., ::-1, ::-1] * [[1, -1], [-1, 1]] / determinant[..., None, None]
+
+
 def _common_centre(found: Tiles) -> tuple[np.ndarray, float]:
     """The centre that fits all tiles best, and its standard error going by their scatter."""
     normal, gradient = found.normal[:, :2, :2], found.gradient[:, :2]
@@ -52,7 +58,7 @@ def _common_centre(found: Tiles) -> tuple[np.ndarray, float]:
 
 def flickers(fringes: np.ndarray, fast: bool = False) -> bool:
     """Whether the tiles agree on a shift of the circle's centre that is worth taking out."""
-    least = _LEAST_WHEN_FAST if fast else _LEAST_FLICKER
+    least = _LEAST_WHEN_FAST if fast else LEAST_FLICKER
     return all(_shifts_centre(fringes, lit_tiles(fringes, most), least, errors) for most, errors in _PROBES)
 
 
@@ -68,7 +74,7 @@ def _shifts_centre(fringes: np.ndarray, tiles: np.ndarray, least: float, errors:
 def _robust(found: Tiles) -> Tiles:
     """Less weight for a tile that asks for a far other step than the rest, as on a shadow's edge."""
     normal = found.normal[:, :2, :2]
-    inverse = np.linalg.inv(normal + np.eye(2) / _LAMP_SPREAD**2)
+    inverse = _inverse(normal + np.eye(2) / _LAMP_SPREAD**2)
     astray = found.gradient[:, :2] - normal @ _common_centre(found)[0]
     weight = 1 / (1 + np.einsum("ti,tij,tj->t", astray, inverse, astray) / _CAUCHY_SCALE**2)
     return found._replace(
@@ -87,8 +93,8 @@ def _pooled(values: np.ndarray, tiles: np.ndarray, cells: tuple[int, ...]) -> np
 
 
 def _on_cells(values: np.ndarray, cells: tuple[int, ...]) -> np.ndarray:
-    planes = [cv2.resize(plane, None, fx=TILE, fy=TILE) for plane in np.moveaxis(values, -1, 0)]
-    return np.dstack(planes)[: cells[0], : cells[1]].astype(np.float32)
+    fine = cv2.resize(values.astype(np.float32), None, fx=TILE, fy=TILE)
+    return np.atleast_3d(fine)[: cells[0], : cells[1]]
 
 
 def _levels_step(found: Tiles, flicker: Flicker) -> np.ndarray:
@@ -97,7 +103,7 @@ def _levels_step(found: Tiles, flicker: Flicker) -> np.ndarray:
     Only a print tells these from the centre. On a plain tile, noise would drive them ever further.
     """
     found = Tiles(*(values[found.print_contrast > _LEAST_PRINT] for values in found))
-    to_centre = found.normal[:, 2:, :2] @ np.linalg.inv(found.normal[:, :2, :2] + np.eye(2) / _LAMP_SPREAD**2)
+    to_centre = found.normal[:, 2:, :2] @ _inverse(found.normal[:, :2, :2] + np.eye(2) / _LAMP_SPREAD**2)
     normal = (found.normal[:, 2:, 2:] - to_centre @ found.normal[:, :2, 2:]).sum(axis=0)
     gradient = (found.gradient[:, 2:] - (to_centre @ found.gradient[:, :2, None])[..., 0]).sum(axis=0)
     now, prior = np.array([flicker.mean_per_amplitude, flicker.black]), _USUAL_SPREAD**-2
@@ -114,13 +120,14 @@ def _waves_step(found: Tiles, tiles: np.ndarray, waves: np.ndarray) -> tuple[np.
     prior, cells = _LAMP_SPREAD**-2, waves.shape[:2]
     normal = _pooled(found.normal[:, :2, :2], tiles, cells) + prior * np.eye(2)
     gradient = _pooled(found.gradient[:, :2], tiles, cells) + prior * _common_centre(found)[0]
-    centre = np.linalg.solve(normal, gradient[..., None])[..., 0]
+    centre = (_inverse(normal) * gradient[..., None, :]).sum(axis=-1)
     waveforms = _pooled(found.waveforms * found.weight[:, None, None], tiles, cells)
     waveforms += prior * np.average(found.waveforms, 0, found.weight)
     step = waveform(waveforms / (_pooled(found.weight, tiles, cells) + prior)[..., None, None], centre)
     # Without this pull back, a place that the data hardly hold would drift further with every step.
     room = np.average(waves[tuple(tiles.T * TILE + TILE // 2)], 0, found.weight).astype(np.float32)
-    pull = prior / np.linalg.eigvalsh(normal)[..., :1]
+    a, b, d = normal[..., 0, :1], normal[..., 0, 1:], normal[..., 1, 1:]
+    pull = prior / ((a + d) / 2 - np.hypot((a - d) / 2, b))  # over the smaller eigenvalue
     return _on_cells(step, cells) + _on_cells(pull, cells) * (room - waves), centre
 
 
@@ -148,4 +155,4 @@ def fit_flicker(
         if np.quantile(change[tuple(tiles.T)], _SETTLED_SHARE) < tolerance:
             break
     strength = np.mean(_amplitude(flicker)[tuple(tiles.T)]) * median(found.room_per_amplitude.tolist())
-    return FlickerFit(flicker, float(strength), _on_cells(change, cells)[..., 0])
+    return FlickerFit(flicker, float(strength), _on_cells(change, cells)[..., 0].copy())

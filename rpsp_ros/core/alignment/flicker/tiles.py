@@ -35,6 +35,7 @@ _MAX_COSINE = 0.8  # of the step; nearer to the speed limit, motion alone swings
 _LEAST_TURNING = 0.05  # RMS share of the mean; fringes give more up to a period of 150 pixels, noise less
 _WELL_LIT = 0.4  # of the best tiles' turning; a far wall's fringes may be weaker than its flicker
 _BEST_TILES = 10  # the weakest of them sets the standard, as outlines give a few tiles more than any fringe
+_SPARE_TILES = 6  # that are looked at first for each one wanted; with fewer lit, all are
 _LEAST_CONTRAST = 0.1  # of a pixel's mean; in a shadow, a rough removal leaves less of the flicker
 _CORRELATED = 8.0  # pixels that count as one, since resampling and texture tie their errors together
 _LEAST_VARIANCE = 0.02  # grey levels squared, of an amplitude: from rounding to 8 bits
@@ -191,9 +192,14 @@ def regress(fringes: np.ndarray, flicker: Flicker, tiles: np.ndarray) -> Tiles:
 
 
 @lean_kernel
-def _list_lit_tiles(fringes: np.ndarray, table: np.ndarray, tiles: np.ndarray, turning: np.ndarray) -> int:
+def _list_lit_tiles(
+    fringes: np.ndarray, table: np.ndarray, step: int, tiles: np.ndarray, turning: np.ndarray
+) -> int:
+    """Of every `step`-th diagonal."""
     side, count, cell = TILE * CELL, 0, local_planes(len(fringes))
     for row, column in np.ndindex(fringes.shape[1] // side, fringes.shape[2] // side):
+        if (row + column) % step:
+            continue
         y, x = row * side + side // 2, column * side + side // 2
         levels = fringes[0, y, x], fringes[1, y, x], fringes[2, y, x], fringes[3, y, x]
         if max(levels) - min(levels) <= _LIT * LEVELS_PER_GREY:
@@ -210,9 +216,12 @@ def lit_tiles(fringes: np.ndarray, most: int | None = None) -> np.ndarray:
     """(T, 2) rows and columns of tiles that the projector lights well, spread evenly."""
     tiles = np.empty((fringes[0].size // (TILE * CELL) ** 2, 2), np.int64)
     turning = np.empty(len(tiles))
-    turning = turning[: _list_lit_tiles(fringes, fringe_table(len(fringes)), tiles, turning)]
-    tiles = tiles[np.flatnonzero(turning >= _WELL_LIT * np.sort(turning)[-_BEST_TILES:].min(initial=np.inf))]
-    count = len(tiles)
+    for step in (max(len(tiles) // (_SPARE_TILES * (most or len(tiles) + 1)), 1), 1):
+        lit = turning[: _list_lit_tiles(fringes, fringe_table(len(fringes)), step, tiles, turning)]
+        well_lit = np.flatnonzero(lit >= _WELL_LIT * np.sort(lit)[-_BEST_TILES:].min(initial=np.inf))
+        if step == 1 or len(well_lit) >= (most or 0):
+            break
+    tiles, count = tiles[well_lit], len(well_lit)
     kept = min(most or count, count)
     return tiles[np.arange(kept) * (count - 1) // max(kept - 1, 1)]
 

@@ -36,7 +36,7 @@ def cell_cost(
     row = step_row(cell, None)
     cost, worst, strongest = spread_wide(0), spread_wide(0), spread_wide(0)
     for y in range(0, CELL, 2):
-        residual, amplitude = misfit(cell, y, table, row)
+        residual, amplitude = misfit(cell, y, 0, table, row)
         residual *= 1 / noise
         worst = maximum(residual, worst)
         residual = where(is_number(residual), residual, gap)

@@ -13,6 +13,7 @@ import numpy as np
 
 from rpsp_ros.core.alignment.flicker.removal import subtract_waveform
 from rpsp_ros.core.alignment.warp import RESAMPLED_NOISE, sample_cell, store_cell, warp
+from rpsp_ros.core.geometry.cell_maps import moves
 from rpsp_ros.core.geometry.cells import USUAL_WINDOW
 from rpsp_ros.core.kernels.compiled import lean_kernel
 from rpsp_ros.core.kernels.lane_memory import local_planes
@@ -21,6 +22,7 @@ from rpsp_ros.core.model.clipped import fill_gaps, has_gaps
 from rpsp_ros.core.model.fringe_model import MEAN, STEPS, fringe_table
 from rpsp_ros.core.model.gamma import straighten
 
+from .at_rest import MEAN_MISFIT, WORST_MISFIT, copy_at_rest
 from .cell_cost import cell_cost, lucas_kanade_step
 
 # Costs are in noise variances: 1 is a perfect fit.
@@ -53,6 +55,12 @@ class Lighting(NamedTuple):
     black: float = 0.0  # grey levels of that mean that do not flicker
 
 
+class Alignment(NamedTuple):
+    shift: np.ndarray  # (h, w, 2) pixels per frame
+    unexplained: np.ndarray  # (h, w) bool, where a ghost is left
+    noise: float  # variance per grey level
+
+
 class _Search(NamedTuple):
     levels: np.ndarray
     table: np.ndarray
@@ -66,7 +74,7 @@ class _Search(NamedTuple):
     lighting: Lighting
     gap: float  # the misfit of a pixel that lacks a sample
     fringes: np.ndarray  # the aligned frames
-    unwritten: np.ndarray  # (h, w) bool, the cells that these still lack
+    written: np.ndarray  # (h, w) bool, the cells that have been resampled into these
 
 
 @_step
@@ -92,7 +100,7 @@ def _keep(search: _Search, row: int, column: int, cell: np.ndarray) -> None:
     lighting = search.lighting
     if not (search.thorough or lighting.restore or len(lighting.waves) or lighting.harmonics[0] != 0):
         store_cell(cell, row, column, search.fringes)
-        search.unwritten[row, column] = False
+        search.written[row, column] = True
 
 
 @_step
@@ -124,8 +132,6 @@ def _try_rest(search: _Search, row: int, column: int, cell: np.ndarray) -> int:
     faint = not search.thorough and cost < _VISIBLE_GHOST and worst < _VISIBLE_IN_ONE_PIXEL
     settled = faint or amplitude < search.min_amplitude**2
     best[_STILL_COST], best[_COST] = cost, np.nan if settled else cost
-    if settled:
-        _keep(search, row, column, cell)
     return -1 if settled else table_row
 
 
@@ -236,11 +242,16 @@ def _helpful_shifts(state: np.ndarray, shift: np.ndarray) -> None:
 
 
 def align_cells(
-    levels: np.ndarray, proposals: np.ndarray, min_modulation: float, lighting: Lighting, fringes: np.ndarray
-) -> np.ndarray:
-    """Each cell's motion (h, w, 2), from working images and (P, h, w, 2) proposals, in pixels per frame.
+    levels: np.ndarray,
+    proposals: np.ndarray,
+    min_modulation: float,
+    lighting: Lighting,
+    fringes: np.ndarray,
+    noise: float | None = None,
+) -> Alignment:
+    """Each cell's motion, from working images and (P, h, w, 2) proposals in pixels per frame.
 
-    Writes the frames into `fringes`, resampled along it.
+    Writes the frames into `fringes`, resampled along it. The `noise` is measured unless it is given.
     """
     shape = proposals.shape[1:3]
     trial = _Search(
@@ -256,13 +267,18 @@ def align_cells(
         lighting=lighting,
         gap=_SATURATED if lighting.clipped else _OUTSIDE,
         fringes=fringes,
-        unwritten=np.ones(shape, bool),
+        written=np.zeros(shape, bool),
     )
-    search = trial._replace(state=_unsearched(shape).copy(), noise=_estimate_noise(trial), thorough=False)
-    _sweep(search, _every_cell(shape))
+    noise = noise or _estimate_noise(trial)
+    search = trial._replace(state=_unsearched(shape).copy(), noise=noise, thorough=False)
+    at_rest = copy_at_rest(levels, search.table, fringes) / np.float32(noise)
+    still = (at_rest[MEAN_MISFIT] < _VISIBLE_GHOST) & (at_rest[WORST_MISFIT] < _VISIBLE_IN_ONE_PIXEL)
+    np.copyto(search.state[..., _COST], np.nan, where=still)
+    _sweep(search, _every_cell(shape).take(np.flatnonzero(~still), axis=0))
     poor = np.flatnonzero(search.state[..., _COST] > _WORTH_ANOTHER_LOOK)
-    _sweep(search._replace(sweep=-1), _every_cell(shape)[poor[::-1]])
+    _sweep(search._replace(sweep=-1), _every_cell(shape).take(poor[::-1], axis=0))
     shift = np.empty((*shape, 2), np.float32)
     _helpful_shifts(search.state, shift)
-    warp(levels, shift, search.unwritten, fringes)
-    return shift
+    uncopied = np.isnan(at_rest[MEAN_MISFIT])
+    warp(levels, shift, (moves(shift) | uncopied) & ~search.written, fringes)
+    return Alignment(shift, search.state[..., _COST] > _WORTH_ANOTHER_LOOK, noise)

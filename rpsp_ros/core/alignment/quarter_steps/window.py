@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rpsp_ros.core.alignment.flicker.fit import fit_flicker, flickers
+from rpsp_ros.core.alignment.flicker.fit import LEAST_FLICKER, fit_flicker, flickers
 from rpsp_ros.core.alignment.flicker.removal import Flicker, remove_flicker
 from rpsp_ros.core.alignment.flicker.tiles import TILE, regress
 from rpsp_ros.core.alignment.flow import FlowEstimator
@@ -13,6 +13,7 @@ from rpsp_ros.core.alignment.warp import warp, warp_at
 from rpsp_ros.core.alignment.working_images import WorkingImages
 from rpsp_ros.core.geometry.cell_maps import moves
 from rpsp_ros.core.geometry.cells import CELL, MARGIN
+from rpsp_ros.core.memory import Slot, needs_flow
 from rpsp_ros.core.model.clipped import NOTABLE_CLIPPING
 from rpsp_ros.core.model.crossing import crossing
 from rpsp_ros.core.model.fringe_model import fringe_table
@@ -25,8 +26,9 @@ from rpsp_ros.core.sequence import FRINGES, set_start
 from rpsp_ros.core.settings import Settings
 
 from .consensus import MIN_REGION, differ, main_motion, mended_flow
+from .earlier import Earlier
 from .fast_motion import FAST_RATE, MIN_FAST_CELLS, NEEDS_TRACKING, outrun, plain_cells, track
-from .motion_search import Lighting, align_cells
+from .motion_search import Alignment, Lighting, align_cells
 
 _ROUGH_FLICKER = 0.04  # share of the room light; a last step this small leaves too little to mislead a search
 _ROUGH_TILES = 128  # enough for that
@@ -36,6 +38,16 @@ _FINE_FLICKER = 0.015  # share of the room light; a last step this small leaves 
 class _Recorded(NamedTuple):
     fringes: np.ndarray  # working images
     uniforms: list[np.ndarray]  # as recorded, before and after the fringes; or none
+    first_index: int  # of the frame set
+    clipped: bool
+
+
+class _Guess(NamedTuple):
+    """What a search starts from."""
+
+    proposals: np.ndarray
+    lighting: Lighting
+    noise: float | None
 
 
 class WindowAligner:
@@ -43,12 +55,8 @@ class WindowAligner:
 
     def __init__(self, turned: Upright, settings: Settings, images: WorkingImages, places: range) -> None:
         sequence, self._gamma = turned.sequence, turned.rig.known_projector.gamma
-        self._floor, self._images, self._places, self._sequence = (
-            settings.modulation_floor,
-            images,
-            places,
-            sequence,
-        )
+        self._floor, self._images = settings.modulation_floor, images
+        self._places, self._sequence, self._earlier = places, sequence, Slot[Earlier]()
         self._crossing = crossing(turned.rig, images.camera, sequence)
         self._flow = FlowEstimator(settings) if settings.method == "rpsp" else None
         # What clips in the main window is better taken from a dimmer repeat than restored.
@@ -67,7 +75,8 @@ class WindowAligner:
         levels = self._images.levels("fringe levels", [images[place] for place in self._places])
         saturated = self._images.saturated_share(levels)
         first_step = FRINGES.index(self._sequence.pattern(first_index + self._places[0]).partition("@")[0])
-        view = self._aligned(_Recorded(levels, [images[place] for place in self._uniforms]), saturated)
+        uniforms = [images[place] for place in self._uniforms]
+        view = self._aligned(_Recorded(levels, uniforms, first_index, saturated > NOTABLE_CLIPPING))
         return replace(view, saturated_share=saturated, first_step=first_step)
 
     def load_rare_kernels(self) -> None:
@@ -83,43 +92,73 @@ class WindowAligner:
             np.zeros((1, side + 2 * MARGIN, side + 2 * MARGIN), np.float32), cells, cells[0, 0], fringes[:1]
         )
 
-    def _aligned(self, recorded: _Recorded, saturated_share: float) -> View:
+    def _aligned(self, recorded: _Recorded) -> View:
         levels, (height, width) = recorded.fringes, self._images.shape
         fringes = self._images.pool.take("fringes", (len(levels), height, width), np.uint16)
         if self._flow is None:
             rest = np.zeros((height // CELL, width // CELL, 2), np.float32)
             warp(levels, rest, np.ones(rest.shape[:2], bool), fringes)
             return View(fringes, rest, rest, gamma=self._gamma)
+        if earlier := self._earlier.recall():
+            view, found = self._as_earlier(self._flow, recorded, earlier, fringes)
+            if earlier.holds(view, found) and (not earlier.flickers or view.flicker > LEAST_FLICKER):
+                earlier.shift, earlier.first_index = view.shift, recorded.first_index
+                return view
         gamma = shown_gamma(levels) if self._gamma == 1 else self._gamma
-        uniforms = self._images.shrunk(recorded.uniforms, self._flow.shrink) if recorded.uniforms else None
-        proposals = self._flow.propose(levels, gamma != 1, uniforms, float(np.diff(self._lags).sum()))
-        clipped = saturated_share > NOTABLE_CLIPPING
-        lighting = Lighting(clipped, clipped and self._restores, harmonics(gamma))
-        view = self._resample(recorded, proposals, lighting, fringes)
-        if flickers(fringes, fast=bool(view.tracked.any())):
-            view = self._steady(recorded, proposals, lighting, fringes)
-        return replace(view, gamma=gamma)
+        guess = _Guess(self._proposals(self._flow, recorded, gamma), self._lighting(recorded, gamma), None)
+        view, found = self._in_any_light(recorded, guess, fringes)
+        view = replace(view, gamma=gamma)
+        self._earlier.keep(Earlier.of(view, found, recorded.first_index))
+        return view
 
-    def _resample(
-        self, recorded: _Recorded, proposals: np.ndarray, lighting: Lighting, fringes: np.ndarray
-    ) -> View:
+    def _proposals(self, flow: FlowEstimator, recorded: _Recorded, gamma: float) -> np.ndarray:
+        uniforms = self._images.shrunk(recorded.uniforms, flow.shrink) if recorded.uniforms else None
+        return flow.propose(recorded.fringes, gamma != 1, uniforms, float(np.diff(self._lags).sum()))
+
+    def _lighting(self, recorded: _Recorded, gamma: float) -> Lighting:
+        return Lighting(recorded.clipped, recorded.clipped and self._restores, harmonics(gamma))
+
+    def _as_earlier(
+        self, flow: FlowEstimator, recorded: _Recorded, earlier: Earlier, fringes: np.ndarray
+    ) -> tuple[View, Alignment]:
+        motion = earlier.motion_at(recorded.first_index)
+        proposals = self._proposals(flow, recorded, earlier.gamma) if needs_flow() else motion[None]
+        guess = _Guess(proposals, self._lighting(recorded, earlier.gamma), earlier.noise)
+        if earlier.flickers:
+            warp(recorded.fringes, motion, np.ones(motion.shape[:2], bool), fringes)
+            view, found = self._steady(recorded, guess, fringes)
+        else:
+            view, found = self._in_any_light(recorded, guess, fringes)
+        return replace(view, gamma=earlier.gamma, flow=view.flow if needs_flow() else view.shift), found
+
+    def _in_any_light(
+        self, recorded: _Recorded, guess: _Guess, fringes: np.ndarray
+    ) -> tuple[View, Alignment]:
+        view, found = self._resample(recorded, guess, fringes)
+        if flickers(fringes, fast=bool(view.tracked.any())):
+            return self._steady(recorded, guess, fringes)
+        return view, found
+
+    def _resample(self, recorded: _Recorded, guess: _Guess, fringes: np.ndarray) -> tuple[View, Alignment]:
         """Where a fast body leaves many cells to other motions, a second search proposes its own to all."""
 
-        def searched(candidates: np.ndarray, flow: np.ndarray) -> tuple[View, np.ndarray]:
-            shift = align_cells(recorded.fringes, candidates, self._floor, lighting, fringes)
-            window = View(fringes, mended_flow(flow, proposals[-1], shift), shift)
-            return self._track(recorded, window), shift
+        def searched(candidates: np.ndarray, flow: np.ndarray) -> tuple[View, Alignment]:
+            found = align_cells(
+                recorded.fringes, candidates, self._floor, guess.lighting, fringes, guess.noise
+            )
+            window = View(fringes, mended_flow(flow, guess.proposals[-1], found.shift), found.shift)
+            return self._track(recorded, window), found
 
-        window, shift = searched(proposals, proposals[0])
+        window, found = searched(guess.proposals, guess.proposals[0])
         if not window.tracked.any():
-            return window
-        certain = window.tracked & ~differ(shift, window.shift)
+            return window, found
+        certain = window.tracked & ~differ(found.shift, window.shift)
         if np.count_nonzero(certain) < MIN_REGION:
-            return window
+            return window, found
         main = main_motion(window.shift, certain)
         if np.count_nonzero(moves(window.shift) & differ(window.shift, main)) < MIN_REGION:
-            return window
-        return searched(np.stack([main, window.shift]), window.flow)[0]
+            return window, found
+        return searched(np.stack([main, window.shift]), window.flow)
 
     def _track(self, recorded: _Recorded, window: View) -> View:
         """Where surfaces cross the fringes fast, their motion is taken from the uniform frames."""
@@ -145,16 +184,16 @@ class WindowAligner:
         warp(recorded.fringes, shift, tracked | plain, window.frames)
         return replace(window, flow=flow, shift=shift, tracked=tracked, uniforms=uniforms, uniform_lags=lags)
 
-    def _steady(
-        self, recorded: _Recorded, proposals: np.ndarray, lighting: Lighting, fringes: np.ndarray
-    ) -> View:
+    def _steady(self, recorded: _Recorded, guess: _Guess, fringes: np.ndarray) -> tuple[View, Alignment]:
         """Takes the flicker out of `fringes`. It misled the search, so the motion is found anew."""
-        table, ratios = fringe_table(len(fringes)), np.empty(proposals.shape[1:3], np.float32)
+        table, ratios = fringe_table(len(fringes)), np.empty(guess.proposals.shape[1:3], np.float32)
         rough = fit_flicker(fringes, _ROUGH_FLICKER, most_tiles=_ROUGH_TILES).flicker
         remove_flicker(fringes, table, rough._replace(rounds=1), ratios)
-        lighting = lighting._replace(waves=rough.waves * ratios[..., None], black=rough.black)
+        lighting = guess.lighting._replace(waves=rough.waves * ratios[..., None], black=rough.black)
         # The uniform frames flicker too, so they can track nothing.
-        window = self._resample(recorded._replace(uniforms=[]), proposals, lighting, fringes)
+        window, found = self._resample(
+            recorded._replace(uniforms=[]), guess._replace(lighting=lighting), fringes
+        )
         fit = fit_flicker(fringes, _FINE_FLICKER, rough)
         remove_flicker(fringes, table, fit.flicker, ratios)
-        return replace(window, flicker=fit.strength, flicker_left=fit.left * np.abs(ratios))
+        return replace(window, flicker=fit.strength, flicker_left=fit.left * np.abs(ratios)), found

@@ -10,6 +10,7 @@ from rpsp_ros.core.matching.probes import find_offset, find_probes, offset_steps
 from rpsp_ros.core.matching.scores import PHASE_DIFFERENCE
 from rpsp_ros.core.matching.secondary_fringes import NO_FRINGES, SecondaryFringes
 from rpsp_ros.core.matching.views import Views
+from rpsp_ros.core.memory import Slot
 from rpsp_ros.core.patches.candidates import Candidates
 from rpsp_ros.core.patches.decision import Decision
 from rpsp_ros.core.patches.labelling import Patches, spread_out
@@ -52,6 +53,14 @@ class Examination(NamedTuple):
     findings: Findings = ()
 
 
+class _Acquittal(NamedTuple):
+    """A suspicion of this `size` that was looked into, and proved to be no fault."""
+
+    size: np.ndarray
+    camera: np.ndarray  # packed, where it was found
+    health: RigHealth
+
+
 def _rms(values: np.ndarray) -> float:
     return float(np.sqrt(np.sum(values**2) / len(values)))
 
@@ -76,11 +85,8 @@ def _as_found(residuals: Residuals, size: np.ndarray) -> RigHealth:
 
 class RigMonitor:
     def __init__(self, primary: Device, secondary: Device, projector: Device) -> None:
-        self._devices, self._secondary, self._projector = (
-            (primary, secondary, projector),
-            secondary,
-            projector,
-        )
+        self._devices, self._acquittal = (primary, secondary, projector), Slot[_Acquittal]()
+        self._secondary, self._projector = secondary, projector
         self._axes, steps = camera_axes(secondary), offset_steps(secondary.K[0, 0])
         self._offsets = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2)
 
@@ -92,14 +98,22 @@ class RigMonitor:
         if not probes.matched:
             right, down = find_offset(views, patches, candidates, self._offsets)
             turn = self._axes @ [-down / self._secondary.K[1, 1], right / self._secondary.K[0, 0], 0]
-        if not turn.any():
-            residuals = measure(views, fringes, probes.samples, probes.orders)
-            if len(residuals.offsets) < _MIN_PROBES:
-                return Examination(views, RigHealth())
-            size = _smooth_size(residuals)
-            if (size < np.maximum(_SUSPICIOUS, _noise_of_size(residuals))).all():
-                return Examination(views, _as_found(residuals, size))
-        return self._investigate(views, fringes, patches, candidates, turn)
+        if turn.any():
+            return self._investigate(views, fringes, patches, candidates, turn)
+        residuals = measure(views, fringes, probes.samples, probes.orders)
+        if len(residuals.offsets) < _MIN_PROBES:
+            return Examination(views, RigHealth())
+        size = _smooth_size(residuals)
+        limit = np.maximum(_SUSPICIOUS, _noise_of_size(residuals))
+        if (size < limit).all():
+            return Examination(views, _as_found(residuals, size))
+        if (earlier := self._acquittal.recall()) and (size < np.hypot(earlier.size, limit)).all():
+            return Examination(views._replace(camera=earlier.camera), earlier.health)
+        result = self._investigate(views, fringes, patches, candidates, turn)
+        self._acquittal.keep(
+            None if result.findings else _Acquittal(size, result.views.camera, result.health)
+        )
+        return result
 
     def _investigate(
         self,

@@ -6,7 +6,7 @@ from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.geometry.projection import intersect, project, rotated
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_memory import load, store
-from rpsp_ros.core.kernels.simd import LANES, Lanes, is_number, total, where
+from rpsp_ros.core.kernels.simd import LANES, Lanes, any_lane, is_number
 from rpsp_ros.core.matching.secondary_fringes import Place, SecondaryFringes, compare_phase
 from rpsp_ros.core.matching.views import Views
 
@@ -29,7 +29,7 @@ def compare_fringes(
     for y in range(columns.shape[0]):
         for x in range(0, columns.shape[1], LANES):
             real = imaginary = periods = load(columns, (y, x)) * (1 / views.period)
-            if total(where(is_number(periods), 1, 0)):
+            if any_lane(is_number(periods)):
                 ray_x, ray_y = load(rays, (0, y, x)), load(rays, (1, y, x))
                 travel = views.travel[:, y // CELL, x // CELL]
                 later = _place(

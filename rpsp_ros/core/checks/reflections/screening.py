@@ -111,11 +111,14 @@ def _fading_rim(columns: np.ndarray, modulation: np.ndarray) -> np.ndarray:
 
 def screen(
     products: np.ndarray, columns: np.ndarray, period: float, phase_map: PhaseMap
-) -> tuple[np.ndarray, np.ndarray]:
-    """The phase's new sigma, and the points that are spoilt. `products` is as from `compare_fringes`."""
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The phase's new sigma and the points that are spoilt, or None where nothing shows a reflection.
+
+    `products` is as from `compare_fringes`.
+    """
     excess, same = _excess(products, columns * np.float32(TURN / period), phase_map.sigma)
     if not _shows_reflections(excess, same, phase_map):
-        return phase_map.sigma, np.zeros(columns.shape, bool)
+        return None
     # A band of error changes sign within a few pixels, and shows no difference where it does.
     nearby = cv2.dilate(excess, np.ones((_WINDOW, _WINDOW), np.uint8))
     sigma = cv2.magnitude(phase_map.sigma, nearby * np.float32(_ERROR_PER_DIFFERENCE))

@@ -10,7 +10,7 @@ from rpsp_ros.core.geometry.cells import BORDER, CELL
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_math import wrapped
 from rpsp_ros.core.kernels.lane_memory import load, store
-from rpsp_ros.core.kernels.simd import Lanes, is_number, maximum, spread, sqrt, total, where
+from rpsp_ros.core.kernels.simd import Lanes, any_lane, is_number, maximum, spread, sqrt, where
 from rpsp_ros.core.model.cell_fit import NOISE_OFFSET, SURELY_LIT
 from rpsp_ros.core.reasons import Reason
 from rpsp_ros.core.settings import Settings
@@ -113,7 +113,7 @@ def _correct(maps: np.ndarray, lever: np.ndarray, cells: np.ndarray, limits: _Li
                 from_noise + from_model + cell[_VARIANCE] + _BLUR_LEFT**2 * texture_error * texture_error
             )
             explained = from_model < maximum(_MODEL_AS_NOISE * from_noise, limits.model_variance)
-            if total(where(explained, 0, maximum(from_model, 0))):
+            if any_lane(where(explained, 0, from_model) > 0):
                 explained = explained | _is_speck(maps, at[0], at[1])
             lit = (amplitude > limits.modulation) & (from_noise < _SIGNIFICANT**-2)
             usable = lit & explained & (error < cell[_MAX_SIGMA])

@@ -16,12 +16,12 @@ from rpsp_ros.core.kernels.simd import (
     LANES,
     Lanes,
     absolute,
+    any_lane,
     is_number,
     maximum,
     minimum,
     spread,
     sqrt,
-    total,
     where,
 )
 
@@ -63,7 +63,7 @@ def _mark_bends(
     error = load(sigma, (y - BORDER, x - BORDER))
     noise, across, down = _NOISE_LIMIT * error, _bend(phase, y, x, 0, 1), _bend(phase, y, x, 1, 0)
     limit, wide_limit = max_curvature + noise, _WIDE_SPAN_LIMIT * max_curvature + noise
-    if not total(where(maximum(across, down) > _OWN_BEND * limit, 1, 0)):
+    if not any_lane(maximum(across, down) > _OWN_BEND * limit):
         store(bent, (y, x), spread(0))
         return
     wide = where(across > _OWN_BEND * limit, _wide_bend(phase, y, x, 0, 1), 0)
@@ -111,7 +111,7 @@ def _is_flying(phase: np.ndarray, modulation: np.ndarray, bent: np.ndarray, y: i
         | ((here < _DIM) & (brightest > _FAR_BRIGHTER * here))
     )
     beside = load(bent, (y, x - 1)) + load(bent, (y, x + 1)) + load(bent, (y - 1, x)) + load(bent, (y + 1, x))
-    if total(beside):
+    if any_lane(beside > 0):
         return (
             flying
             | (outshone & (beside > 0))
@@ -132,13 +132,13 @@ def drop_flying_pixels(
 ) -> None:
     """Copy `phase` without its steps, and raise `sigma` where blur has rounded a gentler bend.
 
-    A step is a second difference of more than `max_curvature` radians on top of the noise. `phase`,
-    `modulation` and the scratch `bent` have borders.
+    A step is a second difference of more than `max_curvature` radians on top of the noise. All arrays but
+    `sigma` have borders, and `bent` is scratch.
     """
-    height, width = out.shape
+    height, width = sigma.shape
     for y in range(BORDER, BORDER + height + _LAG):
         for x in range(BORDER, BORDER + width if y < BORDER + height else 0, LANES):
             _mark_bends(phase, y, x, max_curvature, sigma, bent)
         for x in range(BORDER, BORDER + width if y >= BORDER + _LAG else 0, LANES):
             flying = _is_flying(phase, modulation, bent, y - _LAG, x)
-            store(out, (y - _LAG - BORDER, x - BORDER), where(flying, math.nan, load(phase, (y - _LAG, x))))
+            store(out, (y - _LAG, x), where(flying, math.nan, load(phase, (y - _LAG, x))))

@@ -3,14 +3,13 @@
 import numpy as np
 
 from rpsp_ros.core.geometry.cell_maps import moves
-from rpsp_ros.core.geometry.cells import BORDER, CELL, grid_shape
+from rpsp_ros.core.geometry.cells import BORDER, CELL, grid_shape, pixels_at, scattered
 from rpsp_ros.core.geometry.reason_map import record
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
 from rpsp_ros.core.kernels.compiled import lean_kernel
 from rpsp_ros.core.kernels.lane_memory import load, store
 from rpsp_ros.core.kernels.simd import is_number, minimum, spread, total, where
 from rpsp_ros.core.model.gamma import harmonics
-from rpsp_ros.core.phase.finish.rims import trim_rims
 from rpsp_ros.core.reasons import Reason
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL, PhaseMap, View
 from rpsp_ros.core.rig import Device
@@ -29,6 +28,8 @@ _MAX_BEND = 0.25  # the usual blur rounds such a bend off by 0.15 mm
 _MAX_BEND_WITH_GHOSTS = 1.2  # unaligned texture leaves this much on a smooth surface
 _ROUGH = 5.0  # times the usual second difference; skin, plaster and compression reach it on a smooth surface
 _BENT_AND_CLIPPED = 0.4  # radians per unit of second harmonic, as saturated samples are restored without it
+_BEND_OF_NOISE = 2.3  # sigmas: the usual second difference where each pixel's noise is its own
+_BEND_SAMPLES = 2000  # pixels; a tenth of them give a median to a tenth
 _TAPS = 2.0  # pixels beyond its own place that a resampled pixel reads
 
 
@@ -74,19 +75,19 @@ class Finisher:
 
         `modulation` has a border, and `slope` is in radians per pixel.
         """
-        phase = self._pool.take("phase", self._shape)
-        if self._settings.drops(Reason.EDGE):
-            bent = self._pool.take("bent", pixels.phase.shape, np.uint8, border=0)
-            limit = slope * (_MAX_BEND if self._settings.method == "rpsp" else _MAX_BEND_WITH_GHOSTS)
-            limit = max(limit, _ROUGH * _usual_bend(pixels.phase))
-            drop_flying_pixels(pixels.phase, modulation, pixels.sigma, limit, bent, phase)
-            if self._settings.method == "rpsp":
-                trim_rims(slope, self._pool.take("rims", bent.shape, border=np.nan), phase, pixels.sigma)
+        rough, phase = pixels.phase, self._pool.take("phase", self._shape)
+        tuned, trims = self._settings.method == "rpsp", self._settings.drops(Reason.EDGE)
+        bend, in_sigmas = _usual_bend(pixels)
+        if trims:
+            bent = self._pool.take("bent", rough.shape, np.uint8, border=0)
+            rough = self._pool.take("phase without steps", rough.shape, border=np.nan)
+            limit = max(slope * (_MAX_BEND if tuned else _MAX_BEND_WITH_GHOSTS), _ROUGH * bend)
+            drop_flying_pixels(pixels.phase, modulation, pixels.sigma, limit, bent, rough)
+        if tuned:
+            filter_noise(rough, slope, min(in_sigmas / _BEND_OF_NOISE, 1) ** 2, trims, phase, pixels.sigma)
         else:
-            phase[:] = pixels.phase[INSIDE]
+            phase[:] = rough[INSIDE]
         record(pixels.reason, phase, Reason.EDGE)
-        if self._settings.method == "rpsp":
-            filter_noise(pixels.phase, slope, phase, pixels.sigma)
         return phase
 
     def phase_map(self, pixels: Pixels, phase: np.ndarray, rate: np.ndarray, view: View) -> PhaseMap:
@@ -106,16 +107,16 @@ class Finisher:
         )
 
 
-def _usual_bend(phase: np.ndarray) -> float:
-    """The median second difference of a phase with a border, along the axis on which it is larger."""
-    lines = [
-        phase[BORDER + dy : -BORDER : 13, BORDER + dx : -BORDER : 11]
-        for dy, dx in ((0, 0), (0, 1), (0, -1), (1, 0), (-1, 0))
-    ]
-    here, *around = (line[: min(map(len, lines)), : min(other.shape[1] for other in lines)] for line in lines)
+def _usual_bend(pixels: Pixels) -> tuple[float, float]:
+    """The phase's median second difference along the axis on which it is larger, in radians and in sigmas."""
+    y, x = scattered(_BEND_SAMPLES, *pixels.sigma.shape).T
+    steps = np.array([(0, 0), (0, 1), (0, -1), (1, 0), (-1, 0)]).T[..., None] + BORDER
+    here, *around = pixels_at(pixels.phase, y + steps[0], x + steps[1])
     bends = np.fmax(*(np.abs(wrap(a + b - 2 * here)) for a, b in (around[:2], around[2:])))
-    bends = np.sort(bends[np.isfinite(bends)])
-    return float(bends[len(bends) // 2]) if len(bends) else 0.0
+    if not (known := np.isfinite(bends)).any():
+        return 0.0, 0.0
+    both = np.sort([bends[known], bends[known] / (pixels_at(pixels.sigma, y, x)[known] + 1e-9)])
+    return float(both[0, both.shape[1] // 2]), float(both[1, both.shape[1] // 2])
 
 
 def usual_slope(gradient: np.ndarray, lit: np.ndarray) -> float:

@@ -1,9 +1,12 @@
-"""Where noise is coarser than any detail that a pixel could show, the pixel moves towards its neighbours.
+"""Each pixel moves towards what its neighbours predict, as far as its own error explains the difference.
 
-They count in opposite pairs, which cancel the slope, and only while noise explains their bend. A wider pair
-takes out the curvature, or a ball would shrink. No point moves by more than twice its own predicted error,
-and a clean one does not move at all.
+Inside a surface they count in opposite pairs, which cancel the slope. A wider pair takes out the curvature,
+or a ball would shrink. The last pixel of a surface has no such pair, and the gate at depth edges cannot see
+its bend. Blur mixes what lies beyond into it, which shows as a turn away from the pixels further in.
 """
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,21 +18,30 @@ from rpsp_ros.core.kernels.simd import (
     LANES,
     Lanes,
     absolute,
+    any_lane,
     is_number,
     maximum,
     minimum,
     spread,
     sqrt,
-    total,
     where,
 )
 
-_FINEST_DETAIL = 0.03  # pixels of the phase's slope; a surface bends by as much from one pixel to the next
-_NOISE_BEND = 6.0  # sigmas; the second difference of noise has a deviation of 2.45
+_FINEST_DETAIL = 0.01  # pixels of the phase's slope; a smaller error is not worth any loss of detail
+_NOISE_BEND = 7.0  # sigmas: three deviations of a second difference
 _WIDE = 3  # pixels to the wider pair, whose noise then counts for a ninth
-_WIDE_BEND = 24.0  # sigmas; a wider pair that bends by more lies across an edge
-_MOST_CHANGE = 2.0  # sigmas
-_SHARED = 0.5  # of a pixel's variance that stays; resampling and the model's errors tie neighbours together
+_WIDE_BEND = 12.0  # sigmas; a wider pair that bends by more lies across an edge
+_MOST_CHANGE = 2.5  # sigmas
+_AVERAGED = 0.5  # of the variance that a pixel does not share with its neighbours; the model's errors stay
+_RIM_BEND = 0.1  # pixels of the phase's slope; a ball of 20 mm turns by as much where it ends
+_RIM_NOISE = 5.0  # sigmas: two deviations of a second difference
+_RIM_ERROR = 0.5  # of a lesser turn, which may be the pixel's error as well as the surface's own
+
+
+class _Limits(NamedTuple):
+    detail: float  # radians
+    rim: float  # radians
+    averaged: float  # share of the variance
 
 
 @inlined
@@ -37,31 +49,57 @@ def _bend(rough: np.ndarray, y: int, x: int, dy: int, dx: int, here: Lanes) -> L
     return wrapped(load(rough, (y + dy, x + dx)) + load(rough, (y - dy, x - dx)) - 2 * here)
 
 
+@inlined
+def _towards_pairs(rough: np.ndarray, y: int, x: int, here: Lanes, error: Lanes) -> tuple[Lanes, Lanes]:
+    """The summed bends of the pairs that continue the pixel's surface, and how many pixels that makes."""
+    bends, count = spread(0), spread(1)
+    for dy, dx in ((0, 1), (1, 0), (1, 1), (1, -1)):
+        bend, wide = _bend(rough, y, x, dy, dx, here), _bend(rough, y, x, _WIDE * dy, _WIDE * dx, here)
+        alike = (absolute(bend) < _NOISE_BEND * error) & (maximum(absolute(wide), 0) < _WIDE_BEND * error)
+        bend = where(is_number(wide), (_WIDE**2 * bend - wide) * (1 / (_WIDE**2 - 1)), bend)
+        bends, count = bends + where(alike, bend, 0), count + where(alike, 2, 0)
+    return bends, count
+
+
+@inlined
+def _turn_at_rim(rough: np.ndarray, y: int, x: int, here: Lanes) -> Lanes:
+    turn = spread(0)
+    for dy, dx in ((0, 1), (0, -1), (1, 0), (-1, 0)):
+        near, far = load(rough, (y + dy, x + dx)), load(rough, (y + 2 * dy, x + 2 * dx))
+        bend = where(is_number(load(rough, (y - dy, x - dx))), 0, wrapped(here - 2 * near + far))
+        turn = where(absolute(bend) > absolute(turn), bend, turn)
+    return turn
+
+
 @lean_kernel
-def _filter(rough: np.ndarray, detail: float, phase: np.ndarray, sigma: np.ndarray) -> None:
+def _filter(rough: np.ndarray, limits: _Limits, phase: np.ndarray, sigma: np.ndarray) -> None:
     for y in range(len(phase)):
         for x in range(0, phase.shape[1], LANES):
-            here, error = load(phase, (y, x)), load(sigma, (y, x))
-            noisy = is_number(here) & (error > detail)
-            if not total(where(noisy, 1, 0)):
+            top, left = BORDER + y, BORDER + x
+            here, error = load(rough, (top, left)), load(sigma, (y, x))
+            if not any_lane(is_number(here)):
+                store(phase, (y, x), here)
                 continue
-            bends, count, top, left = spread(0), spread(1), BORDER + y, BORDER + x
-            for dy, dx in ((0, 1), (1, 0), (1, 1), (1, -1)):
-                bend, wide = (
-                    _bend(rough, top, left, dy, dx, here),
-                    _bend(rough, top, left, _WIDE * dy, _WIDE * dx, here),
-                )
-                alike = (absolute(bend) < _NOISE_BEND * error) & (
-                    maximum(absolute(wide), 0) < _WIDE_BEND * error
-                )
-                bend = where(is_number(wide), (_WIDE**2 * bend - wide) * (1 / (_WIDE**2 - 1)), bend)
-                bends, count = bends + where(alike, bend, 0), count + where(alike, 2, 0)
-            weight = where(noisy & (count > 2), 1 - detail * detail / (error * error), 0)
+            bends, count = _towards_pairs(rough, top, left, here, error)
+            weight = where(count > 2, maximum(1 - limits.detail**2 / (error * error), 0), 0)
             change = maximum(minimum(weight * bends / count, _MOST_CHANGE * error), -_MOST_CHANGE * error)
+            left_over = error * sqrt(1 - limits.averaged * weight)
+            if any_lane(is_number(here) & (count < 8)):
+                turn = _turn_at_rim(rough, top, left, here)
+                kept = absolute(turn) < limits.rim + _RIM_NOISE * error
+                change = where(kept, change - _RIM_ERROR * turn, math.nan)
+                left_over = maximum(_RIM_ERROR * absolute(turn), left_over)
             store(phase, (y, x), wrapped(here + change))
-            store(sigma, (y, x), error * sqrt(1 - (1 - _SHARED) * weight))
+            store(sigma, (y, x), left_over)
 
 
-def filter_noise(rough: np.ndarray, slope: float, phase: np.ndarray, sigma: np.ndarray) -> None:
-    """In `phase` and `sigma`. `rough` is the phase with a border, and `slope` is in radians per pixel."""
-    _filter(rough, _FINEST_DETAIL * slope, phase, sigma)
+def filter_noise(
+    rough: np.ndarray, slope: float, independent: float, trims: bool, phase: np.ndarray, sigma: np.ndarray
+) -> None:
+    """From the `rough` phase, which has a border, into `phase` and `sigma`.
+
+    `slope` is in radians per pixel, and `independent` is the share of a pixel's variance that its neighbours
+    lack. If it `trims`, the pixels that turn sharply at a rim are dropped.
+    """
+    rim = _RIM_BEND * slope if trims else math.inf
+    _filter(rough, _Limits(_FINEST_DETAIL * slope, rim, _AVERAGED * independent), phase, sigma)

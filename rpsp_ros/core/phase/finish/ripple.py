@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from rpsp_ros.core.geometry.cells import BORDER, scattered
+from rpsp_ros.core.geometry.cells import BORDER, pixels_at, scattered
 from rpsp_ros.core.kernels.compiled import lean_kernel
 from rpsp_ros.core.kernels.lane_math import sine, wrapped
 from rpsp_ros.core.kernels.lane_memory import load, store
@@ -38,8 +38,8 @@ def _subtract(phase: np.ndarray, steps: int, terms: np.ndarray) -> None:
 def remove_ripple(fit: FringeFit, steps: int, slope: float) -> None:
     """From the fit's phase, whose usual `slope` is in radians per pixel."""
     y, x = BORDER + scattered(_SAMPLES, *fit.maps[PHASE][INSIDE].shape).T
-    amplitude = fit.maps[MODULATION, y, x]
-    phases = fit.maps[PHASE, y, x][amplitude > SURELY_LIT]
+    amplitude = pixels_at(fit.maps[MODULATION], y, x)
+    phases = pixels_at(fit.maps[PHASE], y, x)[amplitude > SURELY_LIT]
     periods = slope * math.sqrt(len(phases) / _SAMPLES * fit.maps[PHASE].size) / math.tau
     if periods < _FEWEST_PERIODS or np.isnan(amplitude).sum() > _MOST_UNSEEN * len(phases):
         return
@@ -60,7 +60,8 @@ def remove_fine_ripple(fit: FringeFit, steps: int, slope: float) -> None:
     y, x = BORDER + scattered(_SAMPLES // 2, *fit.maps[PHASE][INSIDE].shape).T
     offsets = span * np.array([[-1], [0], [1]])
     y, x = np.hstack([y + offsets, y + 0 * offsets]), np.hstack([x + 0 * offsets, x + offsets])
-    phases = fit.maps[PHASE, y, x][:, (fit.maps[MODULATION, y, x] > 2 * SURELY_LIT).all(axis=0)]
+    lit = (pixels_at(fit.maps[MODULATION], y, x) > 2 * SURELY_LIT).all(axis=0)
+    phases = pixels_at(fit.maps[PHASE], y, x)[:, lit]
     bends = wrap(_SECOND_DIFFERENCE @ phases)
     if len(bends) < _FEWEST_BENDS:
         return

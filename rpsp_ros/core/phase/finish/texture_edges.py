@@ -16,7 +16,17 @@ from rpsp_ros.core.geometry.cells import BORDER, CELL
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_math import wrapped
 from rpsp_ros.core.kernels.lane_memory import load, store
-from rpsp_ros.core.kernels.simd import Lanes, absolute, is_number, maximum, minimum, spread, total, where
+from rpsp_ros.core.kernels.simd import (
+    Lanes,
+    absolute,
+    any_lane,
+    is_number,
+    maximum,
+    minimum,
+    spread,
+    total,
+    where,
+)
 
 from .fit import MODULATION, PHASE
 
@@ -88,7 +98,7 @@ def _slope(maps: np.ndarray, y: int, x: int, dy: int, dx: int) -> Lanes:
     ahead, behind = load(maps, (MODULATION, y + dy, x + dx)), load(maps, (MODULATION, y - dy, x - dx))
     far = load(maps, (MODULATION, y + 2 * dy, x + 2 * dx)) - load(maps, (MODULATION, y - 2 * dy, x - 2 * dx))
     slope = (ahead - behind) * (2 / 3) - far * (1 / 12)
-    if math.isnan(total(slope)):  # beside saturated pixels, a narrower stencil has to do
+    if any_lane(where(is_number(slope), 0, 1) > 0):  # beside saturated pixels, a narrower stencil has to do
         here = load(maps, (MODULATION, y, x))
         one_sided = where(is_number(ahead), ahead - here, where(is_number(behind), here - behind, 0))
         narrow = where(is_number(ahead - behind), (ahead - behind) * 0.5, one_sided)

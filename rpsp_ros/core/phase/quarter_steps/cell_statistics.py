@@ -26,7 +26,7 @@ def measure_fit(
     worst, closeness, count = spread_wide(0), spread_wide(0), spread_wide(1e-6)
     misfits, scatter, levels, powers = spread_wide(0), spread_wide(0), spread_wide(0), spread_wide(0)
     for y in range(0, CELL, 2):
-        residual, power = misfit(cell, y, table, row)
+        residual, power = misfit(cell, y, 0, table, row)
         store(pixels, (RESIDUAL, y, 0), residual)
         level, unexplained = filtered_wide(cell, y, table, row, MEAN) + NOISE_OFFSET, residual
         store(pixels, (LEVEL, y, 0), level - NOISE_OFFSET)
@@ -58,7 +58,7 @@ def weigh_by_fit(cell: np.ndarray, table: np.ndarray, row: int, pixels: np.ndarr
     """Lower the WEIGHT of pixels that fit far worse than most, such as those that an edge swept over."""
     closeness, count = spread_wide(0), spread_wide(1e-6)
     for y in range(0, CELL, 2):
-        residual, amplitude = misfit(cell, y, table, row)
+        residual, amplitude = misfit(cell, y, 0, table, row)
         relative = (residual + 1e-3) / (amplitude + 1)
         store(pixels, (WEIGHT, y, 0), relative)
         closeness += where(is_number(relative), 1 / sqrt(relative), 0)

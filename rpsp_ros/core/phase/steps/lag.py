@@ -6,12 +6,12 @@ holds some of a foreign pattern, and that shows in the residual.
 
 import numpy as np
 
-from rpsp_ros.core.geometry.cells import scattered
+from rpsp_ros.core.geometry.cells import pixels_at, scattered
 from rpsp_ros.core.model.cell_fit import SURELY_LIT
 from rpsp_ros.core.model.layout import Layout
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 
-_SAMPLES = 1500  # pixels
+_SAMPLES = 1000  # pixels
 _NOTABLE_LAG = 0.03  # share of an exposure; it turns the phase by about as many radians
 _EXPLAINED = 0.6  # share of the residual's variance; gamma and unsteady light follow other patterns
 _LEAST_LIT = 100  # samples
@@ -20,7 +20,7 @@ _LEAST_LIT = 100  # samples
 def exposure_lag(frames: np.ndarray, layout: Layout) -> float:
     """The share of an exposure that shows a neighbouring pattern, or 0. Ask it of still scenes only."""
     y, x = scattered(_SAMPLES, *frames.shape[1:]).T
-    samples, fine = frames[:, y, x].astype(np.float32), layout.groups[0]
+    samples, fine = pixels_at(frames, y, x).astype(np.float32), layout.groups[0]
     lit = (np.ptp(samples[fine.frames], axis=0) > 3 * SURELY_LIT * LEVELS_PER_GREY) & (
         samples.max(axis=0) < NO_LEVEL
     )

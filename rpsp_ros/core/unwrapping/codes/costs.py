@@ -15,6 +15,7 @@ from rpsp_ros.core.kernels.simd import (
     LANES,
     Lanes,
     absolute,
+    any_lane,
     is_number,
     maximum,
     minimum,
@@ -84,7 +85,7 @@ def check_pixels(book: CodeBook, maps: tuple[np.ndarray, ...], columns: np.ndarr
         line_kept = spread(0)
         for x in range(0, columns.shape[1], LANES):
             column = load(columns, (y, x))
-            if total(where(is_number(column), 1, 0)):
+            if any_lane(is_number(column)):
                 agrees = _agrees(book, maps, column, y, x)
                 store(columns, (y, x), where(agrees, column, math.nan))
                 line_kept += where(agrees, 1, 0)

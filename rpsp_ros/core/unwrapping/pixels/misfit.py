@@ -13,7 +13,7 @@ from rpsp_ros.core.kernels.buffers import read_only
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_math import TURN, bilinear, sine
 from rpsp_ros.core.kernels.lane_memory import gather, load, store
-from rpsp_ros.core.kernels.simd import LANES, Lanes, is_number, minimum, sqrt, total, where
+from rpsp_ros.core.kernels.simd import LANES, Lanes, any_lane, is_number, minimum, sqrt, where
 from rpsp_ros.core.matching.secondary_fringes import SecondaryFringes, compare_phase
 from rpsp_ros.core.matching.views import (
     PERIODS,
@@ -139,7 +139,7 @@ def _misfits(
             for start in range(0, SAMPLES, LANES):
                 periods = load(samples[group], (2, start)) + orders[group, slot]
                 misfit = periods
-                if total(where(is_number(periods), 1, 0)):
+                if any_lane(is_number(periods)):
                     misfit = _misfit(witness, samples[group], scratch, orders[group, slot], start)
                     misfit = where(is_number(periods), minimum(misfit, MAX_MISFIT), math.nan)
                 store(out, (group, slot, start), misfit)
