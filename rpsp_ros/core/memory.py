@@ -45,6 +45,10 @@ class Memory:
 _applied: ContextVar[Memory | None] = ContextVar("memory", default=None)
 
 
+def remembers() -> bool:
+    return _applied.get() is not None
+
+
 def needs_flow() -> bool:
     """Whether the optical flow must be measured even where the last set's motion explains the frames."""
     memory = _applied.get()

@@ -92,7 +92,7 @@ class Sequence:
         """The groups of N steps. A cycle that is not coded may have loose fringes, and then raises."""
         return () if self.correlated else fringe_groups(self.patterns)
 
-    @property
+    @cached_property
     def fine_group(self) -> FringeGroup | None:
         """The group that gives a coded cycle's depth and stamp: the finest, and of those the longest."""
         return min(self.groups, key=lambda group: (group.period, -len(group.places)), default=None)

@@ -49,9 +49,10 @@ def _fringes(steps: int, *periods: float, options: str = "") -> str:
 
 
 _GRAY = "gray bits=6 width=32"
+GRAY_WITH_FRINGES = Family("six steps with Gray code", f"{_fringes(6, 32)}, {_GRAY}")
 FAMILIES = (
     Family("three nested frequencies of four steps", _fringes(4, 32, 200, 1600)),
-    Family("six steps with Gray code", f"{_fringes(6, 32)}, {_GRAY}"),
+    GRAY_WITH_FRINGES,
     Family("projector above the camera", _fringes(4, 32, 200, 1200, options="rows")),
     Family("two cameras, no projector", f"{_fringes(6, 32)}, {_GRAY} complementary", False),
     Family("three frequencies of four steps, by beats", _fringes(4, 1600 / 70, 1600 / 64, 1600 / 59)),

@@ -25,6 +25,7 @@ class Candidates(NamedTuple):
     orders: np.ndarray  # (P, M) float32, padded with NaN
     in_range: np.ndarray  # (P, M) bool
     links: np.ndarray  # (L, 3): patches a and b that touch, and the step in slot that continues a into b
+    beyond: tuple[int, int] = (0, 0)  # slots before the depth range, and after it
 
     def orders_at(self, slots: np.ndarray) -> np.ndarray:
         """(P,): the order in each patch's slot, NaN where that is UNDECIDED."""
@@ -48,7 +49,8 @@ def _bounds(bounds: np.ndarray, samples: np.ndarray, low: np.ndarray, high: np.n
 
 
 @lean_kernel
-def _tabulate(low: np.ndarray, high: np.ndarray, beyond: tuple[int, int], out: Candidates) -> None:
+def _tabulate(low: np.ndarray, high: np.ndarray, out: Candidates) -> None:
+    beyond = out.beyond
     for patch in range(len(low)):
         out.first[patch] = (0 if math.isnan(low[patch]) else int(low[patch])) - beyond[0]
         for slot in range(out.orders.shape[1]):
@@ -65,6 +67,6 @@ def list_candidates(geometry: Geometry, patches: Patches, beyond: tuple[int, int
     _bounds(geometry.bounds, patches.samples, low, high)
     shape = (len(low), int(np.fmax(high - low, 0).max()) + 1 + sum(beyond))
     tables = np.empty(len(low), np.int64), np.empty(shape, np.float32), np.empty(shape, bool)
-    candidates = Candidates(*tables, patches.links.astype(np.int64))
-    _tabulate(low, high, beyond, candidates)
+    candidates = Candidates(*tables, patches.links.astype(np.int64), beyond)
+    _tabulate(low, high, candidates)
     return candidates

@@ -128,6 +128,9 @@ def _label(phase: np.ndarray, picks: np.ndarray, runs: np.ndarray, out: Patches)
             if patches < len(sizes) and _label_whole_tile(phase, top, left, picks, patches, out):
                 patches += 1
                 continue
+            for y in range(top, min(top + TILE, phase.shape[0])):
+                for x in range(left, min(left + TILE, phase.shape[1])):
+                    labels[y, np.uintp(x)] = -1
             count = _find_runs(phase, top, left, periods, runs)
             for run in range(count):
                 runs[run, _PATCH] = -1
@@ -210,7 +213,6 @@ def find_patches(phase: np.ndarray, pool: BufferPool) -> Patches:
         pool.take("patch samples", (most, 3, SAMPLES)),
         pool.take("patch links", (4 * most, 3), np.int32),
     )
-    patches.labels.fill(-1)
     count = _label(read_only(phase), _PICKS, np.empty((TILE * TILE // 2, 8), np.int64), patches)
     links = patches.links[: _find_links(patches)]
     return patches._replace(sizes=patches.sizes[:count], samples=patches.samples[:count], links=links)

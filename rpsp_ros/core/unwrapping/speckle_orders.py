@@ -3,7 +3,7 @@
 import numpy as np
 
 from rpsp_ros.core.kernels.buffers import BufferPool
-from rpsp_ros.core.matching.scores import GAIN, match
+from rpsp_ros.core.matching.scores import CORRELATION, GAIN, match
 from rpsp_ros.core.matching.views import Views
 from rpsp_ros.core.patches.candidates import Candidates
 from rpsp_ros.core.patches.columns import to_columns
@@ -16,11 +16,23 @@ from .pixels.misfit import Witness
 from .pixels.settling import settle_pixels
 
 
-def match_patches(views: Views, patches: Patches, candidates: Candidates) -> np.ndarray:
-    """(P, M, 3) as from `match`. Patches too small to veto count as unseen: each would cost a full search."""
+def match_patches(
+    views: Views, patches: Patches, candidates: Candidates, known: np.ndarray | None = None
+) -> np.ndarray:
+    """(P, M, 3) as from `match`. Patches too small to veto count as unseen: each would cost a full search.
+
+    Those whose order is `known` (P,) match perfectly at that one, with no gain measured.
+    """
     orders = candidates.orders.copy()
     orders[patches.sizes < VETO_PIXELS] = np.nan
-    return match(views, patches.samples, orders, patches.sizes >= LARGE_PATCH)
+    if known is None:
+        return match(views, patches.samples, orders, patches.sizes >= LARGE_PATCH)
+    matches, others = np.full((*orders.shape, 3), np.nan, np.float32), np.flatnonzero(np.isnan(known))
+    matches[..., CORRELATION] = (orders == known[:, None]) + 0 * orders
+    matches[others] = match(
+        views, patches.samples[others], orders[others], patches.sizes[others] >= LARGE_PATCH
+    )
+    return matches
 
 
 def chosen_gains(matches: np.ndarray, decision: Decision) -> np.ndarray:

@@ -1,9 +1,11 @@
 """Fringe orders from the speckle frame, as the two cameras see it."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from rpsp_ros.core.checks.agreement import check_speckle
-from rpsp_ros.core.checks.health.monitor import RigMonitor
+from rpsp_ros.core.checks.health.monitor import RigHealth, RigMonitor
 from rpsp_ros.core.checks.reflections.comparison import compare_fringes
 from rpsp_ros.core.checks.reflections.detection import glossy_patches, same_gloss
 from rpsp_ros.core.checks.reflections.screening import screen
@@ -14,9 +16,9 @@ from rpsp_ros.core.matching.background import speckle_candidates
 from rpsp_ros.core.matching.ratings import rate_speckle
 from rpsp_ros.core.matching.secondary_fringes import SecondaryFringes, secondary_fringes
 from rpsp_ros.core.matching.views import Views, make_views
-from rpsp_ros.core.memory import Slot
+from rpsp_ros.core.memory import Slot, remembers
 from rpsp_ros.core.model.frame_choice import FrameChoice
-from rpsp_ros.core.patches.candidates import check_span
+from rpsp_ros.core.patches.candidates import check_span, list_candidates
 from rpsp_ros.core.patches.decision import Decision, decide
 from rpsp_ros.core.patches.labelling import Patches, find_patches
 from rpsp_ros.core.reasons import Reason, any_fatal, found
@@ -28,8 +30,20 @@ from .pixels.misfit import witness
 from .projector_speckle import ProjectorSpeckle
 from .source import OrderSource, Unwrapped
 from .speckle_orders import chosen_gains, match_patches, speckle_columns
+from .unchanged import SettledTiles
 
 _WORTH_ASKING = 0.01  # share of the pixels without an order; the rims of depth edges make up less
+
+_SAME_RIG = 0.3  # share of the pixels; if so many show the phase that they did, no device has turned
+
+
+class _Earlier(NamedTuple):
+    """A set in which the rig was found sound."""
+
+    tiles: SettledTiles
+    beyond: tuple[int, int]  # as in Candidates
+    camera: np.ndarray  # packed, where it was found
+    health: RigHealth
 
 
 def _usual(gains: np.ndarray) -> float:
@@ -60,7 +74,7 @@ class StereoSpeckle(OrderSource):
     ) -> None:
         check_span(geometry)
         self._screens, self._drops = settings.method == "rpsp", settings.drops(Reason.REFLECTION)
-        self._choice, self._harmless_gloss = choice, Slot[int]()
+        self._choice, self._harmless_gloss, self._earlier = choice, Slot[int](), Slot[_Earlier]()
         self._geometry, self._pool, self._projector = geometry, pool, projector
         self._camera, self._shape = pack(secondary), secondary.size[::-1]
         self._monitor = RigMonitor(geometry.camera, secondary, geometry.projector_model)
@@ -69,18 +83,28 @@ class StereoSpeckle(OrderSource):
         (views, fringes), patches = self._views(phase_map), find_patches(phase_map.phase, self._pool)
         if not len(patches.sizes):
             return Unwrapped(np.full_like(phase_map.phase, np.nan))
-        candidates = speckle_candidates(self._geometry, views, patches)
-        views, health, findings = self._monitor.examine_speckle(views, fringes, patches, candidates)
-        if findings:  # the background may match only now
-            candidates = speckle_candidates(self._geometry, views, patches)
+        earlier = self._earlier.recall()
+        known = earlier.tiles.orders(phase_map, patches) if earlier else None
+        if (
+            earlier
+            and known is not None
+            and patches.sizes[np.isfinite(known)].sum() > _SAME_RIG * patches.sizes.sum()
+        ):
+            candidates, health = list_candidates(self._geometry, patches, earlier.beyond), earlier.health
+            views, findings = views._replace(camera=earlier.camera), found(None)
+        else:
+            known, candidates = None, speckle_candidates(self._geometry, views, patches)
+            views, health, findings = self._monitor.examine_speckle(views, fringes, patches, candidates)
+            if findings:  # the background may match only now
+                candidates = speckle_candidates(self._geometry, views, patches)
 
-        matches = match_patches(views, patches, candidates)
+        matches = match_patches(views, patches, candidates, known)
         ratings = rate_speckle(matches)
         decision = decide(ratings, patches, candidates)
         if patches.sizes[lost := np.isnan(decision.orders)].sum() > _WORTH_ASKING * patches.sizes.sum():
             wider = speckle_candidates(self._geometry, views, patches, lost)  # a small thing beyond the range
             if wider.orders.shape[1] > candidates.orders.shape[1]:
-                candidates, matches = wider, match_patches(views, patches, wider)
+                candidates, matches = wider, match_patches(views, patches, wider, known)
                 decision = decide(ratings := rate_speckle(matches), patches, candidates)
         gains = chosen_gains(matches, decision)
         glossy = glossy_patches(patches, decision, ratings, gains) if self._screens else 0
@@ -91,18 +115,31 @@ class StereoSpeckle(OrderSource):
 
         second = witness(views, phase_map.intensity, fringes, _usual(gains))
         columns = speckle_columns(second, patches, candidates, ratings, decision, self._pool)
-        if not glossy or any_fatal(findings) or same_gloss(glossy, self._harmless_gloss.recall()):
-            return Unwrapped(columns, findings, health)
+        unwrapped = Unwrapped(columns, findings, health)
+        if glossy and not any_fatal(findings) and not same_gloss(glossy, self._harmless_gloss.recall()):
+            unwrapped = self._screened(unwrapped, phase_map, views, fringes)
+            self._harmless_gloss.keep(glossy if unwrapped.reason is None else None)
+        # Only patches that are matched show their gloss, so none may be spared while there are reflections.
+        if findings or unwrapped.reason is not None:
+            self._earlier.keep(None)
+        elif known is None and remembers():
+            sure = np.where(ratings[np.arange(len(ratings)), decision.slots] >= 1, decision.orders, np.nan)
+            tiles = SettledTiles(phase_map, patches, sure)
+            self._earlier.keep(_Earlier(tiles, candidates.beyond, views.camera, health))
+        return unwrapped
+
+    def _screened(
+        self, unwrapped: Unwrapped, phase_map: PhaseMap, views: Views, fringes: SecondaryFringes
+    ) -> Unwrapped:
+        columns = unwrapped.columns
         products = self._pool.take("fringe products", (2, *columns.shape))
         compare_fringes(views, fringes, self._geometry.rays, columns, products)
-        screened = screen(products, columns, views.period, phase_map)
-        self._harmless_gloss.keep(None if screened else glossy)
-        if screened is None:
-            return Unwrapped(columns, findings, health)
+        if (screened := screen(products, columns, views.period, phase_map)) is None:
+            return unwrapped
         (sigma, spoilt), reason = screened, phase_map.reason.copy()
         if self._drops:
             columns[spoilt], reason[spoilt] = np.nan, Reason.REFLECTION
-        return Unwrapped(columns, findings, health, sigma, reason=reason)
+        return unwrapped._replace(phase_sigma=sigma, reason=reason)
 
     def load_rare_kernels(self, phase_map: PhaseMap) -> None:
         nothing = np.empty((2, 0, 0), np.float32)

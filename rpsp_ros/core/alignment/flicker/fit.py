@@ -37,7 +37,7 @@ class FlickerFit(NamedTuple):
     left: np.ndarray  # (h, w) what may be left of it, as a share of the room light
 
 
-def _no_flicker(fringes: np.ndarray, mean_per_amplitude: float) -> Flicker:
+def no_flicker(fringes: np.ndarray, mean_per_amplitude: float) -> Flicker:
     count, height, width = fringes.shape
     return Flicker(np.zeros((height // CELL, width // CELL, count), np.float32), mean_per_amplitude, 0.0, 1)
 
@@ -65,7 +65,7 @@ def flickers(fringes: np.ndarray, fast: bool = False) -> bool:
 def _shifts_centre(fringes: np.ndarray, tiles: np.ndarray, least: float, errors: float) -> bool:
     if len(tiles) < _MIN_TILES:
         return False
-    found = regress(fringes, _no_flicker(fringes, _ALL_ROOM_LIGHT), tiles)
+    found = regress(fringes, no_flicker(fringes, _ALL_ROOM_LIGHT), tiles)
     centre, error = _common_centre(found)
     size = np.linalg.norm(centre)
     return bool(size * median(found.room_per_amplitude.tolist()) > least and size > errors * error)
@@ -140,7 +140,7 @@ def fit_flicker(
     fringes: np.ndarray, tolerance: float, start: Flicker | None = None, most_tiles: int | None = None
 ) -> FlickerFit:
     """Gauss-Newton steps, until they change the waveform by less than `tolerance` of the room light."""
-    flicker, tiles = start or _no_flicker(fringes, float(_USUAL[0])), lit_tiles(fringes, most_tiles)
+    flicker, tiles = start or no_flicker(fringes, float(_USUAL[0])), lit_tiles(fringes, most_tiles)
     cells = flicker.waves.shape[:2]
     if not len(tiles):
         return FlickerFit(flicker, 0.0, np.zeros(cells, np.float32))

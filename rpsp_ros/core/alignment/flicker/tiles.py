@@ -6,6 +6,7 @@ and the fit's residual gives the rest.
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -180,6 +181,13 @@ def _solve_tiles(features: np.ndarray, moments: np.ndarray, out: Tiles) -> None:
         for at in np.ndindex(out.waveforms.shape[1:]):
             out.waveforms[tile][at] /= power
         out.weight[tile], out.room_per_amplitude[tile] = power * precision + 1e-9, math.sqrt(power / squared)
+
+
+@cache
+def read_cells(shape: tuple[int, ...]) -> np.ndarray:
+    """(h, w) bool: all that is read of the aligned frames here, which is each tile's diagonal."""
+    rows, columns = np.indices(shape)
+    return rows % TILE == columns % TILE
 
 
 def regress(fringes: np.ndarray, flicker: Flicker, tiles: np.ndarray) -> Tiles:

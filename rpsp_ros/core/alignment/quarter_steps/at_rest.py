@@ -1,7 +1,5 @@
 """The cells that a still surface explains. They need no search, and in most scenes they are most cells."""
 
-import math
-
 import numpy as np
 
 from rpsp_ros.core.alignment.warp import stored_level
@@ -50,13 +48,10 @@ def _copy(
             )
 
 
-def copy_at_rest(levels: np.ndarray, table: np.ndarray, fringes: np.ndarray) -> np.ndarray:
-    """Writes working images into `fringes` as they are. Gives (2, h, w) each cell's mean and worst misfit.
+def copy_at_rest(levels: np.ndarray, table: np.ndarray, fringes: np.ndarray, out: np.ndarray) -> None:
+    """Writes working images into `fringes` as they are, and each cell's mean and worst misfit into `out`.
 
-    They are variances per grey level, and NaN where a sample is lacking.
+    These (2, h, w) are variances per grey level. The mean is NaN where a sample is lacking.
     """
-    height, width = fringes.shape[1:]
-    out = np.full((2, height // CELL, width // CELL), math.nan, np.float32)
-    if width >= WIDE_LANES:
+    if (width := fringes.shape[2]) >= WIDE_LANES:
         _copy(levels, table, np.empty((CELL, width), np.float32), fringes, out)
-    return out

@@ -1,18 +1,21 @@
 """An earlier window's motion and lighting as proposals for this one, in place of the optical flow."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
+from rpsp_ros.core.alignment.flicker.fit import LEAST_FLICKER
 from rpsp_ros.core.geometry.cell_maps import moves, speed_of
 from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.results import View
 
+from .fast_motion import FAST_SHIFT
 from .motion_search import Alignment
 
 _FAST = 4.5  # pixels per frame; near the speed at which only the flow can tell a motion from its alias
-_FEW_CELLS = 8  # so many are chance fits along an outline
+_FEW_CELLS = 9  # so many are chance fits along an outline, and too few for those gates
 _GROWTH = 1.25  # of what is left unexplained; outlines and shadows vary by as much from set to set
 _AREA = np.ones((3, 3), np.uint8)  # cells; an outline is thinner, and the flow resolves nothing smaller
 
@@ -24,8 +27,18 @@ def _unexplained(found: Alignment) -> np.ndarray:
 
 
 def _is_slow(view: View, found: Alignment) -> bool:
-    fast = (speed_of(view.flow) > _FAST) & (found.unexplained | moves(view.shift))
-    return not view.tracked.size and np.count_nonzero(fast) < _FEW_CELLS
+    """Whether no gate against aliases has anything to find. A fast flow alone has mostly just failed."""
+    own = speed_of(view.shift)
+    fast = (own > _FAST) | ((speed_of(view.flow) > _FAST) & (found.unexplained | (own > FAST_SHIFT)))
+    return not view.tracked.size and np.count_nonzero(fast) <= _FEW_CELLS
+
+
+class RoomLight(NamedTuple):
+    """What stays of flicker from set to set. Its waveform does not."""
+
+    shares: np.ndarray  # (h, w) of each cell's mean level
+    mean_per_amplitude: float  # as in Flicker
+    black: float
 
 
 @dataclass
@@ -36,15 +49,17 @@ class Earlier:
     first_index: int
     gamma: float
     noise: float
-    flickers: bool
+    room_light: RoomLight | None  # where it flickers
     unexplained: np.ndarray
 
     @classmethod
-    def of(cls, view: View, found: Alignment, first_index: int) -> "Earlier | None":
+    def of(
+        cls, view: View, found: Alignment, room_light: RoomLight | None, first_index: int
+    ) -> "Earlier | None":
         """None where things move too fast to do without the flow."""
         if not _is_slow(view, found):
             return None
-        return cls(view.shift, first_index, view.gamma, found.noise, view.flicker > 0, _unexplained(found))
+        return cls(view.shift, first_index, view.gamma, found.noise, room_light, _unexplained(found))
 
     def motion_at(self, first_index: int) -> np.ndarray:
         """(h, w, 2): each moving cell's motion, both where it was and where it will have got to."""
@@ -60,4 +75,5 @@ class Earlier:
     def holds(self, view: View, found: Alignment) -> bool:
         """Whether it has explained a window as well as the flow's help did."""
         limits = _GROWTH * self.unexplained + (_FEW_CELLS, 0)
-        return _is_slow(view, found) and bool((_unexplained(found) <= limits).all())
+        same_light = self.room_light is None or view.flicker > LEAST_FLICKER
+        return same_light and _is_slow(view, found) and bool((_unexplained(found) <= limits).all())

@@ -13,7 +13,7 @@ import numpy as np
 
 from rpsp_ros.core.alignment.flicker.removal import subtract_waveform
 from rpsp_ros.core.alignment.warp import RESAMPLED_NOISE, sample_cell, store_cell, warp
-from rpsp_ros.core.geometry.cell_maps import moves
+from rpsp_ros.core.geometry.cell_maps import moves, speed_of
 from rpsp_ros.core.geometry.cells import USUAL_WINDOW
 from rpsp_ros.core.kernels.compiled import lean_kernel
 from rpsp_ros.core.kernels.lane_memory import local_planes
@@ -37,6 +37,8 @@ _MAX_STEP = 2.0  # pixels per frame; a longer Lucas-Kanade step has left the ran
 _REFINEMENTS = 3  # Lucas-Kanade steps; a cell that needs more starts again from its neighbour's result
 _OUTSIDE = 8.0  # the misfit of a pixel that left the image: above a visible ghost, so no motion gains by it
 _SATURATED = 3.0  # that of one that saturated: resampling spreads these, which must not count against motion
+_SLOW = 0.2  # pixels per frame; the flow on a still surface stays under it
+_WORTH_COPYING = 0.25  # share of the cells that may be still; a copy takes that share of a search's time
 _NOISE_CELLS = 150  # cells that show the noise: enough for a quantile, and 2% of the usual image
 _NOISE_QUANTILE = 0.3  # low, as the other cells may hold edges and motion
 _GUESSED_NOISE = 0.02  # variance per grey level, of a usual camera; it only scales the first costs
@@ -271,7 +273,10 @@ def align_cells(
     )
     noise = noise or _estimate_noise(trial)
     search = trial._replace(state=_unsearched(shape).copy(), noise=noise, thorough=False)
-    at_rest = copy_at_rest(levels, search.table, fringes) / np.float32(noise)
+    at_rest = np.full((2, *shape), np.nan, np.float32)
+    if not len(lighting.waves) and np.mean(speed_of(proposals[0, ::4, ::4]) < _SLOW) > _WORTH_COPYING:
+        copy_at_rest(levels, search.table, fringes, at_rest)
+        at_rest /= np.float32(noise)
     still = (at_rest[MEAN_MISFIT] < _VISIBLE_GHOST) & (at_rest[WORST_MISFIT] < _VISIBLE_IN_ONE_PIXEL)
     np.copyto(search.state[..., _COST], np.nan, where=still)
     _sweep(search, _every_cell(shape).take(np.flatnonzero(~still), axis=0))

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rpsp_ros.core.alignment.flicker.fit import LEAST_FLICKER, fit_flicker, flickers
+from rpsp_ros.core.alignment.flicker.fit import fit_flicker, flickers, no_flicker
 from rpsp_ros.core.alignment.flicker.removal import Flicker, remove_flicker
-from rpsp_ros.core.alignment.flicker.tiles import TILE, regress
+from rpsp_ros.core.alignment.flicker.tiles import TILE, read_cells, regress
 from rpsp_ros.core.alignment.flow import FlowEstimator
 from rpsp_ros.core.alignment.warp import warp, warp_at
 from rpsp_ros.core.alignment.working_images import WorkingImages
@@ -26,7 +26,7 @@ from rpsp_ros.core.sequence import FRINGES, set_start
 from rpsp_ros.core.settings import Settings
 
 from .consensus import MIN_REGION, differ, main_motion, mended_flow
-from .earlier import Earlier
+from .earlier import Earlier, RoomLight
 from .fast_motion import FAST_RATE, MIN_FAST_CELLS, NEEDS_TRACKING, outrun, plain_cells, track
 from .motion_search import Alignment, Lighting, align_cells
 
@@ -48,6 +48,9 @@ class _Guess(NamedTuple):
     proposals: np.ndarray
     lighting: Lighting
     noise: float | None
+
+
+_Aligned = tuple[View, Alignment, RoomLight | None]
 
 
 class WindowAligner:
@@ -100,10 +103,20 @@ class WindowAligner:
             warp(levels, rest, np.ones(rest.shape[:2], bool), fringes)
             return View(fringes, rest, rest, gamma=self._gamma)
         if earlier := self._earlier.recall():
-            view, found = self._as_earlier(self._flow, recorded, earlier, fringes)
-            if earlier.holds(view, found) and (not earlier.flickers or view.flicker > LEAST_FLICKER):
-                earlier.shift, earlier.first_index = view.shift, recorded.first_index
-                return view
+            view, found, room_light = self._as_earlier(self._flow, recorded, earlier, fringes)
+            if earlier.holds(view, found):
+                earlier.shift, earlier.room_light, earlier.first_index = (
+                    view.shift,
+                    room_light,
+                    recorded.first_index,
+                )
+                return replace(view, gamma=earlier.gamma, flow=view.flow if needs_flow() else view.shift)
+        gamma = shown_gamma(levels) if self._gamma == 1 else self._gamma
+        guess = _Guess(self._proposals(self._flow, recorded, gamma), self._lighting(recorded, gamma), None)
+        view, found, room_light = self._in_any_light(recorded, guess, fringes)
+        view = replace(view, gamma=gamma)
+        self._earlier.keep(Earlier.of(view, found, room_light, recorded.first_index))
+        return view
         gamma = shown_gamma(levels) if self._gamma == 1 else self._gamma
         guess = _Guess(self._proposals(self._flow, recorded, gamma), self._lighting(recorded, gamma), None)
         view, found = self._in_any_light(recorded, guess, fringes)
@@ -120,24 +133,20 @@ class WindowAligner:
 
     def _as_earlier(
         self, flow: FlowEstimator, recorded: _Recorded, earlier: Earlier, fringes: np.ndarray
-    ) -> tuple[View, Alignment]:
+    ) -> _Aligned:
         motion = earlier.motion_at(recorded.first_index)
         proposals = self._proposals(flow, recorded, earlier.gamma) if needs_flow() else motion[None]
         guess = _Guess(proposals, self._lighting(recorded, earlier.gamma), earlier.noise)
-        if earlier.flickers:
-            warp(recorded.fringes, motion, np.ones(motion.shape[:2], bool), fringes)
-            view, found = self._steady(recorded, guess, fringes)
-        else:
-            view, found = self._in_any_light(recorded, guess, fringes)
-        return replace(view, gamma=earlier.gamma, flow=view.flow if needs_flow() else view.shift), found
+        if earlier.room_light is None:
+            return self._in_any_light(recorded, guess, fringes)
+        warp(recorded.fringes, motion, read_cells(motion.shape[:2]), fringes)
+        return self._steady(recorded, guess, fringes, earlier.room_light)
 
-    def _in_any_light(
-        self, recorded: _Recorded, guess: _Guess, fringes: np.ndarray
-    ) -> tuple[View, Alignment]:
+    def _in_any_light(self, recorded: _Recorded, guess: _Guess, fringes: np.ndarray) -> _Aligned:
         view, found = self._resample(recorded, guess, fringes)
         if flickers(fringes, fast=bool(view.tracked.any())):
-            return self._steady(recorded, guess, fringes)
-        return view, found
+            return self._steady(recorded, guess, fringes, None)
+        return view, found, None
 
     def _resample(self, recorded: _Recorded, guess: _Guess, fringes: np.ndarray) -> tuple[View, Alignment]:
         """Where a fast body leaves many cells to other motions, a second search proposes its own to all."""
@@ -184,16 +193,20 @@ class WindowAligner:
         warp(recorded.fringes, shift, tracked | plain, window.frames)
         return replace(window, flow=flow, shift=shift, tracked=tracked, uniforms=uniforms, uniform_lags=lags)
 
-    def _steady(self, recorded: _Recorded, guess: _Guess, fringes: np.ndarray) -> tuple[View, Alignment]:
+    def _steady(
+        self, recorded: _Recorded, guess: _Guess, fringes: np.ndarray, earlier: RoomLight | None
+    ) -> _Aligned:
         """Takes the flicker out of `fringes`. It misled the search, so the motion is found anew."""
-        table, ratios = fringe_table(len(fringes)), np.empty(guess.proposals.shape[1:3], np.float32)
-        rough = fit_flicker(fringes, _ROUGH_FLICKER, most_tiles=_ROUGH_TILES).flicker
-        remove_flicker(fringes, table, rough._replace(rounds=1), ratios)
-        lighting = guess.lighting._replace(waves=rough.waves * ratios[..., None], black=rough.black)
+        table, shares = fringe_table(len(fringes)), np.empty(guess.proposals.shape[1:3], np.float32)
+        start = earlier and no_flicker(fringes, earlier.mean_per_amplitude)._replace(black=earlier.black)
+        rough = fit_flicker(fringes, _ROUGH_FLICKER, start, _ROUGH_TILES).flicker
+        if earlier is None:
+            remove_flicker(fringes, table, rough._replace(rounds=1), shares)
+        waves = rough.waves * (earlier.shares if earlier else shares)[..., None]
+        guess = guess._replace(lighting=guess.lighting._replace(waves=waves, black=rough.black))
         # The uniform frames flicker too, so they can track nothing.
-        window, found = self._resample(
-            recorded._replace(uniforms=[]), guess._replace(lighting=lighting), fringes
-        )
+        window, found = self._resample(recorded._replace(uniforms=[]), guess, fringes)
         fit = fit_flicker(fringes, _FINE_FLICKER, rough)
-        remove_flicker(fringes, table, fit.flicker, ratios)
-        return replace(window, flicker=fit.strength, flicker_left=fit.left * np.abs(ratios)), found
+        remove_flicker(fringes, table, fit.flicker, shares)
+        view = replace(window, flicker=fit.strength, flicker_left=fit.left * np.abs(shares))
+        return view, found, RoomLight(shares, fit.flicker.mean_per_amplitude, fit.flicker.black)

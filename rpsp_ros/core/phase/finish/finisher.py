@@ -29,7 +29,7 @@ _MAX_BEND_WITH_GHOSTS = 1.2  # unaligned texture leaves this much on a smooth su
 _ROUGH = 5.0  # times the usual second difference; skin, plaster and compression reach it on a smooth surface
 _BENT_AND_CLIPPED = 0.4  # radians per unit of second harmonic, as saturated samples are restored without it
 _BEND_OF_NOISE = 2.3  # sigmas: the usual second difference where each pixel's noise is its own
-_BEND_SAMPLES = 2000  # pixels; a tenth of them give a median to a tenth
+_BEND_SAMPLES = 1000  # pixels; a tenth of them give a median to an eighth
 _TAPS = 2.0  # pixels beyond its own place that a resampled pixel reads
 
 

@@ -14,7 +14,7 @@ from rpsp_ros.core.model.gamma import gamma_of, harmonics
 from rpsp_ros.core.model.layout import Layout
 from rpsp_ros.core.model.sampled_fit import Light, SampledFit, sample_pairs
 from rpsp_ros.core.phase.finish.fit import GAP_GAIN, FringeFit, noise_left, summarised
-from rpsp_ros.core.phase.stripes import measure_bits, read_stripes
+from rpsp_ros.core.phase.stripes import Bits, measure_bits, read_stripes
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL, View, empty
 
 from .fit import StepFit, fit_coarse, fit_fine, step_fit
@@ -31,12 +31,16 @@ class GroupsFit(NamedTuple):
     gamma: float  # that was taken out
     worst_misfit: float  # of any group's usual pixel, as a share of its amplitude
     flicker: float  # in the fine group, likewise
+    steady: bool  # whether the frames were fitted as they are, or only straightened
+    bits: Bits | None
 
 
 class _Mended(NamedTuple):
     frames: np.ndarray
-    sample: SampledFit
-    flicker: float
+    harmonic: float = 0.0  # as in SampledFit
+    misfit: float = 0.0
+    flicker: float = 0.0
+    steady: bool = True
 
 
 class GroupsFitter:
@@ -51,23 +55,21 @@ class GroupsFitter:
             np.square(self._fits[0].table[:, step_model.COSINE : step_model.SINE + 1]).sum(axis=(1, 2)) / 2
         )
 
-    def fit(self, view: View, intensity: np.ndarray) -> GroupsFit:
-        """Also writes the mean level into `intensity`."""
+    def fit(self, view: View, intensity: np.ndarray, known: tuple[float, Bits | None] | None) -> GroupsFit:
+        """Also writes the mean level into `intensity`.
+
+        With a `known` gamma and bits, the light is taken as steady, and the frames are not examined.
+        """
         frames, shape = read_only(view.frames), view.frames.shape[1:]
         places = np.interp(np.nan_to_num(view.rate), self._rates[[0, -1]], (0, step_model.ROWS - 1))
         rows, filled = np.rint(places).astype(np.int32), np.zeros(view.rate.shape, np.float32)
         maps = self._pool.take("step maps", (5, *(side + 2 * BORDER for side in shape)), border=np.nan)
         # The fine group comes last, so that its gaps are the ones that the maps keep.
         groups = [
-            self._mended(n, view, rows, (maps[GAP_GAIN], filled)) for n in reversed(range(len(self._groups)))
+            _Mended(frames[steps.frames]) if known else self._mended(n, view, rows, (maps[GAP_GAIN], filled))
+            for n, steps in reversed(list(enumerate(self._groups)))
         ][::-1]
-        # Blur weakens the harmonics of finer fringes more, and three coarse steps do not show their own.
-        shown = [group.sample.harmonic for group in groups if len(group.frames) > 3 or group is groups[0]]
-        gamma = (
-            gamma_of(shown[0] if len(groups[0].frames) == 3 else max(shown, key=abs))
-            if self._gamma == 1
-            else self._gamma or 1.0
-        )
+        gamma, bits = known or (self._gamma_of(groups), None)
         if gamma != 1:
             pairs = zip(groups, self._fits, strict=True)
             groups = [
@@ -75,13 +77,25 @@ class GroupsFitter:
                 for group, fit in pairs
             ]
         fit_fine(groups[0].frames, self._fits[0], rows, maps)
-        codes = self._codes(groups, frames, rows, maps)
+        if self._layout.bits and bits is None:
+            bits = measure_bits(frames, self._layout, maps)
+        codes = self._codes(groups, frames, rows, maps, bits)
         cells = (view.rate * np.float32(math.tau / self._layout.period), self._noise_gains[rows], filled)
         fit = summarised(maps, len(groups[0].frames), cells, view.noise * noise_left(view.shift), intensity)
-        misfits = [group.sample.misfit() for group in groups]
+        misfits = [group.misfit for group in groups]
         if len(groups) > 1 and len(groups[0].frames) == 3:
             misfits.append(_unequal_means(*(frames[steps.frames] for steps in self._groups[:2])))
-        return GroupsFit(fit, codes, gamma, max(misfits), groups[0].flicker)
+        return GroupsFit(
+            fit, codes, gamma, max(misfits), groups[0].flicker, all(group.steady for group in groups), bits
+        )
+
+    def _gamma_of(self, groups: list[_Mended]) -> float:
+        if self._gamma != 1:
+            return self._gamma or 1.0
+        if len(groups[0].frames) == 3:
+            return gamma_of(groups[0].harmonic)
+        # Blur weakens the harmonics of finer fringes more, and three coarse steps do not show their own.
+        return gamma_of(max((group.harmonic for group in groups if len(group.frames) > 3), key=abs))
 
     def load_rare_kernels(self, view: View) -> None:
         frames, nothing = read_only(view.frames[:3, :0]), np.empty((0, 0), np.float32)
@@ -111,34 +125,23 @@ class GroupsFitter:
         samples, sampled_rows = sample_pairs(frames, rows)
         sample, flicker = SampledFit(samples, self._fits[number].table[sampled_rows]), 0.0
         if self._gamma is None:
-            return _Mended(frames, sample, flicker)
-        if view.saturated_share > NOTABLE_CLIPPING:
+            return _Mended(frames, sample.harmonic, sample.misfit())
+        if clipped := view.saturated_share > NOTABLE_CLIPPING:
             usual, deviation = sample.contrast()
-            weight = (
-                view.noise
-                * 2
-                * _CLIPPED_AMPLITUDE
-                / (max(deviation, _LEAST_SPREAD) * _CLIPPED_AMPLITUDE) ** 2
-            )
-            out, cell = (
-                self._pool.take("restored steps", frames.shape, np.uint16),
-                np.empty((len(frames), CELL, CELL), np.float32),
-            )
-            out[:] = frames
+            spread = max(deviation, _LEAST_SPREAD) * _CLIPPED_AMPLITUDE
+            weight = view.noise * 2 * _CLIPPED_AMPLITUDE / spread**2
+            out = self._pool.take("restored steps", frames.shape, np.uint16)
+            out[:], cell = frames, np.empty((len(frames), CELL, CELL), np.float32)
             restore_steps(frames, self._fits[number].table, rows, (usual, weight), cell, (out, *gaps))
             frames = read_only(out)
         if unsteady := sample.unsteady_light():
             (sample, light, flicker), out = unsteady, self._pool.take("steady steps", frames.shape, np.uint16)
             steady_steps(frames, light, out)
             frames = read_only(out)
-        return _Mended(frames, sample, flicker)
+        return _Mended(frames, sample.harmonic, sample.misfit(), flicker, not (clipped or unsteady))
 
     def _codes(
-        self,
-        groups: list[_Mended],
-        frames: np.ndarray,
-        rows: np.ndarray,
-        maps: np.ndarray,
+        self, groups: list[_Mended], frames: np.ndarray, rows: np.ndarray, maps: np.ndarray, bits: Bits | None
     ) -> np.ndarray:
         (fine, *coarse), stripes = self._groups, self._layout.bits
         codes = self._pool.take("codes", (len(coarse) + len(stripes), *frames.shape[1:]), np.uint8)
@@ -146,8 +149,8 @@ class GroupsFitter:
         for steps, group, fit, code in zip(coarse, groups[1:], self._fits[1:], codes, strict=False):
             roles = (_gain(group.frames, groups[0].frames), len(fine.group.places) == 3 and steps is nearest)
             fit_coarse(group.frames, fit, rows, maps, roles, code)
-        if stripes:
-            read_stripes(frames, measure_bits(frames, self._layout, maps), 1.0, maps, codes[len(coarse) :])
+        if bits:
+            read_stripes(frames, bits, 1.0, maps, codes[len(coarse) :])
         return codes
 
 

@@ -1,6 +1,7 @@
 """One camera's aligned N steps to their wrapped phase, and its other frames to codes."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -8,16 +9,19 @@ import numpy as np
 from rpsp_ros.core.geometry.cell_maps import grown, moves, speed_of
 from rpsp_ros.core.geometry.cells import CELL
 from rpsp_ros.core.kernels.buffers import BufferPool
+from rpsp_ros.core.memory import Slot
 from rpsp_ros.core.model.cell_fit import SURELY_LIT
+from rpsp_ros.core.model.clipped import NOTABLE_CLIPPING
 from rpsp_ros.core.model.gamma import harmonics
 from rpsp_ros.core.model.layout import Layout
 from rpsp_ros.core.model.step_model import rate_limits
 from rpsp_ros.core.phase.direction import backwards, beyond_limit, lit_share, mirrored
 from rpsp_ros.core.phase.finish.correction import Doubts
 from rpsp_ros.core.phase.finish.finisher import Finisher, usual_slope
-from rpsp_ros.core.phase.finish.fit import MODULATION, excess_misfit, lit_cells, usual_misfit
+from rpsp_ros.core.phase.finish.fit import MODULATION, FringeFit, excess_misfit, lit_cells, usual_misfit
 from rpsp_ros.core.phase.finish.ripple import load_ripple_kernel, remove_fine_ripple, remove_ripple
 from rpsp_ros.core.phase.finish.texture_edges import phase_gradient
+from rpsp_ros.core.phase.stripes import Bits
 from rpsp_ros.core.reasons import Fault, Findings, Reason, found
 from rpsp_ros.core.results import PhaseMap, View, check_array
 from rpsp_ros.core.rig import Device
@@ -39,6 +43,22 @@ _OUTRUN = 0.1  # share of the lit cells that are lost to speed; the rims of slow
 _NEAR_LIMIT = 0.85  # of the rate's limit; faster cells count as fast
 _AT_LIMIT = 0.95  # likewise; the search stops at the limit, so these cells may be faster still
 
+_TELLING_STEPS = 5  # with fewer, most of any change of the light passes for the fringe and leaves no misfit
+_GROWTH = 1.5  # of the usual misfit's variance; chance changes it by less from set to set
+_LEAST_MISFIT = 0.005  # of the amplitude; unsteady light that is worth taking out leaves twice as much
+
+
+class _Calm(NamedTuple):
+    """A set whose light was examined, and found steady."""
+
+    gamma: float
+    bits: Bits | None
+    usual_misfit: float
+
+
+def _usual_misfit(fit: FringeFit) -> float:
+    return usual_misfit(fit, fit.scatter, lit_cells(fit))
+
 
 class StepReader:
     """`rising` (h, w, 2) is the way in which the phase rises on any lit surface, where that is known."""
@@ -56,11 +76,12 @@ class StepReader:
         self._fine, self._corrects = layout.groups[0].group, settings.method == "rpsp"
         self._fitter = GroupsFitter(layout, gamma if self._corrects else None, pool)
         self._finisher = Finisher(camera, settings, (len(self._fine.places) - 1) / 2, pool)
+        self._calm = Slot[_Calm]()
 
     def read(self, view: View) -> PhaseMap:
         check_array("rate", view.rate, view.shift.shape[:2], np.float32)
         pixels = self._finisher.pixels()
-        groups = self._fitter.fit(view, pixels.intensity)
+        groups, usual, examined = self._fitted(view, pixels.intensity)
         view = replace(view, gamma=groups.gamma, flicker=groups.flicker)
         fit, harmonic = groups.fit, harmonics(groups.gamma)[0]
         lit, gradient, noise = lit_cells(fit), phase_gradient(fit.maps), fit.scatter
@@ -75,7 +96,7 @@ class StepReader:
             unexplained & (view.rate != 0)
         ) * misfit * fit.noise_gain
         if fit.count <= _FEW_STEPS:
-            variance += usual_misfit(fit, noise, lit) * fit.noise_gain
+            variance += usual * fit.noise_gain
         slope = usual_slope(gradient, lit)
         if self._corrects:
             remove_ripple(fit, self._fine.steps, slope)
@@ -83,7 +104,11 @@ class StepReader:
                 remove_fine_ripple(fit, self._fine.steps, slope)
         self._finisher.correct(fit, gradient, Doubts(lit, noise, lost, variance=variance), view, pixels)
         phase = self._finisher.without_edges(pixels, fit.maps[MODULATION], slope)
-        findings = self._findings(groups, view) + mirrored(falling, lit)
+        findings = self._findings(groups, view) if examined else ()
+        if examined:
+            calm = groups.steady and not findings and fit.count >= _TELLING_STEPS
+            self._calm.keep(_Calm(groups.gamma, groups.bits, usual) if calm else None)
+        findings += mirrored(falling, lit)
         return replace(
             self._finisher.phase_map(pixels, phase, fit.rate, view),
             codes=groups.codes,
@@ -92,6 +117,15 @@ class StepReader:
             ),
             findings=findings + (beyond_limit(lost, lit) if self._settings.drops(Reason.TOO_FAST) else ()),
         )
+
+    def _fitted(self, view: View, intensity: np.ndarray) -> tuple[GroupsFit, float, bool]:
+        """The fit, its usual misfit, and if the light was examined. Any fault in it raises the misfit."""
+        if (calm := self._calm.recall()) and view.saturated_share <= NOTABLE_CLIPPING:
+            groups = self._fitter.fit(view, intensity, (calm.gamma, calm.bits))
+            if (usual := _usual_misfit(groups.fit)) < _GROWTH * calm.usual_misfit + _LEAST_MISFIT**2:
+                return groups, usual, False
+        groups = self._fitter.fit(view, intensity, None)
+        return groups, _usual_misfit(groups.fit), True
 
     def load_rare_kernels(self, view: View) -> None:
         self._fitter.load_rare_kernels(view)
