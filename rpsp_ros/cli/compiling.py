@@ -5,7 +5,9 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
-from rpsp_ros.core.kernels.cache import on_compiled
+from rpsp_ros.core.kernels.cache import on_missing, on_ready
+
+_USUAL_KERNELS = 50  # that a first cloud needs; the bar grows if there are more
 
 
 @contextmanager
@@ -13,16 +15,24 @@ def compile_progress(quiet: bool) -> Iterator[None]:
     """The bar appears with the first kernel that is compiled, and only on a terminal."""
     bars: list[tqdm] = []
 
-    def count() -> None:
+    def begin() -> None:
         if not bars:
-            label = "Compiling, on the first run only"
-            bars.append(tqdm(desc=label, unit=" kernels", leave=False, disable=quiet or None))
-        bars[0].update()
+            label, form = "Compiling, on the first run only", "{l_bar}{bar}| {elapsed}"
+            bars.append(
+                tqdm(None, label, _USUAL_KERNELS, leave=False, disable=quiet or None, bar_format=form)
+            )
 
-    on_compiled.append(count)
+    def count() -> None:
+        for bar in bars:
+            bar.total = max(bar.total, bar.n + 2)
+            bar.update()
+
+    on_missing.append(begin)
+    on_ready.append(count)
     try:
         yield
     finally:
-        on_compiled.remove(count)
+        on_missing.remove(begin)
+        on_ready.remove(count)
         for bar in bars:
             bar.close()

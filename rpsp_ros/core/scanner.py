@@ -2,12 +2,14 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import cycle
 
 import numpy as np
 
 from .errors import InputError
 from .frames import FrameSet, regroup
+from .kernels.helpers import helped_by
 from .kernels.threads import items_ahead, map_ahead
 from .memory import Memory
 from .model.trial_frames import trial_frames
@@ -16,7 +18,7 @@ from .results import AlignedFrames, Cloud, PhaseMap
 from .rig import Device, Rig
 from .sequence import Sequence
 from .settings import Settings
-from .stages import Stages, make_stages
+from .stages import Stages, compile_solver, compile_triangulator, make_stages
 from .triangulation.two_cameras.source import SecondCamera
 
 
@@ -35,11 +37,14 @@ class Scanner:
     def __init__(self, rig: Rig, sequence: Sequence, settings: Settings | None = None) -> None:
         self.rig, self.sequence, self.settings = rig, sequence, _fitted(settings or Settings(), sequence)
         self.camera: Device = rig.primary.windowed(self.settings.roi, self.settings.binning)
-        self._stages = make_stages(upright(rig, sequence), self.settings)
+        turned = upright(rig, sequence)
+        self._stages = make_stages(turned, self.settings)
+        self._later = [partial(job, turned, self.settings) for job in (compile_triangulator, compile_solver)]
 
     def align(self, frame_set: FrameSet) -> AlignedFrames:
         """Remove the ghosting: resample the fringes so that the texture stands still."""
-        return self._stages.aligner.align(frame_set)
+        with helped_by(self._later):
+            return self._stages.aligner.align(frame_set)
 
     def phase(self, aligned: AlignedFrames) -> PhaseMap:
         """Remove the ripple: the wrapped phase at the middle of the window."""
@@ -72,7 +77,9 @@ class Scanner:
         """Compile the kernels, or load them from the cache, so that the first cloud need not wait."""
         aligner, solver, triangulator = self._stages
         for frame_set in warm_up_sets(self):
-            triangulator.warm_up(solver.warm_up(aligner.warm_up(frame_set)))
+            with helped_by(self._later):
+                aligned = aligner.warm_up(frame_set)
+            triangulator.warm_up(solver.warm_up(aligned))
 
 
 def stages_of(scanner: Scanner) -> Stages:

@@ -4,7 +4,7 @@ from rpsp_ros.core import FrameSet, InputError, Scanner
 from rpsp_ros.core.scanner import stages_of
 
 from .messages.stages import PHASE_MAPS, Job
-from .outputs.clouds import CloudOutputs
+from .outputs.clouds import WITH_VELOCITY, CloudOutputs
 from .outputs.crop import CROP_OPTIONS, Crop
 from .outputs.saving import CloudSaver
 from .plumbing.parameters import Parameters
@@ -30,14 +30,15 @@ class TriangulationNode(Stage):
     def wanted(self) -> bool:
         return self._saver.waiting or self._outputs.wanted()
 
+    def needs_flow(self) -> bool:
+        return self._outputs.velocity_wanted()
+
     def warm_up(self, scanner: Scanner, earlier: Scanner, frames: FrameSet) -> None:
         stages_of(scanner).triangulator.warm_up(earlier.phase(earlier.align(frames)))
 
     def process(self, job: Job) -> None:
         topics = self._outputs.read(job)
-        cloud = job.calibration.scanner.triangulate(
-            job.content, velocity=bool({"velocity", "measurements"} & set(topics))
-        )
+        cloud = job.calibration.scanner.triangulate(job.content, velocity=bool(WITH_VELOCITY & set(topics)))
         self.health.values.update({name: float(getattr(cloud, name)) for name in _DIAGNOSTICS})
         if cloud.problem:
             self._outputs.publish(cloud, job, [topic for topic in topics if topic.startswith("reason")])

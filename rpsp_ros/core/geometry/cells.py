@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from rpsp_ros.core.kernels.buffers import read_only
+from rpsp_ros.core.kernels.compiled import inlined
 from rpsp_ros.core.kernels.simd import LANES
 from rpsp_ros.core.rig import Device
 
@@ -14,7 +15,20 @@ MARGIN = 16  # NaN around working images, wide enough to hold a cell and its int
 BORDER = CELL  # NaN around the fit's maps, so that a pixel's neighbours can be read without a check
 _GOLDEN = (5**0.5 - 1) / 2  # the step that spreads most evenly
 AHEAD = 4 * CELL  # how far along a line to prefetch
-USUAL_WINDOW = 8  # fringes; kernels get a second copy for this length, which the compiler unrolls
+_USUAL_WINDOW = 8  # fringes
+
+
+def unusual_length(frames: np.ndarray) -> int | None:
+    """A window's length, or None for the usual one: a kernel then gets a copy with its loops unrolled."""
+    return None if len(frames) == _USUAL_WINDOW else len(frames)
+
+
+@inlined
+def window_length(count: int | None) -> int:
+    """The reverse, inside a kernel."""
+    if count is None:
+        return _USUAL_WINDOW
+    return count
 
 
 def grid_shape(camera: Device) -> tuple[int, int]:

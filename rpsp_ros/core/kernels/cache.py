@@ -1,23 +1,29 @@
 """Where the kernels' machine code is kept. A cache that is damaged or cannot be written costs only time."""
 
+import fcntl
 import logging
 import os
 import sys
+import time
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.runtime import rtsys
 
 from .digest import kernel_digest
 
 _CHECKSUM = 4  # bytes after the pickle, which ignores them
-on_compiled: list[Callable[[], None]] = []  # each is called for every kernel that the cache did not have
+_PATIENCE = 60.0  # seconds to wait for another process to compile a kernel; it may have been suspended
+_POLL = 0.05  # seconds
+on_missing: list[Callable[[], None]] = []  # each is called before a kernel is compiled
+on_ready: list[Callable[[], None]] = []  # and these once one has been compiled or loaded
 
 
 @cache
@@ -33,6 +39,25 @@ def _warn_once(cause: str) -> None:
         f"{_cache_root()}: cannot be written: {cause}. The kernels will be compiled again at the next start; "
         "to keep them, set NUMBA_CACHE_DIR to a folder that can be written"
     )
+
+
+def cache_is_writable() -> bool:
+    return os.access(_cache_root(), os.W_OK)
+
+
+@contextmanager
+def _alone_in(folder: Path) -> Iterator[None]:
+    """So that processes which need one kernel compile it once."""
+    with ExitStack() as stack:
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.callback(os.close, handle := os.open(folder, os.O_RDONLY))
+            for _ in range(round(_PATIENCE / _POLL)):
+                with suppress(BlockingIOError):
+                    fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                    break
+                time.sleep(_POLL)
+        yield
 
 
 def _checksum(data: bytes) -> bytes:
@@ -88,14 +113,31 @@ class _KernelCache(FunctionCache):
 
     def __init__(self, compiled: Any) -> None:
         super().__init__(compiled.py_func)
-        self._compiled = compiled
+        self._compiled, self._compile = compiled, compiled.compile
+
+    @cached_property
+    def _digest(self) -> str:
+        """Not before the kernel is first called, as its module must be complete."""
+        return kernel_digest(self._compiled)
+
+    def compile(self, sig: Any) -> Any:
+        # Numba's own lock comes first, or two threads could each hold what the other waits for.
+        with global_compiler_lock, _alone_in(_cache_root() / self._digest):
+            known, result = len(self._compiled.overloads), self._compile(sig)
+            for listener in list(on_ready) if len(self._compiled.overloads) > known else ():
+                listener()
+            return result
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        # Numba tries to load before it compiles and saves, and by then the kernel's module is complete.
-        digest = kernel_digest(self._compiled)
-        self._folder = _cache_root() / digest
+        loaded = self._loaded(sig, target_context)
+        for listener in list(on_missing) if loaded is None else ():
+            listener()
+        return loaded
+
+    def _loaded(self, sig: Any, target_context: Any) -> Any:
+        self._folder = _cache_root() / self._digest
         name = f"{self._py_func.__name__}.{sys.implementation.cache_tag}.numba-{numba.__version__}"
-        self._cache_file = _CheckedFile(str(self._folder), name, digest)
+        self._cache_file = _CheckedFile(str(self._folder), name, self._digest)
         # Numba's own method imports the whole compiler, and SciPy, to load code that needs only the runtime.
         rtsys.initialize(target_context)
         try:
@@ -106,8 +148,6 @@ class _KernelCache(FunctionCache):
             return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        for listener in on_compiled:
-            listener()
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             self._save_overload(sig, data)
@@ -120,4 +160,5 @@ def keep_on_disk(compiled: Any) -> Any:
     # Both are private. Without them a kernel is compiled at every start, which is slow but never stale.
     if hasattr(compiled, "_cache") and hasattr(FunctionCache, "_load_overload"):
         compiled._cache = _KernelCache(compiled)
+        compiled.compile = compiled._cache.compile
     return compiled

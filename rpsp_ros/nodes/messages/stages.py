@@ -26,6 +26,7 @@ class Job:
     stamp: float
     last_exposure: float
     content: Any  # a FrameSet, AlignedFrames or PhaseMap
+    has_flow: bool = True  # false where no reader wanted velocity when the frames were aligned
 
 
 @dataclass(frozen=True)

@@ -88,6 +88,7 @@ _TOPICS: dict[str, tuple[Any, Callable[[_Scan], Any]]] = {
         ),
     ),
 }
+WITH_VELOCITY = {"velocity", "measurements"}
 OUTPUTS = {topic: kind for topic, (kind, _) in _TOPICS.items()}
 
 
@@ -108,7 +109,11 @@ class CloudOutputs:
             for topic, publisher in self._publishers.items()
             if publisher.get_subscription_count()
             and (topic != "points_rgb" or self._colours.asked_in_time(job))
+            and (topic not in WITH_VELOCITY or job.has_flow)
         ]
+
+    def velocity_wanted(self) -> bool:
+        return any(self._publishers[topic].get_subscription_count() for topic in WITH_VELOCITY)
 
     def wanted(self) -> bool:
         """It is asked at every frame, so it stops at the first reader."""

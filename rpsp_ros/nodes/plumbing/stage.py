@@ -11,6 +11,7 @@ from rclpy.node import Node
 import rpsp_ros.msg as msg
 from rpsp_ros.core import FrameSet, Scanner
 from rpsp_ros.core.diagnosis import first_problem
+from rpsp_ros.core.memory import Memory
 from rpsp_ros.core.scanner import warm_up_sets
 from rpsp_ros.nodes.messages.calibration import Calibration, CalibrationReader
 from rpsp_ros.nodes.messages.stages import Channel, Job
@@ -41,7 +42,7 @@ class Stage(Node, ABC):
         self._inbox: Inbox[Any] = Inbox(_BACKLOG)
         self._read_calibration = CalibrationReader()
         self._announced: Inbox[msg.Calibration] = Inbox(1)
-        self._links = ExitStack()
+        self._links, self._memory = ExitStack(), Memory()
         self._inlet, self._answered, self._failed = None, False, False
         if not local:
             self._inlet = Inlet(self, self.INPUT, self._receive, self.wanted)
@@ -64,6 +65,13 @@ class Stage(Node, ABC):
         """Whether the next stage could take a result."""
         return True
 
+    def needs_flow(self) -> bool:
+        """Whether anyone may want velocity from what this stage leads to."""
+        return True
+
+    def prepared(self, job: Job) -> Job:
+        return job
+
     def begin(self) -> None:
         """Starts the thread, once the subclass is complete."""
         for worker in self.workers:
@@ -72,7 +80,9 @@ class Stage(Node, ABC):
     def attempt(self, job: Job) -> Job | None:
         """`process`, with whatever it raises reported as this stage's."""
         try:
-            result = self.process(job)
+            job = self.prepared(job)
+            with self._memory.applied(job.stamp, job.has_flow):
+                result = self.process(job)
         except Exception as error:
             if not any(worker.closing for worker in self.workers):
                 report(error, self._refuse, self._report_bug)
@@ -163,6 +173,9 @@ class MiddleStage(Stage):
 
     def wanted(self) -> bool:
         return bool(self._following and self._following.wanted()) or self._outlet.wanted()
+
+    def needs_flow(self) -> bool:
+        return self._following is None or self._following.needs_flow() or self._outlet.wanted()
 
     def wait_for_room(self, timeout: float) -> bool:
         return self._outlet.wait_for_room(timeout)

@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 from rpsp_ros.core.alignment.quarter_steps import cell_cost as costs
-from rpsp_ros.core.alignment.quarter_steps.motion_search import Lighting, align_cells
+from rpsp_ros.core.alignment.quarter_steps.motion_search import Guess, align_cells
 from rpsp_ros.core.alignment.warp import warp
 from rpsp_ros.core.geometry.cells import MARGIN
 from rpsp_ros.core.kernels.compiled import lean_kernel
@@ -73,7 +73,7 @@ def test_a_cells_cost_and_its_lucas_kanade_step(motion):
 def find_shifts(levels, proposals, min_modulation):
     """Also holds the frames that the search writes on its way to those of a warp afterwards."""
     written, warped = np.zeros((2, len(levels), *np.multiply(CELLS, 8)), np.uint16)
-    shifts = align_cells(levels, proposals, min_modulation, Lighting(), written).shift
+    shifts = align_cells(levels, Guess(proposals), min_modulation, written).shift
     warp(levels, shifts, np.ones(CELLS, bool), warped)
     assert np.abs(written.astype(int) - warped).max() <= 1
     return shifts

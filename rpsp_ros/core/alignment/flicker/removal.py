@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rpsp_ros.core.alignment.warp import stored_level
-from rpsp_ros.core.geometry.cells import CELL, USUAL_WINDOW
+from rpsp_ros.core.geometry.cells import CELL, unusual_length, window_length
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_memory import halves, load, load_wide, local_planes, store
 from rpsp_ros.core.kernels.simd import Lanes, is_number, maximum, spread_wide, sqrt, total, where
@@ -141,20 +141,20 @@ def _remove_from_cell(
 
 
 @lean_kernel
+def _remove(
+    fringes: np.ndarray, count: int | None, table: np.ndarray, flicker: Flicker, ratios: np.ndarray
+) -> None:
+    cell = local_planes(window_length(count))
+    for row, column in np.ndindex(ratios.shape):
+        ratios[row, column] = _remove_from_cell(fringes, row, column, table, flicker, cell)
+
+
 def remove_flicker(fringes: np.ndarray, table: np.ndarray, flicker: Flicker, ratios: np.ndarray) -> None:
     """In place, from (N, H, W) uint16 levels. `ratios` (h, w) gets the room light's share of each mean.
 
     A pixel that the projector hardly reaches is left with its mean alone.
     """
-    for row, column in np.ndindex(ratios.shape):
-        if len(fringes) == USUAL_WINDOW:
-            ratios[row, column] = _remove_from_cell(
-                fringes, row, column, table, flicker, local_planes(USUAL_WINDOW)
-            )
-        else:
-            ratios[row, column] = _remove_from_cell(
-                fringes, row, column, table, flicker, local_planes(len(fringes))
-            )
+    _remove(fringes, unusual_length(fringes), table, flicker, ratios)
 
 
 @inlined

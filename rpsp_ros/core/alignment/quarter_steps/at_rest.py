@@ -3,7 +3,7 @@
 import numpy as np
 
 from rpsp_ros.core.alignment.warp import stored_level
-from rpsp_ros.core.geometry.cells import CELL, MARGIN, USUAL_WINDOW
+from rpsp_ros.core.geometry.cells import CELL, MARGIN, unusual_length, window_length
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_memory import load, load_wide, store
 from rpsp_ros.core.kernels.simd import WIDE_LANES, largest, maximum, total
@@ -29,14 +29,16 @@ def _copy_line(
 
 @lean_kernel
 def _copy(
-    levels: np.ndarray, table: np.ndarray, lines: np.ndarray, fringes: np.ndarray, out: np.ndarray
+    levels: np.ndarray,
+    count: int | None,
+    table: np.ndarray,
+    lines: np.ndarray,
+    fringes: np.ndarray,
+    out: np.ndarray,
 ) -> None:
     for row in range(out.shape[1]):
         for y in range(row * CELL, (row + 1) * CELL):
-            if len(levels) == USUAL_WINDOW:
-                _copy_line(levels, USUAL_WINDOW, table, y, lines, fringes)
-            else:
-                _copy_line(levels, len(levels), table, y, lines, fringes)
+            _copy_line(levels, window_length(count), table, y, lines, fringes)
         for column in range(out.shape[2]):
             sums = worst = load(lines, (0, column * CELL))
             for y in range(1, CELL):
@@ -54,4 +56,4 @@ def copy_at_rest(levels: np.ndarray, table: np.ndarray, fringes: np.ndarray, out
     These (2, h, w) are variances per grey level. The mean is NaN where a sample is lacking.
     """
     if (width := fringes.shape[2]) >= WIDE_LANES:
-        _copy(levels, table, np.empty((CELL, width), np.float32), fringes, out)
+        _copy(levels, unusual_length(levels), table, np.empty((CELL, width), np.float32), fringes, out)

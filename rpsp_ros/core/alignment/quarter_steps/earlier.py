@@ -62,18 +62,18 @@ class Earlier:
         return cls(view.shift, first_index, view.gamma, found.noise, room_light, _unexplained(found))
 
     def motion_at(self, first_index: int) -> np.ndarray:
-        """(h, w, 2): each moving cell's motion, both where it was and where it will have got to."""
+        """(h, w, 2): each moving cell's motion, at the place that it will have got to."""
         height, width = self.shift.shape[:2]
-        cells, motion = np.flatnonzero(moves(self.shift)), self.shift.copy()
+        cells, motion = np.flatnonzero(moves(self.shift)), np.zeros_like(self.shift)
         own = self.shift.reshape(-1, 2).take(cells, axis=0)
         travel = np.rint(own * np.float32((first_index - self.first_index) / CELL)).clip(-width, width)
         rows = (cells // width + travel[:, 1].astype(int)).clip(0, height - 1)
         columns = (cells % width + travel[:, 0].astype(int)).clip(0, width - 1)
-        motion[rows, columns] = own
+        motion.view(np.complex64).put(rows * width + columns, own.view(np.complex64))  # both axes at once
         return motion
 
     def holds(self, view: View, found: Alignment) -> bool:
         """Whether it has explained a window as well as the flow's help did."""
-        limits = _GROWTH * self.unexplained + (_FEW_CELLS, 0)
+        limits = _GROWTH * self.unexplained + (_FEW_CELLS, 1)
         same_light = self.room_light is None or view.flicker > LEAST_FLICKER
         return same_light and _is_slow(view, found) and bool((_unexplained(found) <= limits).all())

@@ -14,7 +14,7 @@ import numpy as np
 from rpsp_ros.core.alignment.flicker.removal import subtract_waveform
 from rpsp_ros.core.alignment.warp import RESAMPLED_NOISE, sample_cell, store_cell, warp
 from rpsp_ros.core.geometry.cell_maps import moves, speed_of
-from rpsp_ros.core.geometry.cells import USUAL_WINDOW
+from rpsp_ros.core.geometry.cells import unusual_length, window_length
 from rpsp_ros.core.kernels.compiled import lean_kernel
 from rpsp_ros.core.kernels.lane_memory import local_planes
 from rpsp_ros.core.model.cell_fit import QUANTISATION_NOISE
@@ -57,6 +57,15 @@ class Lighting(NamedTuple):
     black: float = 0.0  # grey levels of that mean that do not flicker
 
 
+class Guess(NamedTuple):
+    """What a search starts from."""
+
+    proposals: np.ndarray  # (P, h, w, 2) pixels per frame
+    lighting: Lighting = Lighting()
+    noise: float | None = None  # variance per grey level, unless it is to be measured
+    proven: bool = False  # whether the first proposal has beaten rest before, wherever it moves
+
+
 class Alignment(NamedTuple):
     shift: np.ndarray  # (h, w, 2) pixels per frame
     unexplained: np.ndarray  # (h, w) bool, where a ghost is left
@@ -72,6 +81,7 @@ class _Search(NamedTuple):
     min_amplitude: float
     noise: float
     thorough: bool  # never settle early, as the noise is only a guess
+    proven: bool  # as in Guess
     sweep: int  # +1 from the top left, and -1 from the bottom right
     lighting: Lighting
     gap: float  # the misfit of a pixel that lacks a sample
@@ -188,7 +198,12 @@ def _refine(search: _Search, row: int, column: int, step: tuple[float, float], c
 
 @_step
 def _search_cell(search: _Search, row: int, column: int, cell: np.ndarray) -> None:
-    first_visit = search.state[row, column, _COST] == np.inf
+    best, proposed = search.state[row, column], search.proposals[0, row, column]
+    first_visit = best[_COST] == np.inf
+    if first_visit and search.proven and (proposed[0] != 0 or proposed[1] != 0):
+        if _try_motion(search, row, column, float(proposed[0]), float(proposed[1]), cell)[1]:
+            return
+        best[_VX] = best[_VY] = 0
     table_row = _try_rest(search, row, column, cell) if first_visit else 0
     if table_row < 0:
         return
@@ -201,13 +216,11 @@ def _search_cell(search: _Search, row: int, column: int, cell: np.ndarray) -> No
 
 
 @lean_kernel
-def _sweep(search: _Search, cells: np.ndarray) -> None:
+def _sweep(search: _Search, cells: np.ndarray, count: int | None) -> None:
     """Improve the state of the listed (row, column) cells, in their order."""
+    cell = local_planes(window_length(count))
     for index in range(len(cells)):
-        if len(search.levels) == USUAL_WINDOW:
-            _search_cell(search, cells[index, 0], cells[index, 1], local_planes(USUAL_WINDOW))
-        else:
-            _search_cell(search, cells[index, 0], cells[index, 1], local_planes(len(search.levels)))
+        _search_cell(search, cells[index, 0], cells[index, 1], cell)
 
 
 @cache
@@ -229,7 +242,7 @@ def _unsearched(shape: tuple[int, ...]) -> np.ndarray:
 def _estimate_noise(search: _Search) -> float:
     """Variance per grey level: what a thorough search leaves behind on a sample of the cells."""
     cells = _noise_cells(search.state.shape[:2])
-    _sweep(search, cells)
+    _sweep(search, cells, unusual_length(search.levels))
     costs = sorted(filter(math.isfinite, search.state[cells[:, 0], cells[:, 1], _COST].tolist()))
     typical = costs[int(len(costs) * _NOISE_QUANTILE)] if costs else 1.0
     return max(search.noise * typical, QUANTISATION_NOISE)
@@ -243,19 +256,10 @@ def _helpful_shifts(state: np.ndarray, shift: np.ndarray) -> None:
         shift[row, column, 0], shift[row, column, 1] = best[_VX] * helps, best[_VY] * helps
 
 
-def align_cells(
-    levels: np.ndarray,
-    proposals: np.ndarray,
-    min_modulation: float,
-    lighting: Lighting,
-    fringes: np.ndarray,
-    noise: float | None = None,
-) -> Alignment:
-    """Each cell's motion, from working images and (P, h, w, 2) proposals in pixels per frame.
-
-    Writes the frames into `fringes`, resampled along it. The `noise` is measured unless it is given.
-    """
-    shape = proposals.shape[1:3]
+def align_cells(levels: np.ndarray, guess: Guess, min_modulation: float, fringes: np.ndarray) -> Alignment:
+    """Each cell's motion, from working images. Writes the frames into `fringes`, resampled along it."""
+    proposals, lighting, noise, proven = guess
+    shape, count = proposals.shape[1:3], unusual_length(levels)
     trial = _Search(
         levels=levels,
         table=fringe_table(len(levels)),
@@ -265,6 +269,7 @@ def align_cells(
         min_amplitude=min_modulation / 2,
         noise=_GUESSED_NOISE,
         thorough=True,
+        proven=proven,
         sweep=1,
         lighting=lighting,
         gap=_SATURATED if lighting.clipped else _OUTSIDE,
@@ -279,9 +284,9 @@ def align_cells(
         at_rest /= np.float32(noise)
     still = (at_rest[MEAN_MISFIT] < _VISIBLE_GHOST) & (at_rest[WORST_MISFIT] < _VISIBLE_IN_ONE_PIXEL)
     np.copyto(search.state[..., _COST], np.nan, where=still)
-    _sweep(search, _every_cell(shape).take(np.flatnonzero(~still), axis=0))
+    _sweep(search, _every_cell(shape).take(np.flatnonzero(~still), axis=0), count)
     poor = np.flatnonzero(search.state[..., _COST] > _WORTH_ANOTHER_LOOK)
-    _sweep(search._replace(sweep=-1), _every_cell(shape).take(poor[::-1], axis=0))
+    _sweep(search._replace(sweep=-1), _every_cell(shape).take(poor[::-1], axis=0), count)
     shift = np.empty((*shape, 2), np.float32)
     _helpful_shifts(search.state, shift)
     uncopied = np.isnan(at_rest[MEAN_MISFIT])

@@ -28,7 +28,7 @@ from rpsp_ros.core.settings import Settings
 from .consensus import MIN_REGION, differ, main_motion, mended_flow
 from .earlier import Earlier, RoomLight
 from .fast_motion import FAST_RATE, MIN_FAST_CELLS, NEEDS_TRACKING, outrun, plain_cells, track
-from .motion_search import Alignment, Lighting, align_cells
+from .motion_search import Alignment, Guess, Lighting, align_cells
 
 _ROUGH_FLICKER = 0.04  # share of the room light; a last step this small leaves too little to mislead a search
 _ROUGH_TILES = 128  # enough for that
@@ -40,14 +40,6 @@ class _Recorded(NamedTuple):
     uniforms: list[np.ndarray]  # as recorded, before and after the fringes; or none
     first_index: int  # of the frame set
     clipped: bool
-
-
-class _Guess(NamedTuple):
-    """What a search starts from."""
-
-    proposals: np.ndarray
-    lighting: Lighting
-    noise: float | None
 
 
 _Aligned = tuple[View, Alignment, RoomLight | None]
@@ -112,13 +104,13 @@ class WindowAligner:
                 )
                 return replace(view, gamma=earlier.gamma, flow=view.flow if needs_flow() else view.shift)
         gamma = shown_gamma(levels) if self._gamma == 1 else self._gamma
-        guess = _Guess(self._proposals(self._flow, recorded, gamma), self._lighting(recorded, gamma), None)
+        guess = Guess(self._proposals(self._flow, recorded, gamma), self._lighting(recorded, gamma))
         view, found, room_light = self._in_any_light(recorded, guess, fringes)
         view = replace(view, gamma=gamma)
         self._earlier.keep(Earlier.of(view, found, room_light, recorded.first_index))
         return view
         gamma = shown_gamma(levels) if self._gamma == 1 else self._gamma
-        guess = _Guess(self._proposals(self._flow, recorded, gamma), self._lighting(recorded, gamma), None)
+        guess = Guess(self._proposals(self._flow, recorded, gamma), self._lighting(recorded, gamma))
         view, found = self._in_any_light(recorded, guess, fringes)
         view = replace(view, gamma=gamma)
         self._earlier.keep(Earlier.of(view, found, recorded.first_index))
@@ -136,25 +128,23 @@ class WindowAligner:
     ) -> _Aligned:
         motion = earlier.motion_at(recorded.first_index)
         proposals = self._proposals(flow, recorded, earlier.gamma) if needs_flow() else motion[None]
-        guess = _Guess(proposals, self._lighting(recorded, earlier.gamma), earlier.noise)
+        guess = Guess(proposals, self._lighting(recorded, earlier.gamma), earlier.noise, not needs_flow())
         if earlier.room_light is None:
             return self._in_any_light(recorded, guess, fringes)
         warp(recorded.fringes, motion, read_cells(motion.shape[:2]), fringes)
         return self._steady(recorded, guess, fringes, earlier.room_light)
 
-    def _in_any_light(self, recorded: _Recorded, guess: _Guess, fringes: np.ndarray) -> _Aligned:
+    def _in_any_light(self, recorded: _Recorded, guess: Guess, fringes: np.ndarray) -> _Aligned:
         view, found = self._resample(recorded, guess, fringes)
         if flickers(fringes, fast=bool(view.tracked.any())):
             return self._steady(recorded, guess, fringes, None)
         return view, found, None
 
-    def _resample(self, recorded: _Recorded, guess: _Guess, fringes: np.ndarray) -> tuple[View, Alignment]:
+    def _resample(self, recorded: _Recorded, guess: Guess, fringes: np.ndarray) -> tuple[View, Alignment]:
         """Where a fast body leaves many cells to other motions, a second search proposes its own to all."""
 
         def searched(candidates: np.ndarray, flow: np.ndarray) -> tuple[View, Alignment]:
-            found = align_cells(
-                recorded.fringes, candidates, self._floor, guess.lighting, fringes, guess.noise
-            )
+            found = align_cells(recorded.fringes, guess._replace(proposals=candidates), self._floor, fringes)
             window = View(fringes, mended_flow(flow, guess.proposals[-1], found.shift), found.shift)
             return self._track(recorded, window), found
 
@@ -194,7 +184,7 @@ class WindowAligner:
         return replace(window, flow=flow, shift=shift, tracked=tracked, uniforms=uniforms, uniform_lags=lags)
 
     def _steady(
-        self, recorded: _Recorded, guess: _Guess, fringes: np.ndarray, earlier: RoomLight | None
+        self, recorded: _Recorded, guess: Guess, fringes: np.ndarray, earlier: RoomLight | None
     ) -> _Aligned:
         """Takes the flicker out of `fringes`. It misled the search, so the motion is found anew."""
         table, shares = fringe_table(len(fringes)), np.empty(guess.proposals.shape[1:3], np.float32)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rpsp_ros.core.geometry.cells import AHEAD, BORDER, CELL, USUAL_WINDOW
+from rpsp_ros.core.geometry.cells import AHEAD, BORDER, CELL, unusual_length, window_length
 from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.kernels.lane_math import arctan2
@@ -147,13 +147,11 @@ def _fit_cell(job: _Job, cell_y: int, cell_x: int, cell: np.ndarray) -> None:
 
 
 @lean_kernel
-def _fit(job: _Job) -> None:
+def _fit(job: _Job, count: int | None) -> None:
+    cell = local_planes(window_length(count))
     for cell_y in range(job.cells.shape[1]):
         for cell_x in range(job.cells.shape[2]):
-            if len(job.fringes) == USUAL_WINDOW:
-                _fit_cell(job, cell_y, cell_x, local_planes(USUAL_WINDOW))
-            else:
-                _fit_cell(job, cell_y, cell_x, local_planes(len(job.fringes)))
+            _fit_cell(job, cell_y, cell_x, cell)
 
 
 class FringeFitter:
@@ -179,5 +177,6 @@ class FringeFitter:
         shift = middle_shift(first_step, self._direction, count)
         rotation = (math.cos(shift), math.sin(shift), float(self._direction))
         tables = self._rates, self._noise_gains
-        _fit(_Job(fringes, self._table, rotation, harmonics(gamma), maps, intensity, cells, clipped, *tables))
+        job = _Job(fringes, self._table, rotation, harmonics(gamma), maps, intensity, cells, clipped, *tables)
+        _fit(job, unusual_length(fringes))
         return FringeFit(maps, count, rotation, *cells)
