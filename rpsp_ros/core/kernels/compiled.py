@@ -9,7 +9,12 @@ from .cache import keep_on_disk
 
 # Every fast-math licence but those that would assume away NaN, which marks unusable pixels.
 FAST_MATH = ("contract", "arcp", "reassoc", "nsz")
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": set(FAST_MATH)}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": set(FAST_MATH),
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -25,5 +30,5 @@ def lean_kernel(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a piece of a kernel. It may allocate nothing, and return no array."""
-    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
     return numba.njit(forceinline=True, **_OPTIONS, **options)(function)

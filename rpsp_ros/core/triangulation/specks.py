@@ -12,7 +12,7 @@ from rpsp_ros.core.reasons import Reason
 _LEAST_AREA = 20  # pixels; a part that survives the gate at its edges is six pixels across
 _LEAST_SHARE = 4e-5  # of the image, for sensors whose blur and compression span more pixels
 # Among noisy pixels, those that pass max_sigma do so by luck, in larger islands. So they count for less.
-_DOUBTFUL, _DOUBTFUL_AREA = 0.6, 1 / 40  # share of max_sigma, and of a pixel
+_DOUBTFUL, _DOUBTFUL_AREA = 0.75, 1 / 40  # share of max_sigma, and of a pixel
 _RAGGED = 4.0  # pixels more that an island needs for each noisy one beside it; a part ends in an edge
 _LARGEST = 150  # times the least area; a larger island is a surface, however ragged
 _NOISY, _IN_DOUBT = int(Reason.NOISY), (int(Reason.AMBIGUOUS), int(Reason.HIDDEN))

@@ -108,17 +108,20 @@ def fill_cells(problem: Problem, pooled: np.ndarray, tried: np.ndarray, motion: 
                 _choose(problem, pooled, row, column, tried, motion[row, column])
 
 
+@lean_kernel
+def _link(pooled: np.ndarray, rate_limit: float, grid: np.ndarray) -> None:
+    """Marks the moving nodes on every other line and column of the `grid`, and their links between them."""
+    for y, x in np.ndindex(pooled.shape[:2]):
+        node = pooled[y, x]
+        if abs(node[VX]) + abs(node[VY]) + abs(node[RATE]) > 0:
+            grid[2 * y, 2 * x] = 1
+            for other_y, other_x in ((max(y - 1, 0), x), (y, max(x - 1, 0))):
+                alike = _near(node, pooled[other_y, other_x], _SMOOTH_SPEED, _SMOOTH_RATE * rate_limit)
+                grid[y + other_y, x + other_x] = alike and grid[2 * other_y, 2 * other_x]
+
+
 def bodies(pooled: np.ndarray, rate_limit: float) -> np.ndarray:
-    """A number from 1 up for each set of neighbouring nodes that move alike, and 0 for those that do not
-    move.
-    """
-    motion, moving = (
-        pooled / (_SMOOTH_SPEED, _SMOOTH_SPEED, _SMOOTH_RATE * rate_limit),
-        np.nan_to_num(pooled).any(axis=-1),
-    )
-    # Between the nodes of this grid lie their links.
-    grid = np.zeros(2 * np.array(moving.shape) - 1, np.uint8)
-    grid[::2, ::2] = moving
-    grid[1::2, ::2] = (np.abs(np.diff(motion, axis=0)).max(axis=-1) < 1) & moving[1:] & moving[:-1]
-    grid[::2, 1::2] = (np.abs(np.diff(motion, axis=1)).max(axis=-1) < 1) & moving[:, 1:] & moving[:, :-1]
+    """A number from 1 up for each set of neighbouring nodes that move alike, and 0 for the others."""
+    grid = np.zeros((2 * len(pooled) - 1, 2 * pooled.shape[1] - 1), np.uint8)
+    _link(pooled, rate_limit, grid)
     return cv2.connectedComponents(grid, connectivity=4)[1][::2, ::2]
