@@ -1,7 +1,7 @@
 WITH_ENV := scripts/with-env
 PYTEST := $(WITH_ENV) python -m pytest --numprocesses=auto --maxprocesses=4 --dist=loadfile
 
-.PHONY: demo benchmark-graph soak test test-slow lint clean
+.PHONY: demo benchmark-graph soak test test-slow test-arm lint clean
 
 demo:  ## Scan a moving scene with the four nodes, and save a picture in out/demo
 	@$(WITH_ENV) python -m rpsp_ros.nodes.trials demo --force $(ARGS)
@@ -17,6 +17,9 @@ test:
 
 test-slow:
 	@$(PYTEST) -m slow $(ARGS)
+
+test-arm:  ## make test-arm ARGS="CAPTURE..."
+	@$(WITH_ENV) python scripts/check_arm.py $(ARGS)
 
 lint:
 	@$(WITH_ENV) ruff format --check .

@@ -9,6 +9,7 @@ from rpsp_ros.evaluation.speed.families import pattern_families
 from rpsp_ros.evaluation.speed.film import film_path
 from rpsp_ros.evaluation.speed.kernels import phase_step
 from rpsp_ros.evaluation.speed.live import live_path
+from rpsp_ros.evaluation.speed.peer import beside_fringes
 from rpsp_ros.evaluation.speed.pipeline import PipelineBenchmark
 from rpsp_ros.evaluation.speed.release import first_clouds, stream_rates
 from rpsp_ros.evaluation.speed.view import page_rate
@@ -23,6 +24,7 @@ _TITLES = {
     "settings": "What the settings change",
     "growth": "Memory, and longer or larger input",
     "decoders": "Other families of patterns, beside a plain decoder",
+    "peer": "Three frequencies, beside the fringes package",
     "live": "The live path, cameras included",
     "film": "A film from an office projector",
     "view": "The page in the browser",
@@ -53,6 +55,7 @@ def run(args: argparse.Namespace) -> int:
         "kernel": lambda: phase_step(default_rig().primary.size, clouds // 4),
         "growth": lambda: pipeline().growth(large_images=not args.quick),
         "decoders": lambda: pattern_families(default_rig(), max(clouds // 5, 6)),
+        "peer": lambda: beside_fringes(default_rig(), clouds),
         "live": lambda: live_path(2.0 if args.quick else 10.0),
         "film": lambda: film_path(6.0 if args.quick else 600.0),
         "view": lambda: page_rate(3.0 if args.quick else 600.0),

@@ -44,6 +44,11 @@ NEEDS: dict[str, dict[str, Callable[[], object]]] = {
         "libudev1": _library("libudev.so.1"),
     },
     "bounce": {"libllvm19": _library("libLLVM-19.so")},
+    "arm": {
+        "debian-archive-keyring": Path("/usr/share/keyrings/debian-archive-keyring.gpg").exists,
+        "mmdebstrap": partial(shutil.which, "mmdebstrap"),
+        "qemu-user": partial(shutil.which, "qemu-aarch64"),
+    },
     # Without these, the tests of the pages, of two machines and of an office projector skip.
     "ci": {
         "chromium": partial(shutil.which, "chromium"),

@@ -1,8 +1,11 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+
+from rpsp_ros.core.kernels.threads import useful_workers
 
 KERNEL = """
 from rpsp_ros.core.kernels.compiled import kernel
@@ -19,6 +22,16 @@ from ..constants import OFFSET
 @inlined
 def offset():
     return OFFSET
+"""
+HELPED = """
+import pathlib, threading
+from adding import add
+from rpsp_ros.core.kernels.helpers import helped_by
+
+with helped_by([pathlib.Path("done").resolve().touch]):
+    add(1)
+for thread in threading.enumerate()[1:]:
+    thread.join()
 """
 
 
@@ -67,6 +80,20 @@ def add_one(tmp_path):
         return [*done.stdout.split(), *done.stderr.splitlines()]
 
     return run
+
+
+def test_processes_that_need_a_kernel_at_once_compile_it_once(add_one):
+    with ThreadPoolExecutor(3) as pool:
+        assert sorted(pool.map(add_one, ["pass"] * 3)) == [["2", "0"], ["2", "1"], ["2", "1"]]
+
+
+def test_helpers_start_only_when_a_kernel_is_missing(tmp_path, add_one):
+    (tmp_path / "rpsp_ros").mkdir()
+    (tmp_path / "helped.py").write_text(HELPED)
+    job = tmp_path / "done"
+    assert add_one("import helped") == ["2", "0"] and job.exists() == (useful_workers() > 1)
+    job.unlink(missing_ok=True)
+    assert add_one("import helped") == ["2", "1"] and not job.exists()
 
 
 def cut_short(data):

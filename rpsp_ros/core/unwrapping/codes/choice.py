@@ -10,12 +10,10 @@ _CLEAR = 0.13  # cost; a phase is then about a third of the way to the next orde
 _PLAUSIBLE = 0.3  # cost; up to it a patch takes its neighbour's order
 _MIN_MARGIN = 0.3  # of the runner-up's cost over the best
 _NOISE_MARGIN = 6.0  # more for each spacing of noise: three sigmas, as a margin falls twice as fast
-_CLOSE_FIT = 0.02  # a region's mean cost; that of wrong orders lies anywhere up to _CLEAR
+_CLOSE_FIT = 0.02  # a region's median cost; that of wrong orders lies anywhere up to _CLEAR
 _ONE_SIDE = 1.0  # links of an outline over the root of the region's patches, as for one side of a square
-_MOST_SIDES = 2.5  # likewise
 _NARROW = 0.4  # links for each patch, as in a band five wide; a broad surface with holes has fewer
 _TINY_REGION = 4  # patches; a passing body hides as many during the codes, and lends them its own
-_SMALL_REGION = 16  # patches; a reflection can falsify the codes of so many alike
 
 
 def choose_places(costs: np.ndarray, noise: np.ndarray, links: np.ndarray) -> np.ndarray:
@@ -54,6 +52,5 @@ def _islands(places: np.ndarray, costs: np.ndarray, plausible: np.ndarray, links
     region, size = (array[:, 0] for array in hypotheses(decided[:, None], joined))
     outline = np.bincount(region[a[denied]], minlength=len(places))[region]
     sides = outline / np.sqrt(np.maximum(size, 1))
-    weak = (np.bincount(region, costs)[region] > _CLOSE_FIT * size) | (size <= _TINY_REGION)
-    enclosed = (sides >= _MOST_SIDES) & (size <= _SMALL_REGION)
-    return enclosed | (weak & (sides >= _ONE_SIDE) & (outline >= _NARROW * size))
+    weak = (2 * np.bincount(region, costs > _CLOSE_FIT)[region] >= size) | (size <= _TINY_REGION)
+    return weak & (sides >= _ONE_SIDE) & (outline >= _NARROW * size)
