@@ -141,11 +141,15 @@ def test_sixteen_bits_give_the_same_cloud():
     )
 
 
-def test_streamed_clouds_are_the_scanned_ones_and_stay_valid():
+def test_streamed_clouds_come_in_order_agree_with_the_scanned_ones_and_stay_valid():
     sets, scanner = [board()[1], board("white")[1]], Scanner(RIG, SEQUENCE)
-    expected = [scanner.scan(frame_set).xyz.copy() for frame_set in sets]
-    for number, cloud in enumerate(list(scanner.stream(sets * 10))):
-        assert np.array_equal(cloud.xyz, expected[number % 2], equal_nan=True)
+    alone = [scanner.scan(frame_set) for frame_set in sets]
+    streamed = [(cloud, cloud.xyz.copy()) for cloud in scanner.stream(sets * 10)]
+    for number, (cloud, when_it_came) in enumerate(streamed):
+        assert np.array_equal(cloud.xyz, when_it_came, equal_nan=True)
+        expected = alone[number % 2]
+        gaps = np.abs(cloud.xyz - expected.xyz)[..., 2] / expected.sigma
+        assert np.nanmean(gaps) < 0.5 and np.mean(gaps < 4) > 0.995 * np.mean(expected.reason == 0)
 
 
 def test_velocity_and_confidence():

@@ -6,6 +6,7 @@ from xml.etree import ElementTree
 ROOT = Path(__file__).parents[2]
 ROSDEP_KEYS = {"cv2": "python3-opencv", "PIL": "python3-pil"}
 FROM_PIP = {"llvmlite", "numba", "open3d", "rosbags", "torch", "torchvision"}  # scripts/install-dependencies
+PEERS = {"fringes"}  # timed by the benchmark where it happens to be installed
 
 
 def imported_packages(path):
@@ -26,6 +27,7 @@ def test_package_xml_names_everything_that_is_imported():
     imported = {name for path in paths for name in imported_packages(path)} - {
         "rpsp_ros",
         *FROM_PIP,
+        *PEERS,
         *sys.stdlib_module_names,
     }
     assert "rclpy" in imported

@@ -24,10 +24,11 @@ _SEEN, _LARGE = 254, 255  # marks in the reasons, for the time being
 @inlined
 def _flood(
     out: tuple[np.ndarray, ...], y: int, x: int, limits: tuple[float, ...], queue: np.ndarray
-) -> tuple[int, bool]:
-    """Lists the island's pixels until it proves large. Gives their number, and whether it has."""
+) -> tuple[int, int]:
+    """Lists the island's pixels until it proves large. Gives their number, and _LARGE or why they must go."""
     (xyz, sigma, reason), (step, area, doubtful) = out, limits
     queue[0, 0], queue[0, 1], reason[y, x], count, done = y, x, _SEEN, 1, 0
+    verdict = _SPECK
     while done < count:
         y, x = queue[done, 0], queue[done, 1]
         weak = sigma[y, x] > doubtful
@@ -35,13 +36,13 @@ def _flood(
         for row, column in ((y + 1, x), (y, x + 1), (y, x - 1), (y - 1, x)):
             inside = 0 <= row < len(reason) and 0 <= column < reason.shape[1]
             if inside and (reason[row, column] == _NOISY or (weak and reason[row, column] in _IN_DOUBT)):
-                area += _RAGGED
+                area, verdict = area + _RAGGED, _NOISY
             if inside and reason[row, column] != _SEEN and abs(xyz[row, column, 2] - xyz[y, x, 2]) < step:
                 if reason[row, column] == _LARGE or area <= 0 or count == len(queue):
-                    return count, True
+                    return count, _LARGE
                 queue[count, 0], queue[count, 1], reason[row, column], count = row, column, _SEEN, count + 1
         done += 1
-    return count, False
+    return count, verdict
 
 
 @lean_kernel
@@ -65,13 +66,12 @@ def _drop(
                     continue
                 if y and abs(xyz[y - 1, x, 2] - xyz[y, x, 2]) < step:
                     continue
-                count, large = _flood(out, y, x, (step, area, doubtful), queue)
+                count, verdict = _flood(out, y, x, (step, area, doubtful), queue)
                 for index in range(count):
                     row, column = queue[index, 0], queue[index, 1]
-                    reason[row, column] = (
-                        _LARGE if large else _NOISY if sigma[row, column] > doubtful else _SPECK
-                    )
-                    if not large:
+                    weak = verdict == _SPECK and sigma[row, column] > doubtful
+                    reason[row, column] = _NOISY if weak else verdict
+                    if verdict != _LARGE:
                         xyz[row, column], sigma[row, column] = math.nan, math.nan
 
 

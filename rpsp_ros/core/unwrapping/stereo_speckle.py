@@ -14,13 +14,14 @@ from rpsp_ros.core.geometry.tables import Geometry
 from rpsp_ros.core.kernels.buffers import BufferPool
 from rpsp_ros.core.matching.background import speckle_candidates
 from rpsp_ros.core.matching.ratings import rate_speckle
+from rpsp_ros.core.matching.scores import match
 from rpsp_ros.core.matching.secondary_fringes import SecondaryFringes, secondary_fringes
 from rpsp_ros.core.matching.views import Views, make_views
 from rpsp_ros.core.memory import Slot, remembers
 from rpsp_ros.core.model.frame_choice import FrameChoice
 from rpsp_ros.core.patches.candidates import check_span, list_candidates
 from rpsp_ros.core.patches.decision import Decision, decide
-from rpsp_ros.core.patches.labelling import Patches, find_patches
+from rpsp_ros.core.patches.labelling import Patches, find_patches, spread_out
 from rpsp_ros.core.reasons import Reason, any_fatal, found
 from rpsp_ros.core.results import PhaseMap, RecordedView, check_array, second_view
 from rpsp_ros.core.rig import Device
@@ -34,7 +35,8 @@ from .unchanged import SettledTiles
 
 _WORTH_ASKING = 0.01  # share of the pixels without an order; the rims of depth edges make up less
 
-_SAME_RIG = 0.3  # share of the pixels; if so many show the phase that they did, no device has turned
+_SAME_RIG = 0.3  # share of the pixels; if so many show the phase that they did, the projector has not turned
+_WITNESSES = 9  # patches that are matched anew, to see that the secondary camera has not turned either
 
 
 class _Earlier(NamedTuple):
@@ -55,6 +57,14 @@ def _unseen(patches: Patches, decision: Decision) -> np.ndarray:
     """The patches that the secondary camera does not confirm, if much of the map is left without an order."""
     worth_it = patches.sizes[np.isnan(decision.orders)].sum() > _WORTH_ASKING * patches.sizes.sum()
     return np.flatnonzero(~decision.agreeing & worth_it)
+
+
+def _same_rig(views: Views, patches: Patches, known: np.ndarray) -> bool:
+    """Whether the devices stand as they did when these orders (P,) were found. NaN is no order."""
+    if patches.sizes[np.isfinite(known)].sum() <= _SAME_RIG * patches.sizes.sum():
+        return False
+    some = spread_out(np.isfinite(known), _WITNESSES)
+    return bool(np.mean(rate_speckle(match(views, patches.samples[some], known[some, None])) >= 1) > 0.5)
 
 
 class StereoSpeckle(OrderSource):
@@ -85,11 +95,7 @@ class StereoSpeckle(OrderSource):
             return Unwrapped(np.full_like(phase_map.phase, np.nan))
         earlier = self._earlier.recall()
         known = earlier.tiles.orders(phase_map, patches) if earlier else None
-        if (
-            earlier
-            and known is not None
-            and patches.sizes[np.isfinite(known)].sum() > _SAME_RIG * patches.sizes.sum()
-        ):
+        if earlier and known is not None and _same_rig(views._replace(camera=earlier.camera), patches, known):
             candidates, health = list_candidates(self._geometry, patches, earlier.beyond), earlier.health
             views, findings = views._replace(camera=earlier.camera), found(None)
         else:

@@ -1,7 +1,5 @@
 """Each cell's motion during a coded cycle: across the image, and through the projector's columns."""
 
-from typing import NamedTuple
-
 import cv2
 import numpy as np
 
@@ -9,7 +7,6 @@ from rpsp_ros.core.alignment.flow import FlowEstimator
 from rpsp_ros.core.geometry.cell_maps import grown
 from rpsp_ros.core.geometry.cells import CELL, MARGIN
 from rpsp_ros.core.kernels.compiled import lean_kernel
-from rpsp_ros.core.memory import Slot
 from rpsp_ros.core.model.layout import Layout
 from rpsp_ros.core.model.statistics import middle_value
 
@@ -30,17 +27,8 @@ _AS_ONE = 0.6  # of a region's usual motion; one body's nodes stray from it by l
 _CLEAR_GAIN = 3.0  # of the cost at rest, which is the logarithm of the misfit: twentyfold
 _BY_CHANCE = 3  # nodes' worth of that gain, which the best of a whole image's false motions has anyway
 _TRIED_AT_REST = 48  # nodes of a region
-_GROWTH = 1.25  # of the unexplained nodes; outlines and shadows vary by as much from set to set
 _MEDIAN_CELLS = 5  # each way; the most that OpenCV takes
 _NEGLIGIBLE_SHIFT = 0.1  # pixels, in the farthest frame; resampling would blur more than it mends
-
-
-class _Flaws(NamedTuple):
-    """Of the projector and the light, with the number of nodes that no motion explained beside them."""
-
-    gamma: float
-    systematic: np.ndarray
-    unexplained: int
 
 
 @lean_kernel
@@ -91,29 +79,19 @@ def _keep_real_motions(problem: Problem, nodes: np.ndarray, pooled: np.ndarray) 
 class MotionFinder:
     def __init__(self, layout: Layout, flow: FlowEstimator) -> None:
         self._layout, self._flow, self._residuals = layout, flow, make_residuals(layout)
-        self._earlier = Slot[_Flaws]()
 
     def find(self, levels: np.ndarray, noise: float, motion: np.ndarray) -> None:
         """Write into `motion` (h, w, 3), which starts at rest, from working images."""
         if self._residuals is None:
             return
         lit, equations = self._lit(levels), np.empty((3, 4), np.float32)
-        for earlier in (self._earlier.recall(), None):
-            gamma = earlier.gamma if earlier else gamma_at_rest(levels, self._layout)
-            systematic = (
-                earlier.systematic
-                if earlier
-                else systematic_errors(levels, self._layout, self._residuals, gamma != 1)
-            )
-            problem = make_problem(levels, self._layout.times, self._residuals, noise, systematic, gamma)
-            nodes = search.new_nodes(lit)
-            search.first_sweep(problem, nodes, equations)
-            search.sweep(problem, nodes, -1, equations)
-            unexplained = int(np.count_nonzero(nodes[..., search.MISFIT] > search.GOOD_ENOUGH))
-            if earlier is None:
-                self._earlier.keep(_Flaws(gamma, systematic, unexplained))
-            if earlier is None or unexplained <= _GROWTH * earlier.unexplained + 2 * _LEAST_NODES:
-                break
+        gamma = gamma_at_rest(levels, self._layout)
+        systematic = systematic_errors(levels, self._layout, self._residuals, gamma != 1)
+        problem = make_problem(levels, self._layout.times, self._residuals, noise, systematic, gamma)
+        nodes = search.new_nodes(lit)
+        search.first_sweep(problem, nodes, equations)
+        search.sweep(problem, nodes, -1, equations)
+        unexplained = np.count_nonzero(nodes[..., search.MISFIT] > search.GOOD_ENOUGH)
         if unexplained > _WORTH_THE_FLOW * lit.sum() and (flow := self._propose(problem)) is not None:
             search.try_flow(problem, nodes, flow, equations)
             search.sweep(problem, nodes, 1, equations)

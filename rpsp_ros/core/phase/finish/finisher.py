@@ -27,6 +27,8 @@ _FILLED_GAIN = 12.0  # times the variance that the worst restored pixels of a ce
 _MAX_BEND = 0.25  # the usual blur rounds such a bend off by 0.15 mm
 _MAX_BEND_WITH_GHOSTS = 1.2  # unaligned texture leaves this much on a smooth surface
 _ROUGH = 5.0  # times the usual second difference; skin, plaster and compression reach it on a smooth surface
+_RIM_BEND = 0.1  # pixels of the phase's slope; a ball of 20 mm turns by as much where it ends
+_ROUGH_RIM = 1.5  # times the usual second difference, which is about one deviation of a rough surface's
 _BENT_AND_CLIPPED = 0.4  # radians per unit of second harmonic, as saturated samples are restored without it
 _BEND_OF_NOISE = 2.3  # sigmas: the usual second difference where each pixel's noise is its own
 _BEND_SAMPLES = 1000  # pixels; a tenth of them give a median to an eighth
@@ -40,9 +42,9 @@ class Finisher:
         self._settings, self._reach, self._pool, self._shape = settings, reach, pool, grid_shape(camera)
         corners = [np.arange(0, side, CELL) for side in self._shape[::-1]]
         x, y = (np.minimum(at, side - CELL - at) for at, side in zip(corners, camera.size, strict=True))
-        self._room = np.dstack(np.meshgrid(x, y)).astype(
-            np.float32
-        )  # pixels from each cell to the image's edge
+        self._focal_length = float(camera.K[0, 0])
+        # Pixels from each cell to the image's edge.
+        self._room = np.dstack(np.meshgrid(x, y)).astype(np.float32)
 
     def pixels(self) -> Pixels:
         """Room for a result."""
@@ -84,7 +86,9 @@ class Finisher:
             limit = max(slope * (_MAX_BEND if tuned else _MAX_BEND_WITH_GHOSTS), _ROUGH * bend)
             drop_flying_pixels(pixels.phase, modulation, pixels.sigma, limit, bent, rough)
         if tuned:
-            filter_noise(rough, slope, min(in_sigmas / _BEND_OF_NOISE, 1) ** 2, trims, phase, pixels.sigma)
+            independent = min(in_sigmas / _BEND_OF_NOISE, 1) ** 2
+            rim = max(_RIM_BEND * slope, _ROUGH_RIM * bend) if trims else np.inf
+            filter_noise(rough, slope, self._focal_length, independent, rim, (phase, pixels.sigma))
         else:
             phase[:] = rough[INSIDE]
         record(pixels.reason, phase, Reason.EDGE)

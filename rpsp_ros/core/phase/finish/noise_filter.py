@@ -27,13 +27,14 @@ from rpsp_ros.core.kernels.simd import (
     where,
 )
 
-_FINEST_DETAIL = 0.01  # pixels of the phase's slope; a smaller error is not worth any loss of detail
+# A surface's own bend from one pixel to the next grows with the pixel's size, and a smaller error is not
+# worth any loss of detail. This is the bend of a ball of 20 mm at half a metre.
+_FINEST_DETAIL = 9.0  # pixels of the phase's slope, for each radian that a pixel spans
 _NOISE_BEND = 7.0  # sigmas: three deviations of a second difference
 _WIDE = 3  # pixels to the wider pair, whose noise then counts for a ninth
 _WIDE_BEND = 12.0  # sigmas; a wider pair that bends by more lies across an edge
 _MOST_CHANGE = 2.5  # sigmas
 _AVERAGED = 0.5  # of the variance that a pixel does not share with its neighbours; the model's errors stay
-_RIM_BEND = 0.1  # pixels of the phase's slope; a ball of 20 mm turns by as much where it ends
 _RIM_NOISE = 5.0  # sigmas: two deviations of a second difference
 _RIM_ERROR = 0.5  # of a lesser turn, which may be the pixel's error as well as the surface's own
 
@@ -81,25 +82,30 @@ def _filter(rough: np.ndarray, limits: _Limits, phase: np.ndarray, sigma: np.nda
                 store(phase, (y, x), here)
                 continue
             bends, count = _towards_pairs(rough, top, left, here, error)
-            weight = where(count > 2, maximum(1 - limits.detail**2 / (error * error), 0), 0)
+            noisiness = maximum(1 - limits.detail**2 / (error * error), 0)
+            weight = where(count > 2, noisiness, 0)
             change = maximum(minimum(weight * bends / count, _MOST_CHANGE * error), -_MOST_CHANGE * error)
             left_over = error * sqrt(1 - limits.averaged * weight)
             if any_lane(is_number(here) & (count < 8)):
                 turn = _turn_at_rim(rough, top, left, here)
                 kept = absolute(turn) < limits.rim + _RIM_NOISE * error
-                change = where(kept, change - _RIM_ERROR * turn, math.nan)
+                change = where(kept, change - _RIM_ERROR * noisiness * turn, math.nan)
                 left_over = maximum(_RIM_ERROR * absolute(turn), left_over)
             store(phase, (y, x), wrapped(here + change))
             store(sigma, (y, x), left_over)
 
 
 def filter_noise(
-    rough: np.ndarray, slope: float, independent: float, trims: bool, phase: np.ndarray, sigma: np.ndarray
+    rough: np.ndarray,
+    slope: float,
+    focal_length: float,
+    independent: float,
+    rim: float,
+    out: tuple[np.ndarray, np.ndarray],
 ) -> None:
-    """From the `rough` phase, which has a border, into `phase` and `sigma`.
+    """From the `rough` phase, which has a border, into `out`: the phase, and its sigma in place.
 
     `slope` is in radians per pixel, and `independent` is the share of a pixel's variance that its neighbours
-    lack. If it `trims`, the pixels that turn sharply at a rim are dropped.
+    lack. A surface's last pixel is dropped if it turns by over `rim` radians on top of its noise.
     """
-    rim = _RIM_BEND * slope if trims else math.inf
-    _filter(rough, _Limits(_FINEST_DETAIL * slope, rim, _AVERAGED * independent), phase, sigma)
+    _filter(rough, _Limits(_FINEST_DETAIL * slope / focal_length, rim, _AVERAGED * independent), *out)

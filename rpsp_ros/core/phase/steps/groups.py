@@ -55,7 +55,9 @@ class GroupsFitter:
             np.square(self._fits[0].table[:, step_model.COSINE : step_model.SINE + 1]).sum(axis=(1, 2)) / 2
         )
 
-    def fit(self, view: View, intensity: np.ndarray, known: tuple[float, Bits | None] | None) -> GroupsFit:
+    def fit(
+        self, view: View, intensity: np.ndarray, known: tuple[float, Bits | None] | None = None
+    ) -> GroupsFit:
         """Also writes the mean level into `intensity`.
 
         With a `known` gamma and bits, the light is taken as steady, and the frames are not examined.

@@ -124,7 +124,7 @@ class StepReader:
             groups = self._fitter.fit(view, intensity, (calm.gamma, calm.bits))
             if (usual := _usual_misfit(groups.fit)) < _GROWTH * calm.usual_misfit + _LEAST_MISFIT**2:
                 return groups, usual, False
-        groups = self._fitter.fit(view, intensity, None)
+        groups = self._fitter.fit(view, intensity)
         return groups, _usual_misfit(groups.fit), True
 
     def load_rare_kernels(self, view: View) -> None:
