@@ -43,6 +43,8 @@ def trial_phase_map(turned: Upright, settings: Settings) -> PhaseMap:
         np.zeros(phase.shape, np.uint8),
     )
     codes = np.ones((len(layout.coarse_groups) + len(layout.bits) if layout else 0, *phase.shape), np.uint8)
-    second = secondary and RecordedView(np.zeros((len(choice.secondary), *secondary.size[::-1]), np.uint8))
+    second = None
+    if secondary:
+        second = RecordedView(np.zeros((len(choice.secondary), *secondary.size[::-1]), np.uint8))
     maps = (np.full_like(phase, _SIGMA), np.full_like(phase, _AMPLITUDE), zeros + _MEAN, zeros)
     return PhaseMap(phase, *maps, cells, rest, rest, codes, speckle=0 * phase, second=second)

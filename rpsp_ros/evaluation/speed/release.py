@@ -92,7 +92,14 @@ def first_clouds(release: Path) -> Section:
         capture = _saved(Simulator("two-balls"), Path(folder, "capture"), 1)
         for number, checkout in enumerate((release, _OWN)):
             own, began = Path(folder, str(number)), time.perf_counter()
-            command = [sys.executable, "-m", "rpsp_ros.cli", "reconstruct", capture, "--out", own / "clouds"]
+            command = [
+                sys.executable,
+                "-m",
+                "rpsp_ros.cli",
+                "reconstruct",
+                str(capture),
+                f"--out={own}/clouds",
+            ]
             environment = _environment(checkout, NUMBA_CACHE_DIR=str(own / "cache"))
             subprocess.run(command, env=environment, cwd=folder, check=True, stdout=subprocess.DEVNULL)
             times.append(time.perf_counter() - began)

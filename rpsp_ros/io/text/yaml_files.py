@@ -106,7 +106,7 @@ def _check_expansion(root: yaml.Node) -> None:
             children = [item for pair in node.value for item in pair] if mapping else node.value
             values += len(children)
             flat = not mapping and all(isinstance(child, yaml.ScalarNode) for child in children)
-            characters += flat * (node.end_mark.pointer - node.start_mark.pointer) // 2  # comments too
+            characters += flat * (node.end_mark.index - node.start_mark.index) // 2  # comments too
             waiting += [(child, depth + 1) for child in children]
         if values > MAX_VALUES or characters > MAX_CHARACTERS or depth > MAX_NESTING:
             raise InputError(

@@ -34,7 +34,7 @@ class Flicker(NamedTuple):
 
 
 @inlined
-def response(wave: np.ndarray, table: np.ndarray, row: int, part: int) -> float:
+def response(wave: np.ndarray, table: np.ndarray, row: int, part: int) -> np.float32:
     """What one of the table's filters makes of a waveform."""
     result = np.float32(0)
     for n in range(len(wave)):

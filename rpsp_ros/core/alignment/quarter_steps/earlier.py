@@ -30,7 +30,7 @@ def _is_slow(view: View, found: Alignment) -> bool:
     """Whether no gate against aliases has anything to find. A fast flow alone has mostly just failed."""
     own = speed_of(view.shift)
     fast = (own > _FAST) | ((speed_of(view.flow) > _FAST) & (found.unexplained | (own > FAST_SHIFT)))
-    return not view.tracked.size and np.count_nonzero(fast) <= _FEW_CELLS
+    return not view.tracked.size and int(np.count_nonzero(fast)) <= _FEW_CELLS
 
 
 class RoomLight(NamedTuple):
