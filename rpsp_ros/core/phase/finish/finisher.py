@@ -86,7 +86,7 @@ class Finisher:
             limit = max(slope * (_MAX_BEND if tuned else _MAX_BEND_WITH_GHOSTS), _ROUGH * bend)
             drop_flying_pixels(pixels.phase, modulation, pixels.sigma, limit, bent, rough)
         if tuned:
-            independent = min(in_sigmas / _BEND_OF_NOISE, 1) ** 2
+            independent = min(in_sigmas / _BEND_OF_NOISE, 1)
             rim = max(_RIM_BEND * slope, _ROUGH_RIM * bend) if trims else np.inf
             filter_noise(rough, slope, self._focal_length, independent, rim, (phase, pixels.sigma))
         else:

@@ -34,7 +34,7 @@ _NOISE_BEND = 7.0  # sigmas: three deviations of a second difference
 _WIDE = 3  # pixels to the wider pair, whose noise then counts for a ninth
 _WIDE_BEND = 12.0  # sigmas; a wider pair that bends by more lies across an edge
 _MOST_CHANGE = 2.5  # sigmas
-_AVERAGED = 0.5  # of the variance that a pixel does not share with its neighbours; the model's errors stay
+_AVERAGED = 2 / 3  # of the variance, where the neighbours' errors are independent; the model's errors stay
 _RIM_NOISE = 5.0  # sigmas: two deviations of a second difference
 _RIM_ERROR = 0.5  # of a lesser turn, which may be the pixel's error as well as the surface's own
 
@@ -56,8 +56,8 @@ def _towards_pairs(rough: np.ndarray, y: int, x: int, here: Lanes, error: Lanes)
     bends, count = spread(0), spread(1)
     for dy, dx in ((0, 1), (1, 0), (1, 1), (1, -1)):
         bend, wide = _bend(rough, y, x, dy, dx, here), _bend(rough, y, x, _WIDE * dy, _WIDE * dx, here)
-        alike = (absolute(bend) < _NOISE_BEND * error) & (maximum(absolute(wide), 0) < _WIDE_BEND * error)
-        bend = where(is_number(wide), (_WIDE**2 * bend - wide) * (1 / (_WIDE**2 - 1)), bend)
+        alike = (absolute(bend) < _NOISE_BEND * error) & (absolute(wide) < _WIDE_BEND * error)
+        bend = (_WIDE**2 * bend - wide) * (1 / (_WIDE**2 - 1))
         bends, count = bends + where(alike, bend, 0), count + where(alike, 2, 0)
     return bends, count
 
@@ -105,7 +105,7 @@ def filter_noise(
 ) -> None:
     """From the `rough` phase, which has a border, into `out`: the phase, and its sigma in place.
 
-    `slope` is in radians per pixel, and `independent` is the share of a pixel's variance that its neighbours
+    `slope` is in radians per pixel, and `independent` is the share of a pixel's error that its neighbours
     lack. A surface's last pixel is dropped if it turns by over `rim` radians on top of its noise.
     """
     _filter(rough, _Limits(_FINEST_DETAIL * slope / focal_length, rim, _AVERAGED * independent), *out)
