@@ -1,6 +1,7 @@
 """Claims become points where enough of them form one piece of surface. Chance matches stay small."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +9,14 @@ from rpsp_ros.core.kernels.compiled import inlined, lean_kernel
 from rpsp_ros.core.patches.labelling import TILE, Patches, tile_corner
 
 _MAX_STEP = 0.4  # periods between neighbours on one surface: over what the phase allows, and under a half
+
+
+class Proof(NamedTuple):
+    """What a piece needs to stand. Chance gives mostly weak claims, as where the second view is blocked."""
+
+    radius: int  # pixels, of the window over which a claim is judged
+    area: int  # sure pixels
+    share: float  # of the piece that they must make up
 
 
 @inlined
@@ -29,7 +38,7 @@ def _drop_small(
     patches: Patches,
     index: tuple[np.ndarray, np.ndarray],
     columns: np.ndarray,
-    limits: tuple[float, float],
+    limits: tuple[float, float, float],
     work: tuple[np.ndarray, np.ndarray],
     claims: np.ndarray,
     sure: np.ndarray,
@@ -38,7 +47,7 @@ def _drop_small(
 
     Its area is that of its sure claims, and its contacts with a known surface.
     """
-    (chosen, rank), (period, min_area), (queue, visited) = index, limits, work
+    (chosen, rank), (period, min_area, min_share), (queue, visited) = index, limits, work
     height, width = columns.shape
     for seed in range(len(claims)):
         if visited[seed] or math.isnan(claims[seed]):
@@ -53,7 +62,7 @@ def _drop_small(
                 elif other < 0 and 0 <= row < height and 0 <= column < width:
                     contacts += abs(columns[row, column] / period - own) < _MAX_STEP
             contacts, done = contacts + sure[queue[done]], done + 1
-        for member in range(count if contacts < min_area else 0):
+        for member in range(count if contacts < max(min_area, min_share * count) else 0):
             claims[queue[member]] = math.nan
 
 
@@ -62,7 +71,7 @@ def drop_small_pieces(
     chosen: np.ndarray,
     claims: np.ndarray,
     sure: np.ndarray,
-    min_area: int,
+    proof: Proof,
     period: float,
     columns: np.ndarray,
 ) -> None:
@@ -74,7 +83,7 @@ def drop_small_pieces(
         patches,
         (chosen, rank),
         columns,
-        (period, float(min_area)),
+        (period, float(proof.area), proof.share),
         work,
         claims.reshape(-1),
         sure.reshape(-1),

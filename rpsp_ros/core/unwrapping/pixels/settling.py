@@ -9,14 +9,14 @@ from rpsp_ros.core.patches.labelling import Patches
 
 from .claims import find_claims
 from .misfit import MAX_MISFIT, Witness, misfits
-from .pieces import drop_small_pieces, mark_edges, write_claims
+from .pieces import Proof, drop_small_pieces, mark_edges, write_claims
 
 _MIN_PIXELS = 8  # in a patch; a smaller one cannot fill a window
 _MAX_PATCHES = 400  # bounds the time for a map that is in doubt all over
 _MIN_WRONG = 2  # samples of a patch; rims and noise spoil one
-# A window's radius and a piece's least area, in pixels. The area holds some eight grains of speckle with the
-# secondary's phase, which rules out most orders by itself, and twenty with a projector's speckle alone.
-_WITH_FRINGES, _SPECKLE_ALONE = (1, 24), (2, 50)
+# The area holds some eight grains of speckle with the secondary's phase, which rules out most orders by
+# itself, and twenty with a projector's speckle alone, which leaves many of a true surface's claims weak.
+_WITH_FRINGES, _SPECKLE_ALONE = Proof(1, 24, 0.5), Proof(2, 50, 0.0)
 
 
 def _partly_wrong(witness: Witness, patches: Patches, orders: np.ndarray, suspect: np.ndarray) -> np.ndarray:
@@ -53,9 +53,9 @@ def claim_pixels(
     columns: np.ndarray,
 ) -> None:
     """Replace the `columns` of the patches `chosen` by what their pixels say of the candidates."""
-    (radius, min_area), chosen, period = _WITH_FRINGES, chosen[:_MAX_PATCHES], witness.now.period
-    claims, sure = find_claims(witness, patches, candidates, chosen, expected[chosen], radius)
-    drop_small_pieces(patches, chosen, claims, sure, min_area, period, columns)
+    chosen, period = chosen[:_MAX_PATCHES], witness.now.period
+    claims, sure = find_claims(witness, patches, candidates, chosen, expected[chosen], _WITH_FRINGES.radius)
+    drop_small_pieces(patches, chosen, claims, sure, _WITH_FRINGES, period, columns)
     write_claims(patches, chosen, claims, period, columns)
 
 
@@ -72,10 +72,10 @@ def settle_pixels(
 
     `ratings` (P,) are their matches at the `expected` ones.
     """
-    radius, min_area = _WITH_FRINGES if witness.fringes.frames.size else _SPECKLE_ALONE
-    chosen, period = _choose_patches(witness, patches, orders, ratings, min_area), witness.now.period
-    claims, sure = find_claims(witness, patches, candidates, chosen, expected[chosen], radius)
-    drop_small_pieces(patches, chosen, claims, sure, min_area, period, columns)
+    proof = _WITH_FRINGES if witness.fringes.frames.size else _SPECKLE_ALONE
+    chosen, period = _choose_patches(witness, patches, orders, ratings, proof.area), witness.now.period
+    claims, sure = find_claims(witness, patches, candidates, chosen, expected[chosen], proof.radius)
+    drop_small_pieces(patches, chosen, claims, sure, proof, period, columns)
     edges = np.zeros(len(orders), bool)
     mark_edges(patches, chosen, np.where(sure, claims, np.float32(np.nan)), orders, edges)
     # Away from such edges, a patch that fits only in part is noisy or partly hidden, and keeps its order.
