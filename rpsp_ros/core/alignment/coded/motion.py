@@ -18,6 +18,7 @@ from .survey import gamma_at_rest, systematic_errors
 
 _LIT = 4.0  # grey levels between a node's darkest and brightest frame; less shows no motion over the noise
 _WORTH_THE_FLOW = 0.15  # share of the lit nodes that no motion explains; outlines alone leave fewer
+_LOST = 20.0  # misfit, of residuals as strong as a print; an outline gives it to one row of nodes, not two
 _MOSTLY_EXPLAINED = 0.4  # share of a moving region's nodes; its outline holds the others
 _LEAST_NODES = 4  # in a body; fewer may be chance
 _LARGE_BODY = 60  # nodes; over several periods, no flaw of the fringes passes for a motion of them all
@@ -76,6 +77,13 @@ def _keep_real_motions(problem: Problem, nodes: np.ndarray, pooled: np.ndarray) 
     return bool(real[1:].any())
 
 
+def _misses_a_body(misfits: np.ndarray) -> bool:
+    """Steps from rest do not find the motion of a print that moves by more than its own grain."""
+    lost = misfits > _LOST
+    block = lost[1:, 1:] & lost[:-1, 1:] & lost[1:, :-1] & lost[:-1, :-1]
+    return bool(block.any() or np.sum(misfits > search.GOOD_ENOUGH) > _WORTH_THE_FLOW * np.sum(misfits >= 0))
+
+
 class MotionFinder:
     def __init__(self, layout: Layout, flow: FlowEstimator) -> None:
         self._layout, self._flow, self._residuals = layout, flow, make_residuals(layout)
@@ -91,8 +99,7 @@ class MotionFinder:
         nodes = search.new_nodes(lit)
         search.first_sweep(problem, nodes, equations)
         search.sweep(problem, nodes, -1, equations)
-        unexplained = np.count_nonzero(nodes[..., search.MISFIT] > search.GOOD_ENOUGH)
-        if unexplained > _WORTH_THE_FLOW * lit.sum() and (flow := self._propose(problem)) is not None:
+        if _misses_a_body(nodes[..., search.MISFIT]) and (flow := self._propose(problem)) is not None:
             search.try_flow(problem, nodes, flow, equations)
             search.sweep(problem, nodes, 1, equations)
             search.sweep(problem, nodes, -1, equations)
