@@ -129,12 +129,13 @@ def compare(rig: Rig) -> str:
         ("a flat printed floor", floor(blotches(0.015)), rig),
         ("printed parts, and one that moves", with_passer_by(table_with_parts()), rig),
     ):
-        run, odometer, began = carried_over(scene, own), Odometer(own.primary), time.process_time()
-        tracked = [odometer.track(cloud) for cloud in run.clouds]
-        share, mesh = (
-            (time.process_time() - began) / len(tracked) / run.scan_seconds,
-            mesh_accuracy(run, tracked),
-        )
+        run, odometer, seconds, tracked = carried_over(scene, own), Odometer(own.primary), [], []
+        for cloud in run.clouds:
+            began = time.process_time()
+            tracked.append(odometer.track(cloud))
+            seconds.append(time.process_time() - began)
+        # The first two clouds load the kernels. Later ones that become keyframes cost more, and count.
+        share, mesh = np.mean(seconds[2:]) / run.scan_seconds, mesh_accuracy(run, tracked)
         misses = [
             run.worst(poses)
             for poses in ([each.pose for each in tracked], by_open3d_icp(run), by_open3d_rgbd(run))

@@ -14,7 +14,7 @@ from rpsp_ros.mapping.twist import UNKNOWN, Twist, measure_twist
 
 _LEAST_OVERLAP = 0.72  # of the keyframe; with less, the cloud takes its place
 _ACCELERATION = np.repeat([2.0, 6.0], 3)  # m/s^2 and rad/s^2 that two clouds' velocities do not show
-_NEAR = 3.0  # pixels of doubt within which the fine level alone finds the pose
+_NEAR = 3.0  # pixels of doubt, in the worst direction, within which the fine level alone finds the pose
 _SYSTEMATIC = np.repeat([3e-5, 7e-5], 3)  # metres and radians that averaging leaves in a registration
 _PATIENCE = 3  # clouds that fit no keyframe, after which tracking goes on from one of them
 _LONGEST_COAST = 1.0  # seconds for which a velocity is taken to hold
@@ -120,10 +120,8 @@ class Odometer:
         assert self._key is not None and self._last is not None
         keyframe, key = self._key
         at_scene = _lever(np.array([0, 0, keyframe.distance]))[:3]
-        near = (
-            math.sqrt(np.trace(at_scene @ doubt @ at_scene.T))
-            < _NEAR * keyframe.distance / self._camera.K[0, 0]
-        )
+        widest = math.sqrt(np.linalg.eigvalsh(at_scene @ doubt @ at_scene.T)[-1])
+        near = widest < _NEAR * keyframe.distance / self._camera.K[0, 0]
         attempts = [(guess.pose, FINE)] * bool(near and not self._failures) + [(guess.pose, COARSE)]
         attempts += [
             (self._coasted(guess.stamp, self._mean_twist), COARSE),

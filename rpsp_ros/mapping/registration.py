@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from rpsp_ros.core.model.statistics import middle_value
 from rpsp_ros.core.poses import carried, make_pose
 from rpsp_ros.core.results import Cloud
 from rpsp_ros.core.rig import Device
@@ -84,7 +85,7 @@ def _equations(design: np.ndarray, misses: np.ndarray, least: float) -> tuple[np
     """The information and the gradient, with little say for what misses by far more than most."""
     if len(misses) < 20:
         return np.zeros((6, 6)), np.zeros(6)
-    sigma = max(1.48 * float(np.median(np.abs(misses))), least)
+    sigma = max(1.48 * middle_value(np.abs(misses)), least)
     weighted = design.T * ((1 + (misses / (4 * sigma)) ** 2) ** -2 / (_TIED * sigma**2))
     return weighted @ design, weighted @ misses
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from rpsp_ros.core.model.statistics import middle_value
 from rpsp_ros.core.results import Cloud
 from rpsp_ros.localization.view import fitted_normals
 
@@ -68,14 +69,14 @@ def measure_twist(cloud: Cloud, contrast: np.ndarray) -> Twist:
     owner = np.concatenate([np.arange(len(points)), *[np.flatnonzero(textured)] * 2])
     along = np.concatenate([normals[known], *(np.tile(axis, (textured.sum(), 1)) for axis in np.eye(3)[:2])])
     design, seen = -moments(points[owner], along), np.einsum("ij,ij->i", velocity[owner], along)
-    weights, distance = np.ones(len(seen)), float(np.median(points[:, 2]))
+    weights, distance = np.ones(len(seen)), middle_value(points[:, 2])
     firm = firm_part(design.T @ design, distance, 0.004)
     design, scale = design @ firm.T, 0.01
     for _ in range(_ROUNDS):
         information = (design.T * weights) @ design / (_TIED * scale**2) + np.linalg.inv(UNKNOWN)
         value = np.linalg.solve(information, (design.T * weights) @ seen / (_TIED * scale**2))
         misses = np.sqrt(np.bincount(owner, (design @ value - seen) ** 2))
-        scale = max(float(np.median(misses)), _LEAST_SIGMA)
+        scale = max(middle_value(misses), _LEAST_SIGMA)
         weights = (1 + (misses[owner] / (1.5 * scale)) ** 2) ** -2
     moving = np.zeros(known.shape, np.uint8)
     moving[known] = misses > _OUTLIER * scale + _SIGMA_SHARE * np.linalg.norm(value[:3])
