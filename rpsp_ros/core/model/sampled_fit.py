@@ -6,12 +6,14 @@ from frame to frame makes it swing once.
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from rpsp_ros.core.geometry.cells import CELL, pixels_at, scattered
 from rpsp_ros.core.model.cell_fit import SURELY_LIT
+from rpsp_ros.core.model.statistics import middle_value
 from rpsp_ros.core.results import LEVELS_PER_GREY, NO_LEVEL
 
 _FEWEST = 50  # samples; fewer tell nothing of the whole image
@@ -57,16 +59,12 @@ class SampledFit:
         second = 2 * wave**2 - 1
         leak = np.einsum("skn,sn->sk", filters, second)
         second -= np.einsum("sk,skn->sn", leak, waves)
-        self._swings: np.ndarray = np.zeros(6)
-        self._errors: np.ndarray = np.ones(6)
         self.harmonic = 0.0
         if self._enough and samples.shape[1] > 3:
             clipped = residual.clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
             self.harmonic = float((clipped * second).sum() / (np.square(second).sum() + 1))
             # Under motion, a harmonic would swing the contrast too.
             self._take(fitted - self.harmonic * self._amplitude[:, None] * leak)
-        if self._enough:
-            self._swings, self._errors = self._contrast_swings()
         if self._enough and samples.shape[1] == 3:
             self.harmonic = self._harmonic_of_three_steps()
         self._residual = residual - self.harmonic * second
@@ -75,6 +73,7 @@ class SampledFit:
         self._mean, self._amplitude = np.maximum(fitted[:, 0], 1), np.hypot(fitted[:, 1], fitted[:, 2]) + 1e-3
         self._turn = (fitted[:, 1] + 1j * fitted[:, 2]) / self._amplitude
 
+    @cached_property
     def _contrast_swings(self) -> tuple[np.ndarray, np.ndarray]:
         """The cosine and sine terms of the contrast at once, twice and three times the phase, and their
         errors.
@@ -88,7 +87,7 @@ class SampledFit:
         )
         misfit = change
         for _ in range(3):
-            scale = _CAUCHY_SCALE * float(np.median(np.abs(misfit))) + 1e-4
+            scale = _CAUCHY_SCALE * middle_value(np.abs(misfit)) + 1e-4
             weighted = terms / (1 + (misfit / scale) ** 2)
             inverse = np.linalg.inv(weighted @ terms.T + np.eye(len(terms)))
             misfit = change - (swings := inverse @ (weighted @ change)) @ terms
@@ -96,10 +95,11 @@ class SampledFit:
 
     def _harmonic_of_three_steps(self) -> float:
         """The second one's share of the fundamental, or 0 if it does not show."""
-        if abs(self._swings[4]) < _SIGNIFICANT * self._errors[4]:
+        swing, error = (each[4] for each in self._contrast_swings)
+        if abs(swing) < _SIGNIFICANT * error:
             return 0.0
         # The harmonic also bends the phase that the swing is measured against, so it shows larger than it is.
-        return float(self._swings[4] / (1 + abs(self._swings[4]) / 2))
+        return float(swing / (1 + abs(swing) / 2))
 
     def misfit(self) -> float:
         """The residuals' usual deviation, beside the harmonic; 0 for three steps."""
@@ -122,7 +122,8 @@ class SampledFit:
         """
         if not self._enough:
             return None
-        centre = self._swings[:2] * (np.hypot(*self._swings[:2]) > _SIGNIFICANT * np.hypot(*self._errors[:2]))
+        swing, error = (each[:2] for each in self._contrast_swings)
+        centre = swing * (np.hypot(*swing) > _SIGNIFICANT * np.hypot(*error))
         shares = centre @ self._table[:, 3:].mean(axis=0) + np.median(self._residual, axis=0)
         if (strength := math.sqrt(2) * float(shares.std())) < _LEAST_UNSTEADY:
             return None
@@ -137,4 +138,5 @@ class SampledFit:
         return gain, lights[0], 0.0
 
     def _unexplained(self) -> float:
-        return math.hypot(self.misfit(), *self._swings[:4], *self._errors[:4])
+        swings, errors = self._contrast_swings
+        return math.hypot(self.misfit(), *swings[:4], *errors[:4])

@@ -26,7 +26,7 @@ _USUAL_NOISE = 0.012  # variance per grey level, of a machine-vision camera at i
 _MEDIAN_SQUARE = 0.455  # of a normal variable with unit variance
 # A second difference along both axes cancels all that is smooth along either.
 _CURVATURE = np.outer([1, -2, 1], [1, -2, 1]).ravel().astype(np.float32) / 6
-_CENTRE = 4
+_CENTRE, _CORNERS = 4, slice(None, None, 8)  # of a block's samples
 _HARMONIC_LEFT = 0.1  # of the second, once each cell has had its own taken out
 _NEARLY_CLIPPED = 245.0  # grey levels; the top of the range cuts the noise off
 _WIDE = 3  # pixels between a block's samples; compression ties the noise of nearer ones together
@@ -118,7 +118,7 @@ def gamma_at_rest(levels: np.ndarray, layout: Layout) -> float:
     """The most that any group shows before it is aligned. Left in the frames, it would pass for motion."""
     harmonics = [0.0]
     for steps in layout.groups:
-        blocks = _sampled(levels[steps.frames])[:, (0, -1)]
+        blocks = _sampled(levels[steps.frames], _CORNERS)
         blocks = blocks[..., np.ptp(blocks, axis=0).min(axis=0) > 3 * SURELY_LIT][..., ::4]
         samples = blocks.reshape(len(blocks), -1).T
         if len(blocks) > 3 and len(samples):
