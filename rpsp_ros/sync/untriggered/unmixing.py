@@ -21,6 +21,7 @@ NODES = 25  # each way: where weights are solved. Between them they are interpol
 _CONTRAST = 50.0  # between two patterns
 _MOTION = 10.0  # the change that motion makes during one pattern, at a third of the method's speed limit
 MAX_ERROR = 12.0  # a quarter of the contrast: beyond it the frames hardly saw the pattern
+_SETTLING = 0.002  # seconds: the time constant with which the last pattern may linger on an LCD panel
 _NEGLIGIBLE = 1e-3  # weight
 _SPOILS = 0.05  # weight from which a clipped frame spoils the sum
 _STEPS = 128  # of the sum, to a linear level
@@ -43,6 +44,7 @@ def frame_weights(
     times, half = stamps + leads.reshape(-1, 1), shutter.exposure / 2
     mixing, early, late = (shares(times + shift, changes, 2 * half) for shift in (0, -doubt, doubt))
     unsure = np.abs(late - early).max(axis=-1) / 2
+    unsure += np.exp(-np.maximum(times - half - changes[1], 0) / _SETTLING)
     alone = np.minimum(early, late)[..., 2] > 1 - 1e-6
     used = np.where(alone.sum(axis=1, keepdims=True) >= 2, alone, True)
     trust = used / (1 + (_CONTRAST * unsure) ** 2)
