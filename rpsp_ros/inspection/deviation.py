@@ -32,6 +32,7 @@ class Deviations(NamedTuple):
     values: np.ndarray  # (N,) metres, positive for added material
     sigma: np.ndarray  # (N,) metres; huge where no point came
     voxel: float  # metres between vertices
+    pixels: np.ndarray  # (N,) how many fell on each place in all the clouds, with a point or without
 
 
 def _judgeable(overlay: Overlay) -> np.ndarray:
@@ -89,6 +90,5 @@ class Gatherer:
         if self._fusion is None or not len((surface := self._fusion.surface()).vertices):
             return None
         variance = (_TIED + _LASTING**2 * surface.points) / surface.weights
-        return Deviations(
-            surface.vertices, surface.triangles, surface.values, np.sqrt(variance), self._fusion.voxel
-        )
+        sigma, voxel = np.sqrt(variance), self._fusion.voxel
+        return Deviations(surface.vertices, surface.triangles, surface.values, sigma, voxel, surface.points)

@@ -17,6 +17,7 @@ _BLUR = 0.85  # voxels: the lens and the resampling (0.84 pixels) and the fusion
 _PEAK_RADIUS = 2.3  # voxels
 _MOST_SHARPENING = 1.7  # times; a narrower peak is finer than the pixels
 _LEAST_SEEN = 0.85  # of the surface that could be judged
+_GLIMPSED = 0.1  # of the pixels that most places get while the part passes
 _LARGEST_GAP = 0.003  # metres from any place to one that was seen; further, a whole dent could hide
 
 
@@ -38,6 +39,11 @@ class Verdict:
 def trusted(deviations: Deviations, limit: float) -> np.ndarray:
     """The vertices that are measured well enough to judge, which a gross fault is with any noise."""
     return np.asarray(deviations.sigma < _TRUSTED * np.maximum(limit, np.abs(deviations.values) / 2))
+
+
+def _in_plain_view(deviations: Deviations) -> np.ndarray:
+    """The vertices that must be measured. A narrow ledge counts as a rim in most clouds, and need not be."""
+    return np.asarray(deviations.vertices[deviations.pixels >= _GLIMPSED * np.median(deviations.pixels)])
 
 
 def _unblurred(offsets: np.ndarray, values: np.ndarray, peak: float) -> float:
@@ -76,7 +82,7 @@ def judged(
         note = "its worst deviation is too near the limit to tell"
     elif not seen_whole:
         note = "it was never wholly in view"
-    elif known.mean() < _LEAST_SEEN or tree.query(deviations.vertices)[0].max() > _LARGEST_GAP:
+    elif known.mean() < _LEAST_SEEN or tree.query(_in_plain_view(deviations))[0].max() > _LARGEST_GAP:
         note = "part of its surface gave no points that are exact enough"
     verdict = FAIL if excess.max() > 0 else UNSURE if note else PASS
     judged_area = np.isfinite(
