@@ -10,9 +10,7 @@ _CLEAR = 0.13  # cost; a phase is then about a third of the way to the next orde
 _PLAUSIBLE = 0.3  # cost; up to it a patch takes its neighbour's order
 _MIN_MARGIN = 0.3  # of the runner-up's cost over the best
 _NOISE_MARGIN = 6.0  # more for each spacing of noise: three sigmas, as a margin falls twice as fast
-_CLOSE_FIT = 0.02  # a region's median cost; that of wrong orders lies anywhere up to _CLEAR
 _ONE_SIDE = 1.0  # links of an outline over the root of the region's patches, as for one side of a square
-_NARROW = 0.4  # links for each patch, as in a band five wide; a broad surface with holes has fewer
 _TINY_REGION = 4  # patches; a passing body hides as many during the codes, and lends them its own
 
 
@@ -24,7 +22,7 @@ def choose_places(costs: np.ndarray, noise: np.ndarray, links: np.ndarray) -> np
     costs[patches, places] = math.inf
     margin = costs[patches, costs.argmin(axis=1)] - best
     places[~((best < _CLEAR) & (margin > _MIN_MARGIN + _NOISE_MARGIN * noise))] = UNDECIDED
-    places[_islands(places, best, plausible, links)] = UNDECIDED
+    places[_islands(places, plausible, links)] = UNDECIDED
     own = places.copy()
     carry(links, plausible, places)
     # Where two surfaces' orders meet, a patch that only took one over could belong to either.
@@ -36,11 +34,10 @@ def choose_places(costs: np.ndarray, noise: np.ndarray, links: np.ndarray) -> np
     return places
 
 
-def _islands(places: np.ndarray, costs: np.ndarray, plausible: np.ndarray, links: np.ndarray) -> np.ndarray:
-    """Patches of a region whose phase runs on into patches that deny its order.
+def _islands(places: np.ndarray, plausible: np.ndarray, links: np.ndarray) -> np.ndarray:
+    """Patches of a tiny region whose phase runs on into patches that deny its order.
 
-    Either a depth edge of whole periods hides there, or the region's codes are wrong. To be believed, it must
-    be large, or fit its codes closely.
+    Either a depth edge of whole periods hides there, or the region's codes are wrong.
     """
     a, b, turns = np.concatenate([links, turned_round(links)]).T
     continued = np.clip(places[a] + turns, 0, plausible.shape[1] - 1)
@@ -51,6 +48,4 @@ def _islands(places: np.ndarray, costs: np.ndarray, plausible: np.ndarray, links
     decided = np.where(places == UNDECIDED, -1, 1).astype(np.float32)
     region, size = (array[:, 0] for array in hypotheses(decided[:, None], joined))
     outline = np.bincount(region[a[denied]], minlength=len(places))[region]
-    sides = outline / np.sqrt(np.maximum(size, 1))
-    weak = (2 * np.bincount(region, costs > _CLOSE_FIT)[region] >= size) | (size <= _TINY_REGION)
-    return weak & (sides >= _ONE_SIDE) & (outline >= _NARROW * size)
+    return (size <= _TINY_REGION) & (outline >= _ONE_SIDE * np.sqrt(np.maximum(size, 1)))
