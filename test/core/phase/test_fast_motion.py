@@ -6,6 +6,7 @@ from ideal_fringes import INSIDE, PHASE, X, Y, fringes
 
 from rpsp_ros.core.kernels.buffers import BufferPool, read_only
 from rpsp_ros.core.model.gamma import harmonics
+from rpsp_ros.core.phase.finish.fit import noise_power
 from rpsp_ros.core.phase.quarter_steps.aliasing import unmirror
 from rpsp_ros.core.phase.quarter_steps.slow_fringes import refit_slow_cells
 from rpsp_ros.core.phase.quarter_steps.tuned_fit import FringeFitter
@@ -55,3 +56,9 @@ def test_the_uniform_frames_give_a_short_arc_its_mean(direction):
     refit_slow_cells(fitted, levels, uniforms, (-4.5, 4.5), EVERY_CELL, harmonics(1))
     assert error(fitted) < 0.02
     assert np.allclose(fitted.rate, rate, atol=0.01)
+
+
+def test_fringes_that_stand_still_never_get_a_negative_noise():
+    bend = 4 * np.arange(-3.5, 4)[:, None, None] ** 2
+    levels = np.rint((150 - bend + 0 * PHASE) * LEVELS_PER_GREY).astype(np.uint16)
+    assert (noise_power(fit(read_only(levels))) > 0).all()

@@ -140,7 +140,7 @@ def _fit_cell(job: _Job, cell_y: int, cell_x: int, cell: np.ndarray) -> None:
     steady = at_rest and len(cell) > DRIFT_TERMS and misfit < _NO_DRIFT * scatter and not attempt
     _write_cell(job, cell_y, cell_x, cell, row, FLAT if steady else 0, pixels)
     job.cells[_MEAN_MISFIT, cell_y, cell_x], job.cells[_SCATTER, cell_y, cell_x] = misfit, scatter
-    job.cells[_LEVEL, cell_y, cell_x] = level
+    job.cells[_LEVEL, cell_y, cell_x] = abs(level)  # where the fringes stand still, the mean can be anything
     job.cells[_FILLED, cell_y, cell_x] = filled
     if filled:
         _allow_for_gaps(job, cell_y, cell_x, quality)
