@@ -5,7 +5,7 @@ import numpy as np
 
 from rpsp_ros.localization.fitting.overlay import MIN_AGREEMENT
 
-from .continuation import attached, overhang, overrun
+from .continuation import attached, joined, overhang, overrun
 from .overlay import Overlay
 from .shadows import shaded
 
@@ -92,9 +92,10 @@ def seen_through(overlay: Overlay, trusted: np.ndarray) -> int:
 
 
 def _raised(overlay: Overlay, trusted: np.ndarray) -> int:
-    """Cells in which the surface runs parallel to the mesh and just above it, as no neighbour does."""
+    """Cells above the mesh that are no neighbour's: they follow it closely, or run smoothly into it."""
     parallel = np.einsum("ijk,ijk->ij", overlay.normals, overlay.view.normals) > MIN_AGREEMENT
-    raised = overlay.covered & trusted & parallel & (overlay.height < THINNEST_COVER * overlay.tolerance)
+    own = (parallel & (overlay.height < THINNEST_COVER * overlay.tolerance)) | joined(overlay)
+    raised = overlay.covered & trusted & own
     return int(np.count_nonzero(cv2.morphologyEx(raised.astype(np.uint8), cv2.MORPH_OPEN, _SQUARE[:2, :2])))
 
 

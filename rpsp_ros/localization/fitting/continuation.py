@@ -12,20 +12,24 @@ COPLANAR = 0.97  # cosine between the normals of one face
 _SQUARE = np.ones((3, 3), np.uint8)
 
 
-def attached(overlay: Overlay) -> float:
-    """The cells beyond the mesh that join the matched ones smoothly, for each of those.
-
-    It sees the narrow end of a strip, such as a bin's rim, which is too little of the outline to count.
-    """
+def joined(overlay: Overlay) -> np.ndarray:
+    """The cells that no step or crease parts from those that lie on the mesh."""
     view = overlay.view
     smooth = smooth_cells(
         view.points, view.normals, np.isfinite(view.normals[..., 0]), 0.5 * overlay.tolerance
     )
     labels = cv2.connectedComponents(smooth, connectivity=8)[1]
-    joined = np.isin(labels, np.unique(labels[overlay.steady & (smooth > 0)]))
-    cells = max(1, round(overlay.tolerance / (view.cell * overlay.pose[2, 3])))
+    return np.isin(labels, np.unique(labels[overlay.steady & (smooth > 0)]))
+
+
+def attached(overlay: Overlay) -> float:
+    """The cells beyond the mesh that join the matched ones smoothly, for each of those.
+
+    It sees the narrow end of a strip, such as a bin's rim, which is too little of the outline to count.
+    """
+    cells = max(1, round(overlay.tolerance / (overlay.view.cell * overlay.pose[2, 3])))
     beyond = cv2.dilate(overlay.matched.astype(np.uint8), _SQUARE, iterations=cells) == 0
-    return np.count_nonzero(joined & beyond) / np.count_nonzero(overlay.matched)
+    return np.count_nonzero(joined(overlay) & beyond) / np.count_nonzero(overlay.matched)
 
 
 def overrun(overlay: Overlay) -> float:
