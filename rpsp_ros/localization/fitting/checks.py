@@ -5,7 +5,7 @@ import numpy as np
 
 from rpsp_ros.localization.fitting.overlay import MIN_AGREEMENT
 
-from .continuation import attached, joined, overhang, overrun
+from .continuation import attached, faces, overhang, overrun, share_of_face
 from .overlay import Overlay
 from .shadows import shaded
 
@@ -14,6 +14,7 @@ MAX_THROUGH = 0.012  # of the matched cells: leaves room for burrs and ghost poi
 MAX_ROUGHNESS = 0.3  # RMS, of the tolerance: heights that filled the tolerance evenly would have 0.58
 MAX_RAISED = 0.05  # of the matched cells: leaves room for a label and for burrs
 THINNEST_COVER = 4.0  # tolerances; what follows the mesh more closely is the part's own surface
+OWN_FACE = 0.9  # of a face, inside the silhouette; seen aslant, a raised one reaches a little beyond it
 MIN_UNCOVERED = 0.45  # of the silhouette's cells that have a point
 MIN_MEASURED = 0.2  # of all the silhouette's cells
 MAX_OVERRUN = 0.06  # of the outline: a neighbour may touch the part here and there
@@ -92,10 +93,15 @@ def seen_through(overlay: Overlay, trusted: np.ndarray) -> int:
 
 
 def _raised(overlay: Overlay, trusted: np.ndarray) -> int:
-    """Cells above the mesh that are no neighbour's: they follow it closely, or run smoothly into it."""
+    """Cells just above the mesh that are no neighbour's.
+
+    Their face runs smoothly into the mesh, or it is parallel to the mesh and ends within its outline.
+    """
+    labels = faces(overlay)
     parallel = np.einsum("ijk,ijk->ij", overlay.normals, overlay.view.normals) > MIN_AGREEMENT
-    own = (parallel & (overlay.height < THINNEST_COVER * overlay.tolerance)) | joined(overlay)
-    raised = overlay.covered & trusted & own
+    own = share_of_face(labels, overlay.steady) > 0
+    own |= parallel & (share_of_face(labels, overlay.hit) > OWN_FACE)
+    raised = overlay.covered & trusted & own & (overlay.height < THINNEST_COVER * overlay.tolerance)
     return int(np.count_nonzero(cv2.morphologyEx(raised.astype(np.uint8), cv2.MORPH_OPEN, _SQUARE[:2, :2])))
 
 

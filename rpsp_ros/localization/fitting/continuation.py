@@ -12,14 +12,19 @@ COPLANAR = 0.97  # cosine between the normals of one face
 _SQUARE = np.ones((3, 3), np.uint8)
 
 
-def joined(overlay: Overlay) -> np.ndarray:
-    """The cells that no step or crease parts from those that lie on the mesh."""
+def faces(overlay: Overlay) -> np.ndarray:
+    """A label for each smooth stretch of the measured surface, and 0 at steps and creases."""
     view = overlay.view
     smooth = smooth_cells(
         view.points, view.normals, np.isfinite(view.normals[..., 0]), 0.5 * overlay.tolerance
     )
-    labels = cv2.connectedComponents(smooth, connectivity=8)[1]
-    return np.isin(labels, np.unique(labels[overlay.steady & (smooth > 0)]))
+    return cv2.connectedComponents(smooth, connectivity=8)[1]
+
+
+def share_of_face(labels: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """For each cell, the share of its face that lies in the mask."""
+    sizes = np.bincount(labels.ravel())
+    return (np.bincount(labels[mask & (labels > 0)], minlength=len(sizes)) / np.maximum(sizes, 1))[labels]
 
 
 def attached(overlay: Overlay) -> float:
@@ -29,7 +34,8 @@ def attached(overlay: Overlay) -> float:
     """
     cells = max(1, round(overlay.tolerance / (overlay.view.cell * overlay.pose[2, 3])))
     beyond = cv2.dilate(overlay.matched.astype(np.uint8), _SQUARE, iterations=cells) == 0
-    return np.count_nonzero(joined(overlay) & beyond) / np.count_nonzero(overlay.matched)
+    joined = share_of_face(faces(overlay), overlay.steady) > 0
+    return np.count_nonzero(joined & beyond) / np.count_nonzero(overlay.matched)
 
 
 def overrun(overlay: Overlay) -> float:
