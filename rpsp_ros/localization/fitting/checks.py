@@ -97,12 +97,15 @@ def _raised(overlay: Overlay, trusted: np.ndarray) -> int:
 
     Their face runs smoothly into the mesh, or it is parallel to the mesh and ends within its outline.
     """
+    above = overlay.covered & trusted & (overlay.height < THINNEST_COVER * overlay.tolerance)
+    if not above.any():
+        return 0
     labels = faces(overlay)
     parallel = np.einsum("ijk,ijk->ij", overlay.normals, overlay.view.normals) > MIN_AGREEMENT
     own = share_of_face(labels, overlay.steady) > 0
     own |= parallel & (share_of_face(labels, overlay.hit) > OWN_FACE)
-    raised = overlay.covered & trusted & own & (overlay.height < THINNEST_COVER * overlay.tolerance)
-    return int(np.count_nonzero(cv2.morphologyEx(raised.astype(np.uint8), cv2.MORPH_OPEN, _SQUARE[:2, :2])))
+    raised = (above & own).astype(np.uint8)
+    return int(np.count_nonzero(cv2.morphologyEx(raised, cv2.MORPH_OPEN, _SQUARE[:2, :2])))
 
 
 def residual(overlay: Overlay) -> float:
