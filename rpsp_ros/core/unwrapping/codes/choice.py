@@ -10,7 +10,6 @@ _CLEAR = 0.13  # cost; a phase is then about a third of the way to the next orde
 _PLAUSIBLE = 0.3  # cost; up to it a patch takes its neighbour's order
 _MIN_MARGIN = 0.3  # of the runner-up's cost over the best
 _NOISE_MARGIN = 6.0  # more for each spacing of noise: three sigmas, as a margin falls twice as fast
-_ONE_SIDE = 1.0  # links of an outline over the root of the region's patches, as for one side of a square
 _TINY_REGION = 4  # patches; a passing body hides as many during the codes, and lends them its own
 
 
@@ -48,4 +47,5 @@ def _islands(places: np.ndarray, plausible: np.ndarray, links: np.ndarray) -> np
     decided = np.where(places == UNDECIDED, -1, 1).astype(np.float32)
     region, size = (array[:, 0] for array in hypotheses(decided[:, None], joined))
     outline = np.bincount(region[a[denied]], minlength=len(places))[region]
-    return (size <= _TINY_REGION) & (outline >= _ONE_SIDE * np.sqrt(np.maximum(size, 1)))
+    side = np.sqrt(np.maximum(size, 1))  # links along one side of a square of as many patches
+    return (size <= _TINY_REGION) & (outline >= side)
